@@ -1,0 +1,58 @@
+"""Stability and long-run behaviour of delay differential equations, mapped across their parameters."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import InputError
+from ._version import __version__
+
+if _TYPE_CHECKING:
+    from ._analyze import analyze
+    from ._model.model import Model, load_model
+    from ._plots.natural import plot
+    from ._plots.roots import plot_roots
+    from ._plots.trajectories import plot_phase, plot_series
+    from ._results.sensitivity import sensitivity
+    from ._simulate import simulate
+    from ._sweep.api import run, sweep
+
+__all__ = [
+    "InputError",
+    "Model",
+    "__version__",
+    "analyze",
+    "load_model",
+    "plot",
+    "plot_phase",
+    "plot_roots",
+    "plot_series",
+    "run",
+    "sensitivity",
+    "simulate",
+    "sweep",
+]
+
+# Imported on first use: Numba, SymPy and xarray take seconds, which `ddesweep --help` should not pay.
+_HOMES = {
+    "Model": "._model.model",
+    "load_model": "._model.model",
+    "analyze": "._analyze",
+    "simulate": "._simulate",
+    "sweep": "._sweep.api",
+    "run": "._sweep.api",
+    "sensitivity": "._results.sensitivity",
+    "plot": "._plots.natural",
+    "plot_roots": "._plots.roots",
+    "plot_phase": "._plots.trajectories",
+    "plot_series": "._plots.trajectories",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ddesweep' has no attribute '{name}'")
+    return getattr(_import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,74 @@
+"""Compiled code on disk. It is only ever an economy: whatever goes wrong here, the code is compiled again.
+
+Numba's own cache misses changes in callees from other files, trusts damaged files, and keeps one index
+per function, which processes that start together overwrite. Here each entry is one sealed file, named by
+a hash of everything that it depends on.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+import platformdirs
+from numba.core import compiler, serialize
+from numba.core.caching import NullCache
+
+from ._files import read_sealed, write_sealed
+
+# The packages that hold compiled code, each with the packages that it calls.
+_CALLEES = {
+    "_kernels": (),
+    "_stability": ("_kernels",),
+    "_integration": ("_kernels",),
+    "_behaviour": ("_kernels", "_stability", "_integration"),
+}
+
+
+def folder() -> Path:
+    return Path(os.environ.get("DDESWEEP_CACHE") or platformdirs.user_cache_dir("ddesweep"))
+
+
+@functools.cache
+def _fingerprint(package: str) -> str:
+    root = Path(__file__).parent
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
+    digest.update(repr((numba.config.OPT, numba.config.BOUNDSCHECK)).encode())
+    for path in [root / "_labels.py", *(p for n in (*_CALLEES[package], package) for p in sorted(root.glob(f"{n}/*.py")))]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class KernelCache(NullCache):
+    """Takes the place of a Numba dispatcher's cache. Generated modules carry their own hash in their name."""
+
+    def __init__(self, function: Any) -> None:
+        package = function.__module__.split(".")[1]
+        self._identity = (function.__module__, function.__qualname__, _fingerprint(package))
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        arguments = [str(argument) for argument in getattr(signature, "args", signature)]
+        key = hashlib.sha256(repr((self._identity, arguments, codegen.magic_tuple())).encode()).hexdigest()
+        return folder() / f"{self._identity[1]}-{key[:32]}.kernel"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        path = self._path(sig, target_context.codegen())
+        content = read_sealed(path, path.name)
+        if content is None:
+            return None
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if data.library.has_dynamic_globals:
+            return
+        path = self._path(sig, data.codegen)
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            write_sealed(path, serialize.dumps(data._reduce()), path.name)

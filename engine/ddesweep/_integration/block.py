@@ -1,0 +1,117 @@
+"""The workspace in which LANES points advance together, each with its own step and delays.
+
+Time is counted in steps: node k of a lane is at t = k h, and a delay is `delays` steps long. Delayed values are
+cubic Hermite interpolants of the nodes in a ring, which holds value and slope of the delayed states only.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, inlined
+from .._kernels.lanes import LANES, lane_array
+
+STRETCH = 16  # steps between looks at the lanes
+MAX_KINKS = 256  # for each run; further ones, the mildest, are left to error control
+MAX_CAREFUL = 2048
+RING_MARGIN = STRETCH + 8  # nodes beyond the longest delay
+MAX_RING_BYTES = 2**29
+NEVER = 2**62
+
+LANE = np.dtype(
+    [
+        ("h", np.float64),
+        ("tolerance", np.float64),  # positions closer than this, in steps, are one position
+        ("node", np.int64),  # the last one reached
+        ("origin", np.int64),  # node k is in the ring's slot origin + k
+        ("kinks", np.int64),  # these three count what the arrays of the same name hold
+        ("careful", np.int64),
+        ("pieces", np.int64),
+        ("careful_done", np.int64),
+        ("next_careful", np.int64),
+    ]
+)
+
+
+class Detail(NamedTuple):
+    """What the scalar code needs; the first index is the lane."""
+
+    lanes: Array
+    constants: Array
+    delays: Array
+    kinks: Array  # sorted positions where a low derivative jumps
+    careful: Array  # sorted steps that the vector kernel would get wrong
+    pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both
+    scratch: Array  # not by lane
+
+
+class Block(NamedTuple):
+    """In each array the last index is the lane."""
+
+    trace: Array  # (STRETCH + 1, states then slopes): the nodes of the last stretch
+    constants: Array
+    clock: Array  # h, and the node
+    delayed: Array  # for each tap: its value in mid-step, at the step's end, and the weight of the stage's own state
+    weights: Array  # for each delay: of three nodes in mid-step, then of the later two at the end; value and slope each
+    behind: Array  # for each delay: how far the newest node that a step reads lies behind its start
+    carried: Array  # for each tap: the two nodes before that one
+    ring: Array  # (slots, value and slope of each stored state)
+    slot: Array  # one number: where the current nodes are, before wrapping round
+    detail: Detail
+
+
+def block(system: Record) -> Block:
+    n, lags, taps = system.n_states, system.n_lags, system.n_taps
+    lanes = np.zeros(LANES, LANE)
+    lanes["next_careful"] = NEVER
+    detail = Detail(
+        lanes,
+        np.zeros((LANES, system.n_constants)),
+        np.zeros((LANES, lags)),
+        np.zeros((LANES, MAX_KINKS)),
+        np.zeros((LANES, MAX_CAREFUL), np.int64),
+        np.zeros((LANES, 2 * MAX_KINKS, 2 + 4 * n)),
+        np.zeros((10, max(2 + 4 * n, taps, MAX_KINKS))),
+    )
+    return Block(
+        lane_array(STRETCH + 1, 2 * n),
+        lane_array(system.n_constants),
+        lane_array(2),
+        lane_array(3 * taps),
+        lane_array(lags, 10),
+        np.zeros((lags, LANES), np.int64),
+        lane_array(taps, 4),
+        lane_array(4 * STRETCH, 2 * system.n_stored),
+        np.zeros(1, np.int64),
+        detail,
+    )
+
+
+def with_ring(b: Block, slots: int) -> Block:
+    """The same block, in mid-run if need be, with a ring of at least this length."""
+    old = len(b.ring)
+    if slots <= old:
+        return b
+    ring = lane_array(1 << (int(slots) - 1).bit_length(), b.ring.shape[1])
+    recent = b.slot[0] - np.arange(old)
+    ring[recent % len(ring)] = b.ring[recent % old]
+    return b._replace(ring=ring)
+
+
+def longest_ring(system: Record) -> int:
+    return MAX_RING_BYTES // (2 * 8 * LANES * max(int(system.n_stored), 1))
+
+
+@inlined
+def hermite_weights(theta: float) -> tuple[float, float, float, float]:
+    """Of y0, h f0, y1 and h f1, at the share theta of a step."""
+    rest = 1.0 - theta
+    later = theta * theta * (3.0 - 2.0 * theta)
+    return 1.0 - later, theta * rest * rest, later, -theta * theta * rest
+
+
+@inlined
+def hermite(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> float:
+    """A rise is a slope times the length of the interval."""
+    _, a, b, c = hermite_weights(theta)
+    return y0 + (b * (y1 - y0) + a * rise0 + c * rise1)

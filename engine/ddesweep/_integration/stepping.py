@@ -1,0 +1,135 @@
+"""Starting a lane, and advancing all lanes by a stretch of classical RK4 steps."""
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, call, copy, inlined, kernel
+from .._kernels.lanes import LANES, equal, less, load, load_behind, magnitude, select, store
+from .._kernels.point import longest_lag
+from . import kinks
+from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights
+from .careful import HISTORY, PIECE, SLOPE, careful_step, slope_at
+
+WHOLE = 1e-12  # a delay this close, relatively, to a whole number of steps is one: the difference is rounding
+NO_DELAY = 1e-9  # steps
+FOLLOWING = 0.5  # steps; a shorter delay is taken relative to the stage's own value
+# A dying epidemic would decay into subnormal numbers, which are many times slower. It is held at this size,
+# not at zero, from which it could never come back.
+FLOOR = 1e-250
+
+
+@inlined
+def slots_needed(system: Record, c: Array, h: float) -> float:
+    return longest_lag(system, c) / h + RING_MARGIN
+
+
+@kernel
+def _set_weights(weights: Array, lane: int, delay: float, h: float) -> None:
+    """A delay below one step extrapolates the last interval, P. Below FOLLOWING the delayed value is
+    stage + P(t - delay) - P(t), whose error vanishes with the delay, so that no delay at all is plain RK4."""
+    for row in range(10):
+        weights[row, lane] = 0.0
+    for stage, first in ((0.5, 2), (1.0, 6)):
+        theta = stage - (delay - max(np.floor(delay), 1.0))
+        if theta < 0.0:
+            theta, first = theta + 1.0, 0
+        here, now = hermite_weights(theta), hermite_weights(1.0 + stage)
+        for k in range(4):
+            weights[first + k, lane] = (here[k] - (now[k] if delay < FOLLOWING else 0.0)) * (h if k % 2 else 1.0)
+
+
+@kernel
+def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float) -> None:
+    """Put a prepared point at t = 0. The ring must have `slots_needed`."""
+    n, d, ring, mask = system.n_states, b.detail, b.ring, len(b.ring) - 1
+    state, history, longest = d.lanes[lane], d.scratch[HISTORY], 1.0
+    copy(c, d.constants[lane], system.n_constants)
+    for k in range(system.n_constants):
+        b.constants[k, lane] = c[k]
+    for j in range(system.n_lags):
+        delay = c[system.at_lags + j] / h
+        if abs(delay - np.rint(delay)) <= WHOLE * delay or delay < NO_DELAY:
+            delay = np.rint(delay)
+        d.delays[lane, j], b.behind[j, lane], longest = delay, max(int(delay), 1) - 1, max(longest, delay)
+        _set_weights(b.weights[j], lane, delay, h)
+    state.h, state.node, state.origin, state.tolerance = h, 0, b.slot[0], 1e-11 + 1e-14 * longest
+    b.clock[0, lane], b.clock[1, lane] = h, 0.0
+
+    call(system.history, (0.0, -state.tolerance * h, c, system.literals, history))
+    jumps = False
+    for i in range(n):
+        jumps |= history[i] != begin[i]
+    for node in range(-int(longest) - 2 if system.n_stored else 0, 0):
+        if system.history_varies:
+            call(system.history, (node * h, (node + state.tolerance) * h, c, system.literals, history))
+        for k in range(2 * system.n_stored):
+            value = history[system.stored[k // 2] + n * (k % 2)]
+            ring[(state.origin + node) & mask, k, lane] = value if np.isfinite(value) else 0.0
+    kinks.plan(system, d, lane, jumps, begin[n : n + system.n_breaks])
+
+    d.scratch[PIECE, 0] = np.inf
+    slope_at(system, d, ring, lane, 0.0, 1.0, begin, d.scratch[SLOPE])
+    for i in range(n):
+        b.trace[STRETCH, i, lane], b.trace[STRETCH, n + i, lane] = begin[i], d.scratch[SLOPE, i]
+    for k in range(2 * system.n_stored):
+        ring[state.origin & mask, k, lane] = b.trace[STRETCH, system.stored[k // 2] + n * (k % 2), lane]
+    for tap in range(system.n_taps):
+        j = system.tap_lag[tap]
+        b.delayed[3 * tap + 2, lane] = 1.0 if d.delays[lane, j] < FOLLOWING else 0.0
+        for k in range(4):
+            slot = state.origin - b.behind[j, lane] - 2 + k // 2
+            b.carried[tap, k, lane] = ring[slot & mask, 2 * system.tap_stored[tap] + k % 2, lane]
+
+
+@inlined
+def stop(b: Block, lane: int) -> None:
+    """Leave the lane standing still."""
+    b.detail.lanes[lane].next_careful, b.clock[0, lane] = NEVER, 0.0
+
+
+@kernel
+def advance(system: Record, b: Block) -> None:
+    """Take STRETCH steps in every lane. `b.trace` then holds their nodes."""
+    n, trace, ring, lanes, slot = system.n_states, b.trace, b.ring, b.detail.lanes, b.slot[0]
+    for i in range(n):
+        y = load(trace[STRETCH], i)
+        held = select(equal(y, 0.0), y, select(less(y, 0.0), -FLOOR, FLOOR))
+        store(trace[0], i, select(less(magnitude(y), FLOOR), held, y))
+        store(trace[0], n + i, load(trace[STRETCH], n + i))
+    careful, aligned = NEVER, True
+    for lane in range(LANES):
+        careful = min(careful, lanes[lane].next_careful - lanes[lane].node)
+        for j in range(system.n_lags):
+            aligned &= b.behind[j, lane] == b.behind[j, 0]
+
+    for k in range(STRETCH):
+        for tap in range(system.n_taps):
+            j, row = system.tap_lag[tap], 2 * system.tap_stored[tap]
+            w, carried, behind = b.weights[j], b.carried[tap], b.behind[j]
+            if aligned:
+                newest = ring[(slot - behind[0]) & (len(ring) - 1)]
+                y2, f2 = load(newest, row), load(newest, row + 1)
+            else:
+                y2, f2 = load_behind(ring, slot, behind, row), load_behind(ring, slot, behind, row + 1)
+            y0, f0, y1, f1 = load(carried, 0), load(carried, 1), load(carried, 2), load(carried, 3)
+            middle = load(w, 0) * y0 + load(w, 1) * f0 + load(w, 2) * y1 + load(w, 3) * f1
+            store(b.delayed, 3 * tap, middle + load(w, 4) * y2 + load(w, 5) * f2)
+            store(b.delayed, 3 * tap + 1, load(w, 6) * y1 + load(w, 7) * f1 + load(w, 8) * y2 + load(w, 9) * f2)
+            store(carried, 0, y1)
+            store(carried, 1, f1)
+            store(carried, 2, y2)
+            store(carried, 3, f2)
+        then = trace[k + 1]
+        call(system.step, (trace[k], then, b.delayed, b.constants, b.clock))
+        store(b.clock, 1, load(b.clock, 1) + 1.0)
+        if k >= careful:
+            for lane in range(LANES):
+                if lanes[lane].next_careful == lanes[lane].node + k:
+                    careful_step(system, b.detail, ring, lane, lanes[lane].node + k, trace[k], then)
+        slot += 1
+        newest = ring[slot & (len(ring) - 1)]
+        for row in range(system.n_stored):
+            store(newest, 2 * row, load(then, system.stored[row]))
+            store(newest, 2 * row + 1, load(then, n + system.stored[row]))
+    b.slot[0] = slot
+    for lane in range(LANES):
+        lanes[lane].node += STRETCH

@@ -1,0 +1,111 @@
+"""One trajectory at given times, with a step that is given or found by refinement."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, entry
+from .._kernels.point import begin_size, prepare
+from . import block, breakdown, scales, stepping
+from .block import STRETCH, Block
+from .careful import state_at
+
+MAX_STEPS = 2**24
+SAFETY = 8.0  # between nodes the error does not fall evenly with the step, and its estimate can be this much too low
+SMALLEST_SIZE = 1e-6  # of a state at the times asked for, as a share of its peak
+LOST = 0.05  # two runs this far apart have nothing in common
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    values: Array  # (times, states); NaN from where the run broke down
+    peaks: Array
+    step: float
+    blow_up: float  # the time of a confirmed blow-up, or NaN
+    error: float = math.nan
+
+    @property
+    def broke_down(self) -> bool:
+        """Overflowed, or left the domain of the equations, without a blow-up to explain it."""
+        return math.isnan(self.blow_up) and not np.isfinite(self.values).all()
+
+
+def integrate(system: Record, parameters: Array, times: Array, step: float | None, tolerance: float) -> Trajectory | None:
+    """`times` rise from 0 or later. None if even the first step needs more work or memory than the limits allow."""
+    c, begin = np.zeros(system.n_constants), np.zeros(begin_size(system))
+    c[: len(parameters)] = parameters
+    t_end = float(times[-1]) or 1.0
+    h, slots = _plan(system, c, begin, t_end, step or math.nan, scales.scales(system))
+
+    def run(parts: int) -> Trajectory | None:
+        needed = slots * parts + block.RING_MARGIN
+        if t_end / h * parts > MAX_STEPS or needed > block.longest_ring(system):
+            return None
+        values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
+        b = block.with_ring(block.block(system), math.ceil(needed))
+        return Trajectory(values, peaks, h / parts, _run(system, b, c, begin, h / parts, times, values, peaks))
+
+    parts, coarse = 1, run(1)
+    while coarse is not None and coarse.broke_down and (finer := run(4 * parts)):
+        parts, coarse = 4 * parts, finer
+    factor, lost = 2, 0
+    while step is None and coarse is not None and (fine := run(parts * factor)):
+        order = scales.order(system, c, coarse.step)
+        gap = _gap(coarse, fine)
+        error = gap / (factor**order - 1) if gap < LOST else gap
+        parts, coarse = parts * factor, Trajectory(fine.values, fine.peaks, fine.step, fine.blow_up, error)
+        lost = lost + 1 if gap >= LOST else 0
+        if SAFETY * error <= tolerance or lost == 4:  # chaos: no step would bring the runs together
+            break
+        wanted = math.ceil(1.2 * min(SAFETY * error / tolerance, 1e12) ** (1 / order))
+        factor = max(2, min(wanted, 8, int(MAX_STEPS * h / t_end / parts)))
+    return coarse
+
+
+def _gap(coarse: Trajectory, fine: Trajectory) -> float:
+    both = np.isfinite(coarse.values + fine.values).all(axis=1)
+    if coarse.broke_down or fine.broke_down or math.isnan(coarse.blow_up) != math.isnan(fine.blow_up):
+        return math.inf
+    if not both.any():
+        return 0.0
+    values = np.abs(fine.values[both])
+    if math.isnan(fine.blow_up):
+        size = np.maximum(values.max(axis=0), SMALLEST_SIZE * fine.peaks)
+    else:  # the last values must not excuse the errors of all others
+        size = np.maximum(np.maximum.accumulate(values), np.median(values, axis=0))
+    return float((np.abs(coarse.values[both] - fine.values[both]) / np.where(size > 0, size, 1.0)).max())
+
+
+@entry
+def _plan(system: Record, c: Array, begin: Array, t_end: float, step: float, s: scales.Scales) -> tuple[float, float]:
+    """Prepare the point. Returns its first step, and the longest delay in such steps."""
+    prepare(system, c, begin)
+    if np.isnan(step):
+        h = scales.first_step(system, c, scales.rates_at_start(system, c, begin, s)[0], t_end)
+    else:
+        h = scales.fitted_step(system, c, step)
+    return h, stepping.slots_needed(system, c, h) - block.RING_MARGIN
+
+
+@entry
+def _run(system: Record, b: Block, c: Array, begin: Array, h: float, times: Array, values: Array, peaks: Array) -> float:
+    """Fill `values`, and return the time of a blow-up, or NaN."""
+    n, lane, done, doubted = system.n_states, b.detail.lanes[0], 0, False
+    stepping.start(system, b, 0, c, begin, h)
+    while done < len(times):
+        stepping.advance(system, b)
+        k, end = breakdown.first_rough_step(system, b, 0, peaks), np.nan
+        if k < STRETCH and not doubted:
+            end = breakdown.blow_up(system, b, 0, k, peaks)
+        doubted = k < STRETCH
+        reached = lane.node if np.isnan(end) else lane.node - STRETCH + k
+        while done < len(times) and times[done] / h <= reached:
+            state_at(system, b, 0, times[done] / h, values[done])
+            done += 1
+        if done < len(times) and not np.isnan(end):
+            return end * h
+        for i in range(n):
+            if not np.isfinite(b.trace[STRETCH, i, 0]):
+                return np.nan
+    return np.nan

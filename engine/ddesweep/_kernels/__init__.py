@@ -1,0 +1,1 @@
+"""Numba kernels generated from a model, and what compiled code needs to call them."""

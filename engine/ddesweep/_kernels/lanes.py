@@ -1,0 +1,232 @@
+"""A Numba type that holds one float for each of LANES points, with arithmetic in vector instructions.
+
+Asking for vectors outright, instead of hoping that a loop is vectorised, keeps models with branches or `exp`
+as fast as the rest. Every lane gets the same instructions, so a point's result is the same in any lane.
+Each function takes plain floats too. Truth values are 0.0 and 1.0, which LLVM turns back into masks.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .jit import Array
+
+LANES = 16
+Lanes: TypeAlias = Any
+
+_CACHE_LINE = 64
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(_INT64, LANES)
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"Lanes{LANES}")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+    # In memory it is a plain array, so that Numba's return slots need no special alignment.
+    def get_return_type(self) -> Any:
+        return ir.ArrayType(ir.DoubleType(), LANES)
+
+    def as_return(self, builder: Any, value: Any) -> Any:
+        return cgutils.pack_array(builder, [builder.extract_element(value, _INT32(i)) for i in range(LANES)])
+
+    def from_return(self, builder: Any, value: Any) -> Any:
+        vector = _VECTOR(None)
+        for i in range(LANES):
+            vector = builder.insert_element(vector, builder.extract_value(value, i), _INT32(i))
+        return vector
+
+
+def lane_array(*shape: int) -> Array:
+    """Zeros of shape (*shape, LANES), with each row on a cache line of its own."""
+    size = int(np.prod(shape)) * LANES
+    memory = np.zeros(size + _CACHE_LINE // 8)
+    skip = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[skip : skip + size].reshape(*shape, LANES)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    kind = ir.VectorType(value.type, LANES)
+    first = builder.insert_element(kind(None), value, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)(None))
+
+
+def _result_type(*kinds: Any) -> Any:
+    if all(kind == _lanes or isinstance(kind, types.Float | types.Integer) for kind in kinds):
+        return _lanes if _lanes in kinds else types.float64
+    return None
+
+
+def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = []
+        for kind, value in zip(signature.args, values, strict=True):
+            if kind != _lanes:
+                value = context.cast(builder, value, kind, types.float64)
+                value = _spread(builder, value) if signature.return_type == _lanes else value
+            operands.append(value)
+        return build(builder, *operands)
+
+    return generate
+
+
+def _elementwise(name: str, arity: int, build: Callable[..., Any]) -> Callable[..., Lanes]:
+    def function(*arguments: Lanes) -> Lanes:
+        raise TypeError(f"{name} exists only in compiled code")
+
+    function.__name__ = function.__qualname__ = name
+    typers = {1: lambda a: _result_type(a), 2: lambda a, b: _result_type(a, b), 3: lambda a, b, c: _result_type(a, b, c)}
+    type_callable(function)(lambda context: typers[arity])
+    lower_builtin(function, *[types.Any] * arity)(_lowering(build))
+    return function
+
+
+def _define_operators() -> None:
+    def on_lanes(a: Any, b: Any) -> Any:
+        return _lanes if _result_type(a, b) == _lanes else None
+
+    instructions = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+    for name, instruction in instructions.items():
+        generate = _lowering(lambda builder, a, b, op=instruction: getattr(builder, op)(a, b, flags=["contract"]))
+        for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+            type_callable(function)(lambda context: on_lanes)
+            for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+                lower_builtin(function, *kinds)(generate)
+    type_callable(operator.neg)(lambda context: lambda a: _lanes if a == _lanes else None)
+    lower_builtin(operator.neg, _LanesType)(_lowering(lambda builder, a: builder.fneg(a)))
+
+
+_define_operators()
+
+
+def _constant(like: Any, value: float) -> Any:
+    return ir.Constant(like.type, [value] * LANES if isinstance(like.type, ir.VectorType) else value)
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), _constant(a, 1.0), _constant(a, 0.0))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def build(builder: Any, a: Any) -> Any:
+        suffix = f"v{LANES}f64" if a.type == _VECTOR else "f64"
+        prototype = ir.FunctionType(a.type, [a.type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), [a])
+
+    return build
+
+
+def _is_true(builder: Any, a: Any) -> Any:
+    return builder.fcmp_unordered("!=", a, _constant(a, 0.0))
+
+
+def _two_to(builder: Any, k: Any) -> Any:
+    # Adding 2^52 leaves the whole number in the low bits, without a conversion that AVX2 lacks.
+    bits = builder.bitcast(builder.fadd(k, _constant(k, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS)), _INTEGERS)
+    return builder.bitcast(builder.shl(bits, _constant(bits, _MANTISSA_BITS)), _VECTOR)
+
+
+def _binary_exponent(builder: Any, a: Any) -> Any:
+    bits = builder.bitcast(a, _INTEGERS)
+    field = builder.lshr(bits, _constant(bits, _MANTISSA_BITS))
+    carrier = builder.or_(field, builder.bitcast(_constant(a, 2.0**_MANTISSA_BITS), _INTEGERS))
+    return builder.fsub(builder.bitcast(carrier, _VECTOR), _constant(a, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
+
+
+less = _elementwise("less", 2, _comparison("<"))
+equal = _elementwise("equal", 2, _comparison("=="))
+select = _elementwise("select", 3, lambda builder, test, a, b: builder.select(_is_true(builder, test), a, b))
+# Where either is NaN, these two give their second argument.
+smaller = _elementwise("smaller", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+larger = _elementwise("larger", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+magnitude = _elementwise("magnitude", 1, _llvm("fabs"))
+sqrt = _elementwise("sqrt", 1, _llvm("sqrt"))
+nearest = _elementwise("nearest", 1, _llvm("rint"))
+two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from -1022 to 1023
+binary_exponent = _elementwise("binary_exponent", 1, _binary_exponent)  # lanes only: floor(log2(a)), a normal and > 0
+
+
+def is_lanes(kind: Any) -> bool:
+    return bool(kind == _lanes)
+
+
+def _first_float(context: Any, builder: Any, kind: Any, memory: Any) -> Any:
+    return context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
+
+
+def _row_pointer(context: Any, builder: Any, kind: Any, memory: Any, row: Any) -> Any:
+    start = builder.gep(_first_float(context, builder, kind, memory), [builder.mul(row, _INT64(LANES))])
+    return builder.bitcast(start, _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(typing_context: Any, memory: Any, row: Any) -> Any:
+    """Row `row` of a contiguous array or pointer, seen as rows of LANES floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, memory, *values), align=8)
+
+    return _lanes(memory, types.int64), generate
+
+
+@intrinsic
+def store(typing_context: Any, memory: Any, row: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[2] if value == _lanes else _spread(builder, values[2])
+        builder.store(vector, _row_pointer(context, builder, memory, *values[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(memory, types.int64, value if value == _lanes else types.float64), generate
+
+
+@intrinsic
+def load_behind(typing_context: Any, ring: Any, slot: Any, behind: Any, row: Any) -> Any:
+    """`ring[slot - behind[lane], row, lane]` for each lane, wrapping round. The ring's length is a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(ring)(context, builder, values[0])
+        length, rows, _ = cgutils.unpack_tuple(builder, array.shape)
+        distances = _first_float(context, builder, behind, values[2])
+        start = builder.gep(array.data, [builder.mul(values[3], _INT64(LANES))])
+        vector = _VECTOR(None)
+        for lane in range(LANES):
+            index = builder.sub(values[1], builder.load(builder.gep(distances, [_INT64(lane)])))
+            index = builder.mul(builder.and_(index, builder.sub(length, _INT64(1))), builder.mul(rows, _INT64(LANES)))
+            element = builder.load(builder.gep(start, [builder.add(index, _INT64(lane))]))
+            vector = builder.insert_element(vector, element, _INT32(lane))
+        return vector
+
+    return _lanes(ring, types.int64, behind, types.int64), generate
+
+
+@intrinsic
+def bits(typing_context: Any, test: Any) -> Any:
+    """An integer whose bit `lane` is set where `test` is true."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(_is_true(builder, values[0]), ir.IntType(LANES)), _INT64)
+
+    return types.int64(_lanes), generate
+
+
+@intrinsic
+def first_lane(typing_context: Any, mask: Any) -> Any:
+    """The lowest lane whose bit is set."""
+    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)

@@ -1,0 +1,133 @@
+"""SymPy expressions as lines of Python that serve floats and lanes alike."""
+
+from collections.abc import Collection, Mapping
+
+import sympy as sp
+
+from .._model.algebra import Condition, Power, Select, Zero
+
+
+class Hoister:
+    """Takes whatever depends on parameters alone out of expressions, to be computed once for each point."""
+
+    def __init__(self, parameters: Collection[sp.Symbol]) -> None:
+        self._parameters = set(parameters)
+        self.constants: dict[sp.Expr, sp.Symbol] = {}
+
+    def __call__(self, expression: sp.Expr) -> sp.Expr:
+        if not expression.args:
+            return expression
+        if self._is_fixed(expression):
+            return self.constant(expression)
+        if isinstance(expression, Power) and expression.args[1] != sp.S.Half:
+            # Lanes raise only lanes to lanes, so even a literal becomes a constant.
+            return Power(*(self.constant(a) if a.is_Number else self(a) for a in expression.args))
+        if not (expression.is_Add or expression.is_Mul):
+            return expression.func(*map(self, expression.args))
+        fixed = expression.func(*filter(self._is_fixed, expression.args))
+        moving = [self(argument) for argument in expression.args if not self._is_fixed(argument)]
+        if expression.is_Mul and fixed.could_extract_minus_sign():  # so that a flow and its negative share the work
+            return -sp.Mul(self(-fixed), *moving)
+        return expression.func(self(fixed), *moving)
+
+    def constant(self, expression: sp.Expr) -> sp.Symbol:
+        return self.constants.setdefault(expression, sp.Symbol(f"c{len(self.constants)}"))
+
+    def _is_fixed(self, expression: sp.Expr) -> bool:
+        return expression.free_symbols <= self._parameters
+
+
+class Printer:
+    """Prints one function's body. A part that is used twice, or is a divisor or a base, gets a name of its own."""
+
+    def __init__(self, power: str = "power") -> None:
+        self.lines: list[str] = []
+        self._power = power
+        self._names: dict[sp.Expr, str] = {}
+        self._uses: dict[sp.Expr, int] = {}
+
+    def assign(self, targets: Mapping[str, sp.Expr]) -> list[str]:
+        for expression in targets.values():
+            self._count(expression)
+        for target, expression in targets.items():
+            text = self._text(expression)
+            self.lines.append(f"{target} = {text[1:-1] if text.startswith('(') else text}")
+        return self.lines
+
+    def _count(self, expression: sp.Expr) -> None:
+        expression = _unsigned(expression)
+        self._uses[expression] = self._uses.get(expression, 0) + 1
+        if self._uses[expression] == 1:
+            for argument in expression.args:
+                self._count(argument)
+
+    def _text(self, expression: sp.Expr, named: bool = False) -> str:
+        """Text that binds as tightly as a name."""
+        if expression.is_Symbol:
+            return str(expression.name)
+        if not expression.args:
+            return _literal(expression)
+        if expression != _unsigned(expression):
+            return f"(-{self._text(-expression)})"
+        if expression not in self._names:
+            text = self._compose(expression)
+            if not named and self._uses.get(expression, 0) < 2 and len(text) < _LONGEST_TERM:
+                return text
+            self._names[expression] = f"u{len(self._names)}"
+            self.lines.append(f"{self._names[expression]} = {text[1:-1] if text.startswith('(') else text}")
+        return self._names[expression]
+
+    def _compose(self, expression: sp.Expr) -> str:
+        arguments = expression.args
+        if expression.is_Add:
+            terms = sorted(arguments, key=lambda term: term != _unsigned(term))
+            rest = (f" {'+' if term == _unsigned(term) else '-'} {self._text(_unsigned(term))}" for term in terms[1:])
+            return f"({self._text(terms[0])}{''.join(rest)})"
+        if expression.is_Mul or expression.is_Pow:
+            return self._product(sp.Mul.make_args(expression))
+        if isinstance(expression, Power) and arguments[1] == sp.S.Half:
+            return f"sqrt({self._text(arguments[0])})"
+        texts = ", ".join(map(self._text, arguments))
+        if isinstance(expression, Condition):
+            return f"{'equal' if isinstance(expression, Zero) else 'less'}({texts}, 0.0)"
+        if isinstance(expression, Power):
+            return f"{self._power}({texts})"
+        return f"{'select' if isinstance(expression, Select) else expression.func.__name__}({texts})"
+
+    def _product(self, factors: tuple[sp.Expr, ...]) -> str:
+        above, below = [], []
+        for factor in factors:
+            if not factor.is_Pow:
+                above.append(self._text(factor))
+            elif factor.exp.is_Integer:
+                (above if factor.exp > 0 else below).append(self._whole_power(factor.base, abs(int(factor.exp))))
+            else:
+                raise TypeError(f"an unexpected power: {factor}")
+        text = " * ".join(above) or "1.0"
+        if below:
+            text += f" / {below[0]}" if len(below) == 1 else f" / ({' * '.join(below)})"
+        return f"({text})"
+
+    def _whole_power(self, base: sp.Expr, exponent: int) -> str:
+        name = self._text(base, named=exponent > 1)
+        if exponent <= 3:
+            return " * ".join([name] * exponent).join("()") if exponent > 1 else name
+        key = sp.Tuple(base, exponent // 2)
+        if key not in self._names:
+            half = self._whole_power(base, exponent // 2)
+            self._names[key] = f"u{len(self._names)}"
+            self.lines.append(f"{self._names[key]} = {half}")
+        return " * ".join([self._names[key]] * 2 + [name] * (exponent % 2)).join("()")
+
+
+_LONGEST_TERM = 80  # characters; a longer one gets a line of its own
+
+
+def _unsigned(expression: sp.Expr) -> sp.Expr:
+    return -expression if expression.is_Mul and expression.args[0].is_Number and expression.args[0] < 0 else expression
+
+
+def _literal(number: sp.Expr) -> str:
+    """With every digit: the stock printers drop some."""
+    text = repr(float(number)) if number.is_extended_real else "nan"
+    return f"({text})" if text.startswith("-") else text

@@ -1,0 +1,43 @@
+"""The categories of a result. Their numbers are stored in files, so they never change."""
+
+from enum import IntEnum
+
+MISSING = -1  # the fill value of every integer variable
+
+
+class Region(IntEnum):
+    DISEASE_FREE = 0
+    ENDEMIC = 1
+    STEADY = 2
+    MULTISTABLE = 3
+    UNSTABLE = 4
+    UNDETERMINED = 5
+    INFEASIBLE = 6
+
+
+class Behaviour(IntEnum):
+    DISEASE_FREE = 0
+    ENDEMIC = 1
+    STEADY = 2
+    PERIODIC = 3
+    QUASIPERIODIC = 4
+    CHAOTIC = 5
+    DIVERGED = 6
+    UNDECIDED = 7
+    INFEASIBLE = 8
+
+
+class BoundaryKind(IntEnum):
+    HOPF = 0
+    FOLD = 1
+    TRANSCRITICAL = 2
+
+
+class Remark(IntEnum):
+    """Why a point is undecided, or why its behaviour may mislead."""
+
+    NONE = 0
+    OUT_OF_TIME = 1
+    WORK_LIMIT = 2
+    NO_INFECTION = 3
+    ON_UNSTABLE_EQUILIBRIUM = 4

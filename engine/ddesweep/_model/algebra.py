@@ -1,0 +1,114 @@
+"""The few SymPy functions of our own, and numerical evaluation without generated code.
+
+SymPy's Piecewise, Min and Abs reason about their arguments, slowly and over the complex numbers.
+These do not: a condition is a number, 0 or 1, and `Select` computes both of its values and keeps one.
+"""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+TIME = sp.Symbol("t")
+
+
+class Condition(sp.Function):
+    """1 where the single argument compares with zero as the subclass says, else 0."""
+
+
+class Negative(Condition):
+    pass
+
+
+class Zero(Condition):
+    pass
+
+
+class Corner(Condition):
+    """`Negative`, where the two values that it selects meet: the switch inside abs, min and max."""
+
+
+class Select(sp.Function):
+    @classmethod
+    def eval(cls, condition: sp.Expr, yes: sp.Expr, no: sp.Expr) -> sp.Expr | None:
+        if condition.is_Number:
+            return no if condition.is_zero else yes
+        return yes if yes == no else None
+
+
+class Power(sp.Function):
+    """A power whose exponent is not a small whole number. Its derivative stays finite at a base of zero."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        base, exponent = self.args
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
+
+
+ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+
+_NUMPY: dict[Any, Callable[..., Any]] = {
+    sp.Add: lambda *terms: functools.reduce(np.add, terms),
+    sp.Mul: lambda *factors: functools.reduce(np.multiply, factors),
+    sp.Pow: np.power,
+    Power: np.power,
+    Negative: lambda x: np.less(x, 0) * 1.0,
+    Corner: lambda x: np.less(x, 0) * 1.0,
+    Zero: lambda x: np.equal(x, 0) * 1.0,
+    Select: lambda condition, yes, no: np.where(condition != 0, yes, no),
+} | {getattr(sp, name): getattr(np, name) for name in ELEMENTARY}
+
+
+def evaluate(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> Any:
+    """The value of `expression`, given numbers or arrays for its symbols (or for any of its parts)."""
+    known = dict(values)
+
+    def visit(node: sp.Expr) -> Any:
+        if node not in known:
+            if node.args:
+                known[node] = _NUMPY[node.func](*map(visit, node.args))
+            else:
+                known[node] = float(node) if node.is_extended_real else np.nan
+        return known[node]
+
+    with np.errstate(all="ignore"):
+        return visit(expression)
+
+
+def parts(expressions: Iterable[sp.Expr]) -> Iterator[sp.Expr]:
+    """Every distinct sub-expression, in an order that does not depend on hashing."""
+    seen, pending = set(), list(expressions)[::-1]
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            pending.extend(node.args[::-1])
+
+
+def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """Use this for `sympy.diff`: it knows our functions, and asks none of SymPy's slow questions about assumptions."""
+    if symbol not in expression.free_symbols:
+        return sp.S.Zero
+    if expression.is_Symbol:
+        return sp.S.One
+    arguments = expression.args
+    if isinstance(expression, Condition):
+        return sp.S.Zero
+    if isinstance(expression, Select):
+        return Select(arguments[0], derivative(arguments[1], symbol), derivative(arguments[2], symbol))
+    terms = []
+    for index, argument in enumerate(arguments):
+        inner = derivative(argument, symbol)
+        if inner == 0:
+            continue
+        if expression.is_Add:
+            terms.append(inner)
+        elif expression.is_Mul:
+            terms.append(sp.Mul(*arguments[:index], inner, *arguments[index + 1 :]))
+        elif expression.is_Pow:  # the exponent is a number: other powers are `Power`
+            terms.append(arguments[1] * arguments[0] ** (arguments[1] - 1) * inner)
+        else:
+            terms.append(expression.fdiff(index + 1) * inner)
+    return sp.Add(*terms)

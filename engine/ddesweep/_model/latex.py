@@ -1,0 +1,82 @@
+"""Names and equations as mathematics, in the part of LaTeX that notebooks and matplotlib share."""
+
+import re
+
+from .schema import ModelFile
+from .symbolic import parsed
+from .syntax import Node
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+).split()
+_RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_BINDING = {"if": 0, "or": 0, "and": 1, "compare": 2, "sum": 3, "negate": 3, "product": 4, "power": 5}
+_TIGHTEST = 6
+
+
+def symbol(name: str) -> str:
+    """`beta1` as \\beta_{1}, `k_on` as k_{on}."""
+    match = re.fullmatch(r"([^\W\d_]+)_?(\d+)|([^\W_]+)_(\w+)", name)
+    if match is None:
+        return _word(name)
+    return f"{_word(match[1] or match[3])}_{{{_word(match[2] or match[4])}}}"
+
+
+def _word(word: str) -> str:
+    if word in _GREEK:
+        return f"{{\\{word}}}"
+    if word.isdigit() or (len(word) == 1 and word != "_"):
+        return word
+    return r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+def equations(file: ModelFile) -> str:
+    rows = [rf"\frac{{d{symbol(name)}}}{{dt}} &= {_show(parsed(f).root)}" for name, f in file.equations.items()]
+    rows += [f"{symbol(name)} &= {_show(parsed(formula).root)}" for name, formula in file.definitions.items()]
+    return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+
+
+def _show(node: Node, binding: int = 0) -> str:
+    text = _bare(node)
+    return rf"\left({text}\right)" if _BINDING.get(node.kind, _TIGHTEST) < binding else text
+
+
+def _bare(node: Node) -> str:
+    children = node.children
+    match node.kind:
+        case "number":
+            return re.sub(r"(.*)[eE]\+?(.*)", r"{\1 \\times 10^{\2}}", node.text.removesuffix(".0"))
+        case "name":
+            return symbol(node.text)
+        case "call" if node.text == "sqrt":
+            return rf"\sqrt{{{_show(children[0])}}}"
+        case "call":
+            return rf"{symbol(node.text)}\left({', '.join(map(_show, children))}\right)"
+        case "negate":
+            return "-" + _show(children[0], _BINDING["product"])
+        case "power":
+            return f"{{{_show(children[0], _TIGHTEST)}}}^{{{_show(children[1])}}}"
+        case "product":
+            return _fraction(node)
+        case "if":
+            condition, yes, no = map(_show, children)
+            return rf"\begin{{cases}} {yes} & \text{{if }} {condition} \\ {no} & \text{{otherwise}} \end{{cases}}"
+    signs = node.text.split() or [rf"\text{{ {node.kind} }}"] * (len(children) - 1)
+    binding = _BINDING[node.kind]
+    rest = (f" {_RELATIONS.get(s, s)} {_show(c, binding + 1)}" for s, c in zip(signs, children[1:], strict=True))
+    return _show(children[0], binding) + "".join(rest)
+
+
+def _fraction(node: Node) -> str:
+    signs = ["*", *node.text.split()]
+    sides = []
+    for side in "*/":
+        factors = [child for sign, child in zip(signs, node.children, strict=True) if sign == side]
+        text = ""
+        for factor in factors:
+            bare = (len(factors) == 1 and "/" in signs) or (not text and factor.kind == "negate")
+            joint = "" if not text else r" \cdot " if factor.kind == "number" else r"\,"
+            text += joint + _show(factor, 0 if bare else _BINDING["product"])
+        sides.append(text)
+    return rf"\frac{{{sides[0]}}}{{{sides[1]}}}" if sides[1] else sides[0]

@@ -1,0 +1,263 @@
+"""From syntax trees to SymPy expressions.
+
+Symbols are ours alone (x0, p0, z0, ...), so no text of the user's can reach generated code.
+"""
+
+import functools
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from .._errors import InputError, located, suggestion
+from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate
+from .syntax import Expression, Node, parse
+
+MAX_TERMS = 50_000  # operations in a model, with its definitions written out
+MAX_DEPTH = 100  # nesting, with its definitions written out
+MAX_EXPONENT = 1000
+MAX_DELAYS = 32
+MAX_DELAYED_TERMS = 1024
+_LARGEST_WHOLE_POWER = 64  # up to here a power becomes a product
+_LARGEST_EXACT_INTEGER = 10**6
+
+FUNCTIONS = (*ELEMENTARY, "sqrt", "abs", "min", "max")
+RESERVED = (*FUNCTIONS, "t", "pi", "if", "else")
+_CONDITIONS = ("compare", "and", "or")
+
+
+class Tap(NamedTuple):
+    """One state read at one delay."""
+
+    state: int
+    lag: int
+    symbol: sp.Symbol
+
+
+def number(value: float) -> sp.Expr:
+    whole = value == int(value) and abs(value) <= _LARGEST_EXACT_INTEGER
+    return sp.Integer(int(value)) if whole else sp.Float(value)
+
+
+def constant(text: str) -> float:
+    """The value of text such as `1/14` or `2×10⁻³`."""
+    return float(Scope([], [], {}).lower(parse(text), states=False, time=False))
+
+
+class Scope:
+    """The names of one model, and the delays met while lowering its expressions."""
+
+    def __init__(self, states: Sequence[str], parameters: Sequence[str], definitions: Mapping[str, Expression]) -> None:
+        self.states = {name: sp.Symbol(f"x{i}") for i, name in enumerate(states)}
+        self.parameters = {name: sp.Symbol(f"p{i}") for i, name in enumerate(parameters)}
+        self.definitions = definitions
+        self.lags: list[sp.Expr] = []
+        self.taps: list[Tap] = []
+        self._open: list[str] = []
+        self._terms = 0
+        self._depth = 0
+
+    def lower(self, expression: Expression, states: bool = True, time: bool = True) -> sp.Expr:
+        """`states` and `time` say whether the expression may use them."""
+        return _Lowering(self, expression, sp.S.Zero, states, time).value(expression.root)
+
+    def delayed(self, name: str, lag: sp.Expr) -> sp.Symbol:
+        if lag == 0:
+            return self.states[name]
+        if lag not in self.lags:
+            self.lags.append(lag)
+        key = (list(self.states).index(name), self.lags.index(lag))
+        for tap in self.taps:
+            if tap[:2] == key:
+                return tap.symbol
+        self.taps.append(Tap(*key, sp.Symbol(f"z{len(self.taps)}")))
+        if len(self.lags) > MAX_DELAYS or len(self.taps) > MAX_DELAYED_TERMS:
+            raise InputError(f"the limits are {MAX_DELAYS} different delays and {MAX_DELAYED_TERMS} delayed states")
+        return self.taps[-1].symbol
+
+
+class _Lowering(NamedTuple):
+    """One expression, read `lag` in the past."""
+
+    scope: Scope
+    expression: Expression
+    lag: sp.Expr
+    states: bool
+    time: bool
+
+    def value(self, node: Node) -> sp.Expr:
+        if node.kind in _CONDITIONS:
+            self.expression.fail(node, "a comparison is not a number; write: a if condition else b")
+        scope = self.scope
+        scope._depth += 1
+        self.spend(node, 1)
+        result = getattr(self, f"_{node.kind}")(node)
+        scope._depth -= 1
+        return self.checked(node, result)
+
+    def spend(self, node: Node, terms: int) -> None:
+        self.scope._terms += terms
+        if self.scope._terms > MAX_TERMS or self.scope._depth > MAX_DEPTH:
+            limits = f"{MAX_TERMS:,} operations and a depth of {MAX_DEPTH}"
+            self.expression.fail(node, f"with its definitions written out, the model passes the limits of {limits}")
+
+    def checked(self, node: Node, result: sp.Expr) -> sp.Expr:
+        """Fold constants, and stop numbers before they can grow without bound."""
+        for part in (result, *result.args):
+            if part.is_Pow and not abs(part.exp) <= MAX_EXPONENT:
+                self.expression.fail(node, f"an exponent passes the limit of {MAX_EXPONENT}")
+            if part.is_Atom and not part.is_Symbol and not (part.is_real and abs(part) <= sys.float_info.max):
+                self.expression.fail(node, "this is not a finite real number")
+        if result.free_symbols or (result.is_Rational and max(abs(result.p), result.q) <= _LARGEST_EXACT_INTEGER):
+            return result
+        value = float(evaluate(result, {}))
+        if not math.isfinite(value):
+            self.expression.fail(node, "this is not a finite real number")
+        return number(value)
+
+    def _number(self, node: Node) -> sp.Expr:
+        return number(float(node.text))
+
+    def _negate(self, node: Node) -> sp.Expr:
+        return -self.value(node.children[0])
+
+    def _sum(self, node: Node) -> sp.Expr:
+        terms = zip(["+", *node.text.split()], map(self.value, node.children), strict=True)
+        return sp.Add(*(term if sign == "+" else -term for sign, term in terms))
+
+    def _product(self, node: Node) -> sp.Expr:
+        factors = []
+        for sign, child in zip(["*", *node.text.split()], node.children, strict=True):
+            factor = self.value(child)
+            if sign == "/" and factor == 0:
+                self.expression.fail(child, "division by zero")
+            factors.append(factor if sign == "*" else 1 / factor)
+        return sp.Mul(*factors)
+
+    def _power(self, node: Node) -> sp.Expr:
+        base, exponent = map(self.value, node.children)
+        if exponent.is_Number and abs(exponent) > MAX_EXPONENT:
+            self.expression.fail(node, f"an exponent passes the limit of {MAX_EXPONENT}")
+        if exponent.is_Integer and abs(exponent) <= _LARGEST_WHOLE_POWER:
+            return base**exponent
+        return Power(base, exponent)
+
+    def _if(self, node: Node) -> sp.Expr:
+        condition, yes, no = node.children
+        return Select(self.condition(condition), self.value(yes), self.value(no))
+
+    def condition(self, node: Node) -> sp.Expr:
+        if node.kind not in _CONDITIONS:
+            self.expression.fail(node, "a condition must be a comparison, such as t < 10")
+        if node.kind == "or":
+            return 1 - sp.Mul(*(1 - self.condition(child) for child in node.children))
+        if node.kind == "and":
+            return sp.Mul(*map(self.condition, node.children))
+        tests = []
+        for sign, left, right in zip(node.text.split(), node.children, node.children[1:], strict=False):
+            gap = self.value(left) - self.value(right)
+            test = Zero(gap) if sign in ("==", "!=") else Negative(gap if sign in ("<", ">=") else -gap)
+            tests.append(self.checked(node, test if sign in ("<", ">", "==") else 1 - test))
+        return sp.Mul(*tests)
+
+    def _name(self, node: Node) -> sp.Expr:
+        name, scope = node.text, self.scope
+        if name in scope.parameters:
+            return scope.parameters[name]
+        if name in scope.states:
+            if not self.states:
+                self.expression.fail(node, f"the state '{name}' cannot be used here, only parameters")
+            return scope.delayed(name, self.lag)
+        if name in scope.definitions:
+            return self.definition(node)
+        if name in ("pi", "π"):
+            return number(math.pi)
+        if name == "t" and self.time:
+            return TIME - self.lag
+        self.expression.fail(node, self.unknown(name))
+
+    def unknown(self, name: str) -> str:
+        known = [*self.scope.parameters, *self.scope.states, *self.scope.definitions]
+        if name.lower() in ("nan", "inf", "infinity"):
+            return f"'{name}' is not a finite number"
+        if name == "t":
+            return "the time t cannot be used here"
+        if name in FUNCTIONS:
+            return f"'{name}' is a function; write {name}(...)"
+        if not known:
+            return f"a number is needed, not the name '{name}'; a formula of parameters belongs in [definitions]"
+        if name == "e":
+            return "unknown name 'e'; for the exponential write exp(...)"
+        for first in known:
+            if name.startswith(first) and name[len(first) :] in known:
+                return f"unknown name '{name}'; for a product write {first}*{name[len(first) :]}"
+        return f"unknown name '{name}'; {suggestion(name, known)}"
+
+    def definition(self, node: Node) -> sp.Expr:
+        name, scope = node.text, self.scope
+        if name in scope._open:
+            circle = " -> ".join([*scope._open[scope._open.index(name) :], name])
+            self.expression.fail(node, f"the definitions are circular: {circle}")
+        inner = self._replace(expression=scope.definitions[name])
+        scope._open.append(name)
+        with located(f"definitions.{name}" if len(scope._open) < 4 else None):
+            result = inner.value(inner.expression.root)
+        scope._open.pop()
+        return result
+
+    def _call(self, node: Node) -> sp.Expr:
+        name, scope = node.text, self.scope
+        if name in scope.states or name in scope.definitions:
+            return self._replace(lag=self.lag + self.delay(node))._name(node)
+        if name in scope.parameters:
+            self.expression.fail(node, f"'{name}' is a parameter; for a product write {name}*(...)")
+        if name not in FUNCTIONS:
+            choices = [*FUNCTIONS, *scope.states, *scope.definitions]
+            cure = "the natural logarithm is log" if name == "ln" else suggestion(name, choices)
+            self.expression.fail(node, f"unknown function or state '{name}'; {cure}")
+        if name in ("min", "max"):
+            return self.extreme(node)
+        if len(node.children) != 1:
+            self.expression.fail(node, f"{name} takes one argument; is there a decimal comma?")
+        before = scope._terms
+        argument = self.value(node.children[0])
+        if name == "abs":
+            self.spend(node, 2 * (scope._terms - before))
+            return Select(Corner(argument), -argument, argument)
+        if name == "sqrt":
+            return Power(argument, sp.S.Half)
+        if name == "exp" and argument.has(sp.log):  # SymPy turns exp(log(x)/2) into a power of its own kind
+            return sp.exp(argument).replace(lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: Power(*part.args))
+        return getattr(sp, name)(argument)
+
+    def extreme(self, node: Node) -> sp.Expr:
+        if len(node.children) < 2:
+            self.expression.fail(node, f"{node.text} takes two or more arguments")
+        before = self.scope._terms
+        values = [self.value(child) for child in node.children]
+
+        def pick(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+            return Select(Corner(a - b), *((a, b) if node.text == "min" else (b, a)))
+
+        while len(values) > 1:  # pairwise, because each round writes its arguments twice
+            self.spend(node, self.scope._terms - before)
+            values = [functools.reduce(pick, values[i : i + 2]) for i in range(0, len(values), 2)]
+        return values[0]
+
+    def delay(self, node: Node) -> sp.Expr:
+        name, argument = node.text, node.children[0]
+        if len(node.children) != 1:
+            self.expression.fail(node, f"write {name}(t - lag), with one argument; is there a decimal comma?")
+        when = self._replace(lag=sp.S.Zero, time=True).value(argument)
+        if TIME not in when.free_symbols:
+            self.expression.fail(node, f"write {name}(t - lag) for a delay, or {name}*(...) for a product")
+        if not when.free_symbols <= {TIME, *self.scope.parameters.values()}:
+            self.expression.fail(argument, "a delay cannot depend on a state; use an expression of parameters")
+        if derivative(when, TIME) != 1 or TIME in (TIME - when).free_symbols:
+            self.expression.fail(argument, f"a delay cannot vary with time; write {name}(t - lag)")
+        lag = TIME - when
+        if lag.is_Number and lag < 0:
+            self.expression.fail(argument, f"the delay is negative, which would read the future; write {name}(t - lag)")
+        return lag

@@ -1,0 +1,130 @@
+"""The public `Model`, and the ways to get one."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from .._errors import InputError, located
+from . import catalogue, latex, symbolic
+from .algebra import TIME, evaluate
+from .schema import ModelFile, Overrides
+from .text import parse_toml, read_text
+from .validation import known, validated
+
+Formulas = Mapping[str, str | float]
+
+
+class Model:
+    """A system of delay differential equations. The keywords are the keys of a model file.
+
+    A model is checked when it is made, raising `InputError`, and never changes afterwards.
+    """
+
+    __module__ = "ddesweep"
+
+    def __init__(
+        self,
+        equations: Formulas | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        history: Formulas | None = None,
+        *,
+        definitions: Formulas | None = None,
+        initial: Formulas | None = None,
+        epidemic: Mapping[str, Any] | None = None,
+        states: Mapping[str, Mapping[str, str]] | None = None,
+        guesses: Sequence[Formulas] | None = None,
+        name: str | None = None,
+        description: str | None = None,
+        time_unit: str | None = None,
+    ) -> None:
+        given = {key: value for key, value in locals().items() if key in ModelFile.model_fields and value is not None}
+        self._file = validated(ModelFile, given)
+        self._symbolic = symbolic.build(self._file)
+
+    @property
+    def name(self) -> str:
+        return self._file.name
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states, in the order of the equations."""
+        return tuple(self._file.equations)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """A copy of the parameters' values."""
+        return {name: parameter.value for name, parameter in self._file.parameters.items()}
+
+    def __repr__(self) -> str:
+        return f"<ddesweep.Model {self.name}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+
+    def _repr_latex_(self) -> str:
+        return latex.equations(self._file)
+
+
+ModelLike = Model | str | os.PathLike[str]
+
+
+def load_model(model: ModelLike) -> Model:
+    """Read a model from a TOML file, or take a bundled one by its name."""
+    return model if isinstance(model, Model) else read(catalogue.find("model", model))
+
+
+def read(path: Path) -> Model:
+    with located(path):
+        return from_table({"name": path.stem} | parse_toml(read_text(path)))
+
+
+def from_table(table: Mapping[str, Any]) -> Model:
+    if "equations" not in table and ("axes" in table or "samples" in table):
+        raise InputError("this is a sweep file, not a model")
+    return Model(**validated(ModelFile, table).plain())
+
+
+def to_text(model: Model) -> str:
+    return tomli_w.dumps(model._file.plain())
+
+
+def overridden(model: Model, parameters: Any = None, history: Any = None, initial: Any = None) -> Model:
+    """The model with other values. A new history for a state replaces the model's jump for it as well."""
+    given = {"parameters": parameters, "history": history, "initial": initial}
+    changes = validated(Overrides, {key: value for key, value in given.items() if value is not None})
+    if not changes.plain():
+        return model
+    table = model._file.model_dump(exclude_none=True)
+    for name, value in changes.parameters.items():
+        with located(f"parameters.{name}"):
+            known(name, model.parameters, "a parameter of the model")
+        table["parameters"][name]["value"] = value
+    table["history"] |= changes.history
+    table["initial"] = {name: f for name, f in table["initial"].items() if name not in changes.history}
+    table["initial"] |= changes.initial
+    return Model(**table)
+
+
+def check_values(model: Model, varied: Mapping[str, Any] | None = None) -> None:
+    """Refuse negative delays and histories that are not finite, where the fixed values or one axis cause them.
+
+    What depends on several varied parameters, or on one that is solved for (None), is left to each point.
+    """
+    form, varied = model._symbolic, varied or {}
+    names = dict(zip(form.parameters, model.parameters, strict=True))
+    values = {symbol: varied.get(name, model.parameters[name]) for symbol, name in names.items()} | {TIME: 0.0}
+    for lag in form.lags:
+        moving = [names[symbol] for symbol in lag.free_symbols if names[symbol] in varied]
+        if len(moving) > 1 or any(varied[name] is None for name in moving):
+            continue
+        lags = np.atleast_1d(evaluate(lag, values))
+        if wrong := lags[~(np.isfinite(lags) & (lags >= 0))][:1].tolist():
+            keys = [f"axes.{name}" for name in moving] or sorted(f"parameters.{names[s]}" for s in lag.free_symbols)
+            raise InputError(f"{', '.join(keys)}: a delay comes to {wrong[0]:g}; it must be finite and not negative")
+    for key, formulas in (("history", form.history), ("initial", form.initial)):
+        for state, formula in zip(model.states, formulas, strict=True):
+            if formula is None or any(names.get(symbol) in varied for symbol in formula.free_symbols):
+                continue
+            if not np.isfinite(evaluate(formula, values)):
+                raise InputError(f"{key}.{state}: with these parameters it is not a finite number at t = 0")

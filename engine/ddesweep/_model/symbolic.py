@@ -1,0 +1,123 @@
+"""The one symbolic form of a model, from which everything else is derived."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from .._errors import InputError, located
+from .lowering import RESERVED, Scope, Tap
+from .schema import ModelFile
+from .syntax import NAME, Expression, parse
+from .validation import known
+
+MAX_STATES = 200
+MAX_PARAMETERS = 2000
+MAX_GUESSES = 32
+MAX_NAME_LENGTH = 64
+
+
+@dataclass(frozen=True)
+class Symbolic:
+    """Expressions in the symbols of `states`, `parameters` and `taps`, and in TIME. It holds no names or values."""
+
+    states: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    lags: tuple[sp.Expr, ...]
+    taps: tuple[Tap, ...]
+    rates: tuple[sp.Expr, ...]
+    history: tuple[sp.Expr, ...]
+    initial: tuple[sp.Expr | None, ...]  # None where the state starts from its history
+    guesses: tuple[tuple[sp.Expr | None, ...], ...]
+    infected: tuple[int, ...]  # empty without [epidemic]
+    new_infections: tuple[sp.Expr, ...]  # one for each state, mostly zero
+
+    def at_rest(self, expression: sp.Expr) -> sp.Expr:
+        """The expression on a constant solution, where a delayed state is the state."""
+        return expression.xreplace({tap.symbol: self.states[tap.state] for tap in self.taps})
+
+
+def parsed(formula: str | float) -> Expression:
+    return parse(formula if isinstance(formula, str) else repr(formula))
+
+
+def build(file: ModelFile) -> Symbolic:
+    _check_names(file)
+    definitions = {}
+    for name, formula in file.definitions.items():
+        with located(f"definitions.{name}"):
+            definitions[name] = parsed(formula)
+    states = list(file.equations)
+    trial = Scope(states, list(file.parameters), definitions)
+    for name in definitions:  # in a scope of their own, so that an unused definition adds no delay
+        trial.lower(parse(name))
+    scope = Scope(states, list(file.parameters), definitions)
+
+    def per_state(key: str, table: Mapping[str, str | float], **allowed: bool) -> tuple[sp.Expr | None, ...]:
+        lowered = {}
+        for name, formula in table.items():
+            with located(f"{key}.{name}"):
+                known(name, states, "a state")
+                lowered[name] = scope.lower(parsed(formula), **allowed)
+        return tuple(lowered.get(name) for name in states)
+
+    rates = per_state("equations", file.equations)
+    history = per_state("history", file.history, states=False)
+    if missing := [name for name in states if name not in file.history]:
+        raise InputError(f"history: {', '.join(missing)} has no history; give every state its value for t <= 0")
+    infections = per_state("epidemic.new_infections", file.epidemic.new_infections if file.epidemic else {})
+    _check_epidemic(file, scope, infections)
+    return Symbolic(
+        states=tuple(scope.states.values()),
+        parameters=tuple(scope.parameters.values()),
+        rates=rates,
+        history=history,
+        initial=per_state("initial", file.initial, states=False, time=False),
+        guesses=tuple(per_state("guesses", guess, states=False, time=False) for guess in file.guesses),
+        infected=tuple(sorted(map(states.index, file.epidemic.infected))) if file.epidemic else (),
+        new_infections=tuple(sp.S.Zero if term is None else term for term in infections),
+        lags=tuple(scope.lags),
+        taps=tuple(scope.taps),
+    )
+
+
+def _check_names(file: ModelFile) -> None:
+    if not file.equations:
+        raise InputError("equations: a model needs at least one equation")
+    limits = {"equations": MAX_STATES, "parameters": MAX_PARAMETERS, "definitions": MAX_PARAMETERS}
+    for key, limit in (limits | {"guesses": MAX_GUESSES}).items():
+        if len(getattr(file, key)) > limit:
+            raise InputError(f"{key}: there are more than the limit of {limit}")
+    homes: dict[str, str] = {}
+    for key in limits:
+        for name in getattr(file, key):
+            with located(f"{key}.{name[:MAX_NAME_LENGTH]}"):
+                if not NAME.fullmatch(name) or len(name) > MAX_NAME_LENGTH:
+                    raise InputError(f"a name is a letter, then letters, digits or _, up to {MAX_NAME_LENGTH} in all")
+                if name in RESERVED:
+                    raise InputError(f"'{name}' has a fixed meaning in expressions; choose another name")
+                if name in homes:
+                    raise InputError(f"'{name}' is also in [{homes[name]}]; a name can mean one thing only")
+            homes[name] = key
+    for name in file.states:
+        with located(f"states.{name}"):
+            known(name, file.equations, "a state")
+
+
+def _check_epidemic(file: ModelFile, scope: Scope, infections: tuple[sp.Expr | None, ...]) -> None:
+    epidemic = file.epidemic
+    if epidemic is None:
+        return
+    with located("epidemic.infected"):
+        if not epidemic.infected or len(set(epidemic.infected)) < len(epidemic.infected):
+            raise InputError("list each infected state once")
+        for name in epidemic.infected:
+            known(name, file.equations, "a state")
+    with located("epidemic.new_infections"):
+        for name in epidemic.new_infections:
+            known(name, epidemic.infected, "an infected state")
+        if not any(term is not None and term.free_symbols - set(scope.parameters.values()) for term in infections):
+            raise InputError('give the term by which people become infected, such as { I = "beta*S*I" }')
+    with located("epidemic.solve_R0_for"):
+        for name in epidemic.solve_R0_for:
+            known(name, file.parameters, "a parameter")

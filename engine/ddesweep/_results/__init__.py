@@ -1,0 +1,1 @@
+"""Result variables, netCDF files and what is said about them."""

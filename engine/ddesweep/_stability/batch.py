@@ -1,0 +1,192 @@
+"""Stability for a flat batch of points: arrays in, arrays out.
+
+Long loops poll `cancel[0]`, which another thread may set; what they return is then incomplete.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, copy, entry
+from .._kernels.point import prepare
+from .._labels import BoundaryKind, Region
+from . import boundaries, branches, discretisation, normal_form, reproduction
+from .boundaries import BRACKET, BRANCH, END, HEAD, KIND, LEFT, OMEGA, VALUE, Axis
+from .branches import ABSENT, IMAG, REAL, STATUS, TOO_MANY, UNSTABLE
+from .equilibria import MAX_BRANCHES
+from .roots import CERTAIN, MARGINAL, SINGULAR, UNRESOLVED
+
+DENSE_MARGIN = 1e-7  # the discretisation gives a double root to about this share of the rate
+SAME_BOUNDARY = 1e-6  # equilibria that cross are one for a moment, and may report the crossing on either side of it
+
+
+@dataclass(frozen=True)
+class Points:
+    constants: Array  # (points, constants); the parameters come first, with any solved one in its place
+    feasible: Array
+    R0: Array
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    counts: Array
+    tables: Array  # (points, branches, columns), as in `branches`; NaN where there is no equilibrium
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    bracket: Array
+    branch: Array
+    value: Array
+    kind: Array
+    omega: Array
+    l1: Array
+
+
+def place(system: Record, parameters: Array, axis: Axis, targets: Array, with_R0: bool = True) -> Points:
+    """Prepare rows of parameters, solving each for its R0 in `targets` if `axis` names a parameter to solve for."""
+    constants = np.zeros((len(parameters), system.n_constants))
+    constants[:, : system.n_parameters] = parameters
+    points = Points(constants, np.zeros(len(parameters), bool), np.full(len(parameters), np.nan))
+    _place(system, constants, axis, targets, with_R0, reproduction.work(system), points.feasible, points.R0)
+    return points
+
+
+@entry
+def _place(
+    system: Record, constants: Array, axis: Axis, targets: Array, with_R0: bool, w: reproduction.Work, feasible: Array, R0: Array
+) -> None:
+    for point in range(len(constants)):
+        feasible[point] = boundaries.place(system, constants[point], axis, targets[point], w)
+        if feasible[point] and with_R0:
+            R0[point] = reproduction.reproduction_number(system, constants[point], w)
+
+
+def equilibria(system: Record, points: Points, cancel: Array) -> Equilibria:
+    counts, tables = np.zeros(len(points.feasible), np.int64), branches.tables(system, len(points.feasible))
+    if not system.timed:
+        _analyse(system, points.constants, points.feasible, branches.analysis(system), counts, tables, cancel)
+    tables = tables[:, : max(counts.max(initial=0), 1 + system.epidemic)].copy()
+    tables[np.arange(tables.shape[1]) >= counts[:, None]] = np.nan
+    for point, branch in np.argwhere(tables[:, :, STATUS] == UNRESOLVED):
+        if not cancel[0]:
+            _resolve_densely(system, points.constants[point], tables[point, branch])
+    return Equilibria(counts, tables)
+
+
+@entry
+def _analyse(
+    system: Record, constants: Array, feasible: Array, a: branches.Analysis, counts: Array, tables: Array, cancel: Array
+) -> None:
+    for point in range(len(constants)):
+        if feasible[point] and not cancel[0]:
+            prepare(system, constants[point], a.search.work.begin)
+            counts[point] = branches.analyse(system, constants[point], tables[point], a)
+
+
+def linearisation(system: Record, constants: Array, row: Array) -> tuple[Array, Array]:
+    """The Jacobians and the delays at one equilibrium."""
+    arguments = np.tile(row[: system.n_kept], (1, system.n_lags + 1, 1))
+    return normal_form.jacobians_at(system, constants[None], arguments)[0], constants[system.at_lags : system.at_switches]
+
+
+def _resolve_densely(system: Record, constants: Array, row: Array) -> None:
+    jacobians, lags = linearisation(system, constants, row)
+    roots = discretisation.leading_roots(jacobians, lags)
+    if roots is None or not len(roots):
+        row[[REAL, IMAG, UNSTABLE]] = np.nan
+        return
+    margin, best = DENSE_MARGIN * discretisation.rate(jacobians), roots[np.argmax(roots.real)]
+    row[REAL], row[IMAG] = best.real, abs(best.imag) if abs(best.imag) > margin else 0.0
+    row[UNSTABLE] = np.count_nonzero(roots.real > margin)
+    row[STATUS] = SINGULAR if np.abs(roots).min() <= margin else MARGINAL if abs(best.real) <= margin else CERTAIN
+
+
+def whole_states(system: Record, constants: Array, tables: Array) -> Array:
+    """(points, branches, states), with the states that conserved totals fix put back."""
+    kept = system.kept[: system.n_kept]
+    states = np.empty((*tables.shape[:2], system.n_states))
+    states[..., kept] = tables[..., : len(kept)]
+    for law in range(system.n_laws):
+        rest = (tables[..., : len(kept)] * system.weights[law, kept]).sum(axis=2)
+        states[..., system.dependent[law]] = constants[:, None, system.at_totals + law] - rest
+    return states
+
+
+def regions(system: Record, points: Points, found: Equilibria) -> Array:
+    status, real = found.tables[:, :, STATUS], found.tables[:, :, REAL]
+    stable = (status == CERTAIN) & (real < 0)
+    infected = np.flatnonzero(system.infected[system.kept[: system.n_kept]])
+    endemic = found.tables[:, :, infected].sum(axis=2) > 0
+    doubtful = np.isin(status, (MARGINAL, SINGULAR, UNRESOLVED, TOO_MANY)).any(axis=1) | bool(system.timed)
+    nothing = ~(status < ABSENT).any(axis=1)
+    if system.epidemic:  # infection that can invade, and has no equilibrium to go to: the search may have missed it
+        doubtful |= nothing | ((points.R0 > 1) & ~endemic.any(axis=1))
+    doubtful |= nothing & bool(system.accumulates)
+    cases = {
+        Region.INFEASIBLE: ~points.feasible,
+        Region.UNDETERMINED: doubtful,
+        Region.MULTISTABLE: stable.sum(axis=1) > 1,
+        Region.UNSTABLE: ~stable.any(axis=1),
+        Region.ENDEMIC: (stable & endemic).any(axis=1),
+    }
+    only = Region.DISEASE_FREE if system.epidemic else Region.STEADY
+    return np.select(list(cases.values()), [int(label) for label in cases], int(only)).astype(np.int8)
+
+
+def boundaries_between(
+    system: Record, points: Points, found: Equilibria, axis: Axis, targets: Array, pairs: Array, cancel: Array
+) -> Boundaries:
+    """`pairs` has a row (lower point, higher point) for each bracket. The result is sorted by bracket."""
+    pairs = np.ascontiguousarray(pairs, np.int64)
+    room = boundaries.MAX_SWITCHES * MAX_BRANCHES
+    out, done, parts = np.zeros((4 * room, HEAD + system.n_kept + system.n_constants)), 0, []
+    work = (boundaries.bracket(system), branches.analysis(system), np.zeros(system.n_constants))
+    while done < len(pairs) and not system.timed:
+        inputs = (points.constants, points.feasible, targets, found.counts, found.tables, pairs)
+        done, count = _locate(system, axis, *inputs, done, *work, out, room, cancel)
+        parts.append(out[:count].copy())
+    rows = np.concatenate([out[:0], *parts])
+    rows = rows[np.lexsort((rows[:, VALUE], rows[:, BRANCH], rows[:, BRACKET]))]
+    hopf, l1 = rows[:, KIND] == BoundaryKind.HOPF, np.full(len(rows), np.nan)
+    if hopf.any():
+        states, constants = np.split(rows[hopf, HEAD:], [system.n_kept], axis=1)
+        l1[hopf] = normal_form.first_lyapunov(system, constants, states, rows[hopf, OMEGA])
+    whole = rows[:, [BRACKET, BRANCH, KIND]].astype(np.int64)
+    return Boundaries(whole[:, 0], whole[:, 1], rows[:, VALUE], whole[:, 2], rows[:, OMEGA], l1)
+
+
+@entry
+def _locate(
+    system: Record,
+    axis: Axis,
+    constants: Array,
+    feasible: Array,
+    targets: Array,
+    counts: Array,
+    tables: Array,
+    pairs: Array,
+    first: int,
+    b: boundaries.Bracket,
+    a: branches.Analysis,
+    c: Array,
+    out: Array,
+    room: int,
+    cancel: Array,
+) -> tuple[int, int]:
+    """Work through the pairs from `first` while `out` has `room`. Returns the next pair and the rows written."""
+    written = 0
+    for pair in range(first, len(pairs)):
+        low, high = pairs[pair, 0], pairs[pair, 1]
+        if written + room > len(out):
+            return pair, written
+        if cancel[0] or not (feasible[low] and feasible[high]):
+            continue
+        for end, point in ((LEFT, low), (END, high)):
+            value = targets[point] if axis.along == boundaries.ALONG_R0 else constants[point, axis.along]
+            boundaries.set_end(b, end, value, counts[point], tables[point])
+        copy(constants[low], c, system.n_constants)
+        for _ in range(boundaries.locate(system, c, axis, targets[low], b, a, out[written : written + room])):
+            out[written, BRACKET] = pair
+            written += 1
+    return len(pairs), written

@@ -1,0 +1,112 @@
+"""Splitting a linearisation into parts that do not feed back on each other, and taking the units out of each.
+
+The characteristic determinant is the product of the parts' determinants. That saves work, drops delays that
+lie on no loop, and separates the repeated roots that compartment models are full of.
+"""
+
+import numpy as np
+
+from .._kernels.jit import Array, fill, kernel
+
+BALANCING_SWEEPS = 12
+BALANCED = 0.1  # sweeping stops when no factor is further from 1 than this
+
+
+@kernel
+def connect(jacobians: Array, active: Array, reaches: Array) -> None:
+    """reaches[i, j]: state j acts on state i along some path of active states (Warshall's algorithm)."""
+    n = len(active)
+    for i in range(n):
+        for j in range(n):
+            linked = i == j
+            for a in range(len(jacobians)):
+                linked |= jacobians[a, i, j] != 0.0
+            reaches[i, j] = linked and active[i] and active[j]
+    for k in range(n):
+        for i in range(n):
+            if reaches[i, k]:
+                for j in range(n):
+                    reaches[i, j] |= reaches[k, j]
+
+
+@kernel
+def members(reaches: Array, first: int, states: Array) -> int:
+    """List the part whose lowest state is `first`. Returns its size, or 0 if `first` leads no part."""
+    size = 0
+    for j in range(len(reaches)):
+        if reaches[first, j] and reaches[j, first]:
+            if j < first:
+                return 0
+            states[size] = j
+            size += 1
+    return size
+
+
+@kernel
+def extract(jacobians: Array, lags: Array, states: Array, n: int, part: Array, part_lags: Array) -> tuple[int, float]:
+    """Copy the part's matrices, balanced and divided by their rate, with the delays multiplied by it.
+
+    Returns the number of matrices, of which the first is undelayed, and the rate.
+    """
+    fill(part[0], 0.0)
+    part_lags[0], terms = 0.0, 1
+    for a in range(len(jacobians)):
+        delayed = a > 0 and lags[a - 1] > 0.0
+        used = False
+        for i in range(n):
+            for j in range(n):
+                entry = jacobians[a, states[i], states[j]]
+                used |= entry != 0.0
+                if delayed:
+                    part[terms, i, j] = entry
+                else:
+                    part[0, i, j] += entry
+        if delayed and used:
+            part_lags[terms] = lags[a - 1]
+            terms += 1
+    if n > 1:
+        _balance(part, terms, n)
+    rate = 0.0
+    for a in range(terms):
+        rate += frobenius(part[a], n)
+    if rate > 0.0:
+        for a in range(terms):
+            part_lags[a] *= rate
+            for i in range(n):
+                for j in range(n):
+                    part[a, i, j] /= rate
+    return terms, rate
+
+
+@kernel
+def _balance(part: Array, terms: int, n: int) -> None:
+    """Rescale the states until each acts on the others as strongly as they act on it (Osborne's iteration)."""
+    for _ in range(BALANCING_SWEEPS):
+        settled = True
+        for i in range(n):
+            incoming = outgoing = 0.0
+            for a in range(terms):
+                for j in range(n):
+                    if j != i:
+                        incoming += abs(part[a, i, j])
+                        outgoing += abs(part[a, j, i])
+            if incoming == 0.0 or outgoing == 0.0:
+                continue
+            scale = np.sqrt(incoming / outgoing)
+            settled &= abs(scale - 1.0) < BALANCED
+            for a in range(terms):
+                for j in range(n):
+                    if j != i:
+                        part[a, i, j] /= scale
+                        part[a, j, i] *= scale
+        if settled:
+            return
+
+
+@kernel
+def frobenius(a: Array, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        for j in range(n):
+            total += a[i, j] ** 2
+    return np.sqrt(total)

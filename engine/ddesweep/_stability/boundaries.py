@@ -1,0 +1,215 @@
+"""Where, between two points on an axis, an equilibrium gains or loses stability or ends in a fold.
+
+The whole analysis is repeated inside the bracket, R0 included, so nothing is assumed to stay as it is at the ends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, copy, kernel
+from .._kernels.point import prepare
+from .._labels import BoundaryKind
+from . import branches, reproduction
+from .branches import ABSENT, IMAG, REAL, STATUS
+from .roots import SINGULAR
+
+ALONG_R0 = -1
+WIDTH = 1e-10  # of the final bracket, relative to its place
+MAX_SWITCHES = 12  # in one bracket
+MAX_EVALUATIONS = 200  # for one switch
+TWINS = 1e-2  # two equilibria that vanish together, and are this close, have met in a fold
+CONTINUOUS = 1e-3  # a real part that changed sign must have shrunk to this share of its size at the ends
+
+LEFT, RIGHT, MIDDLE, END = 0, 1, 2, 3
+# A boundary is a row of these columns, followed by the equilibrium and then the point's constants.
+BRACKET, BRANCH, VALUE, KIND, OMEGA, HEAD = 0, 1, 2, 3, 4, 5
+
+
+class Axis(NamedTuple):
+    along: int  # the parameter's slot, or ALONG_R0
+    solved: int  # the slot of the parameter that gives R0, or -1
+    default: float  # where the search for that parameter starts
+
+
+class Bracket(NamedTuple):
+    """Indexed by LEFT, RIGHT, MIDDLE and END."""
+
+    values: Array
+    counts: Array
+    tables: Array
+    scale: Array
+
+
+def bracket(system: Record) -> Bracket:
+    return Bracket(np.zeros(4), np.zeros(4, np.int64), branches.tables(system, 4), np.zeros(system.n_kept))
+
+
+@kernel
+def place(system: Record, c: Array, axis: Axis, target: float, w: reproduction.Work) -> bool:
+    """Solve for R0 if that is asked, and prepare the point. False if it is infeasible."""
+    if axis.solved >= 0:
+        c[axis.solved] = axis.default
+        if not reproduction.solve_for(system, c, axis.solved, target, w):
+            c[axis.solved] = np.nan
+    return prepare(system, c, w.begin)
+
+
+@kernel
+def _move(system: Record, c: Array, axis: Axis, target: float, value: float, w: reproduction.Work) -> bool:
+    if axis.along != ALONG_R0:
+        c[axis.along] = value
+    return place(system, c, axis, value if axis.along == ALONG_R0 else target, w)
+
+
+@kernel
+def set_end(b: Bracket, end: int, value: float, count: int, table: Array) -> None:
+    b.values[end], b.counts[end] = value, count
+    for branch in range(count):
+        copy(table[branch], b.tables[end, branch], table.shape[1])
+
+
+@kernel
+def _assign(b: Bracket, end: int, source: int) -> None:
+    set_end(b, end, b.values[source], b.counts[source], b.tables[source])
+
+
+@kernel
+def _nearest(b: Bracket, row: Array, end: int, skip: int) -> tuple[int, float]:
+    best, least = -1, np.inf
+    for branch in range(b.counts[end]):
+        distance = 0.0
+        for k in range(b.scale.size):
+            distance += abs(row[k] - b.tables[end, branch, k]) / b.scale[k]
+        if distance < least and branch != skip:
+            best, least = branch, distance
+    return best, least
+
+
+@kernel
+def _match(b: Bracket, end: int, branch: int, other: int) -> int:
+    """The same equilibrium at the `other` end, or -1."""
+    if b.tables[end, branch, STATUS] == ABSENT:
+        return -1
+    partner, _ = _nearest(b, b.tables[end, branch], other, -1)
+    if partner >= 0 and _nearest(b, b.tables[other, partner], end, -1)[0] == branch:
+        return partner
+    return -1
+
+
+@kernel
+def _difference(system: Record, b: Bracket, one: int, other: int) -> tuple[bool, float, float]:
+    """Whether two ends differ, and the real parts at both of a branch that has changed sides (NaN if none has)."""
+    ours, theirs, same_count = b.tables[one], b.tables[other], b.counts[one] == b.counts[other]
+    for by_position in (True, False):  # equilibria that pass through each other may also swap their places
+        for branch in range(b.counts[one]):
+            if by_position:
+                partner = branch if same_count or (system.epidemic and branch == 0) else -1
+            else:
+                partner = -1 if system.epidemic and b.counts[one] <= 2 else _match(b, one, branch, other)
+            if partner >= 0 and (ours[branch, REAL] < 0.0) != (theirs[partner, REAL] < 0.0):
+                return True, ours[branch, REAL], theirs[partner, REAL]
+    return not same_count, np.nan, np.nan
+
+
+@kernel
+def _is_degenerate(b: Bracket, end: int) -> bool:
+    for branch in range(b.counts[end]):
+        if b.tables[end, branch, STATUS] == SINGULAR:
+            return True
+    return False
+
+
+@kernel
+def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis, out: Array) -> int:
+    """Write the boundaries between the ends LEFT and END as rows of `out`, and return their number."""
+    if _is_degenerate(b, LEFT) and _is_degenerate(b, END):  # on a line of equilibria, signs are rounding
+        return 0
+    largest_real = 0.0
+    for k in range(b.scale.size):
+        b.scale[k] = np.finfo(np.float64).tiny
+        for end in (LEFT, END):
+            for branch in range(b.counts[end]):
+                if b.tables[end, branch, STATUS] != ABSENT:
+                    b.scale[k] = max(b.scale[k], abs(b.tables[end, branch, k]))
+                    largest_real = max(largest_real, abs(b.tables[end, branch, REAL]))
+    smallest_width, found = 1e-6 * WIDTH * (b.values[END] - b.values[LEFT]), 0
+    for _ in range(MAX_SWITCHES):
+        if not _difference(system, b, LEFT, END)[0]:
+            break
+        _assign(b, RIGHT, END)
+        if not _narrow(system, c, axis, target, smallest_width, b, a):
+            break
+        found = _record(system, c, axis, target, CONTINUOUS * largest_real, b, a, out, found)
+        _assign(b, LEFT, RIGHT)
+    return found
+
+
+@kernel
+def _narrow(system: Record, c: Array, axis: Axis, target: float, floor: float, b: Bracket, a: branches.Analysis) -> bool:
+    """Close LEFT and RIGHT on the first change: by the Illinois method where a real part guides it, else by halving."""
+    left_weight, right_weight, moved = 1.0, 1.0, -1
+    for evaluation in range(MAX_EVALUATIONS):
+        left, right = b.values[LEFT], b.values[RIGHT]
+        differs, at_left, at_right = _difference(system, b, LEFT, RIGHT)
+        width = max(WIDTH * max(abs(left), abs(right)), floor)
+        if not differs or right - left <= width:
+            break
+        share = left_weight * at_left / (left_weight * at_left - right_weight * at_right)
+        if not 0.0 <= share <= 1.0 or evaluation % 8 == 7:
+            share = 0.5
+        middle = min(max(left + share * (right - left), left + 0.4 * width), right - 0.4 * width)
+        if not _move(system, c, axis, target, middle, a.search.work):
+            return False
+        b.values[MIDDLE], b.counts[MIDDLE] = middle, branches.analyse(system, c, b.tables[MIDDLE], a)
+        end = RIGHT if _difference(system, b, LEFT, MIDDLE)[0] else LEFT
+        _assign(b, end, MIDDLE)
+        if end == LEFT:
+            left_weight, right_weight = 1.0, right_weight * (0.5 if moved == LEFT else 1.0)
+        else:
+            left_weight, right_weight = left_weight * (0.5 if moved == RIGHT else 1.0), 1.0
+        moved = end
+    return True
+
+
+@kernel
+def _record(
+    system: Record, c: Array, axis: Axis, target: float, small: float, b: Bracket, a: branches.Analysis, out: Array, found: int
+) -> int:
+    """Say what happens inside the narrowed bracket."""
+    left, right, n = b.values[LEFT], b.values[RIGHT], system.n_kept
+    for end in (LEFT, RIGHT):
+        other = RIGHT if end == LEFT else LEFT
+        for branch in range(b.counts[end]):
+            row, partner = b.tables[end, branch], _match(b, end, branch, other)
+            if system.epidemic and branch == 0:
+                partner = 0
+            if partner >= 0:
+                there = b.tables[other, partner]
+                if end == RIGHT or (row[REAL] < 0.0) == (there[REAL] < 0.0) or not abs(row[REAL] - there[REAL]) <= small:
+                    continue
+                value = left + (right - left) * row[REAL] / (row[REAL] - there[REAL])
+                kind = BoundaryKind.HOPF if row[IMAG] > 0.0 and there[IMAG] > 0.0 else BoundaryKind.TRANSCRITICAL
+                if b.counts[LEFT] != b.counts[RIGHT] and _folds(system, b, other, partner, end):
+                    continue
+            elif _folds(system, b, end, branch, other):
+                value, kind = 0.5 * (left + right), BoundaryKind.FOLD
+            else:
+                continue
+            if found < len(out) and _move(system, c, axis, target, value, a.search.work):
+                out[found, BRANCH], out[found, VALUE], out[found, KIND] = branch, value, kind.value
+                out[found, OMEGA] = row[IMAG] if kind == BoundaryKind.HOPF else np.nan
+                copy(row, out[found, HEAD:], n)
+                copy(c, out[found, HEAD + n :], system.n_constants)
+                found += 1
+    return found
+
+
+@kernel
+def _folds(system: Record, b: Bracket, end: int, branch: int, other: int) -> bool:
+    """Whether this equilibrium and its nearest neighbour are close, and both are gone at the other end."""
+    row = b.tables[end, branch]
+    twin, distance = _nearest(b, row, end, branch)
+    if b.counts[end] <= b.counts[other] or distance > TWINS or (system.epidemic and twin == 0):
+        return False
+    return _nearest(b, row, other, -1)[1] > 2.0 * distance

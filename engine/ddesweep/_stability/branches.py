@@ -1,0 +1,86 @@
+"""All equilibria of one point with their roots, in their fixed order.
+
+A table has a row for each branch: the kept states, and then the columns below, counted from the end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, copy, kernel
+from . import equilibria, roots
+from .equilibria import MAX_BRANCHES, SAME
+
+REAL, IMAG, UNSTABLE, STATUS = -4, -3, -2, -1
+EXTRA_COLUMNS = 4
+ABSENT = 4  # a status beside those of `roots`: the row of a disease-free equilibrium that does not exist
+TOO_MANY = 5
+
+
+class Analysis(NamedTuple):
+    search: equilibria.Search
+    spectrum: roots.Spectrum
+
+
+def analysis(system: Record) -> Analysis:
+    return Analysis(equilibria.search(system), roots.spectrum(system.n_kept, system.n_lags))
+
+
+def tables(system: Record, count: int) -> Array:
+    return np.zeros((count, MAX_BRANCHES + 1, system.n_kept + EXTRA_COLUMNS))
+
+
+@kernel
+def infected_total(system: Record, x: Array) -> float:
+    total = 0.0
+    for k in range(system.n_kept):
+        if system.infected[system.kept[k]]:
+            total += x[k]
+    return total
+
+
+@kernel
+def _precedes(system: Record, a: Array, b: Array) -> bool:
+    """By falling infected total, or else by rising size. Ties go to the larger first state that differs."""
+    key_a, key_b = -infected_total(system, a), -infected_total(system, b)
+    if not system.epidemic:
+        for k in range(system.n_kept):
+            key_a += abs(a[k])
+            key_b += abs(b[k])
+    if abs(key_a - key_b) > 0.01 * SAME * abs(key_a):
+        return key_a < key_b
+    for k in range(system.n_kept):
+        if not equilibria.same(a[k:], b[k:], 1):
+            return a[k] > b[k]
+    return False
+
+
+@kernel
+def analyse(system: Record, c: Array, table: Array, a: Analysis) -> int:
+    """Fill the table for a prepared point. Returns the number of branches."""
+    found = equilibria.find(system, c, table, a.search)
+    lags, count, singular = c[system.at_lags : system.at_switches], 0, False
+    for branch in range(min(found, MAX_BRANCHES)):
+        row = table[branch]
+        if np.isnan(row[0]):
+            row[STATUS] = ABSENT
+            count += 1
+            continue
+        roots.linearise(system, c, row, a.spectrum)
+        root, row[UNSTABLE], row[STATUS], _ = roots.rightmost(lags, a.spectrum)
+        row[REAL], row[IMAG] = root.real, root.imag
+        if singular and row[STATUS] == roots.SINGULAR:  # one more point on a line of equilibria
+            continue
+        singular |= row[STATUS] == roots.SINGULAR
+        if system.epidemic and branch > 0 and infected_total(system, row) == 0.0 and root.real > 0.0:
+            continue  # a second disease-free state, such as the empty population, matters only if it attracts
+        copy(row, table[count], row.size)
+        count += 1
+    for branch in range(int(system.epidemic) + 1, count):
+        while branch > int(system.epidemic) and _precedes(system, table[branch], table[branch - 1]):
+            for k in range(table.shape[1]):
+                table[branch, k], table[branch - 1, k] = table[branch - 1, k], table[branch, k]
+            branch -= 1
+    if found > MAX_BRANCHES and not singular:
+        table[count - 1, STATUS] = TOO_MANY
+    return count

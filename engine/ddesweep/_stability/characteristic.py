@@ -1,0 +1,201 @@
+"""The characteristic matrix M(z) = z I - sum A_a exp(-z lag_a) of one part: its roots near a guess, and their count.
+
+All quantities are in the units that `blocks.extract` leaves, where the matrices have norms that add up to 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, inlined, kernel
+from .blocks import frobenius
+
+MAX_GUESSES = 12
+MAX_NODES = 200_000  # on one line; very long delays need thousands
+SHORTEST_STRIDE = 1e-14
+NEWTON_ITERATIONS = 40
+NEWTON_CONVERGED = 1e-9  # a relative step; the error after it is rounding
+TINY_ROOT = 1e-6  # below this size, accuracy is absolute and no longer relative
+
+
+class Part(NamedTuple):
+    matrices: Array
+    lags: Array
+    inverse: Array  # of M at the last z
+    factors: Array  # exp(-z lag) at the last z
+    swaps: Array
+    guesses: Array
+
+
+def part(n: int, terms: int) -> Part:
+    return Part(
+        np.zeros((terms, n, n)),
+        np.zeros(terms),
+        np.zeros((n, n), complex),
+        np.zeros(terms, complex),
+        np.zeros(n, np.int64),
+        np.zeros(MAX_GUESSES, complex),
+    )
+
+
+@inlined
+def norm2(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inlined
+def _reciprocal(z: complex) -> complex:
+    scale = 1.0 / norm2(z)
+    return complex(z.real * scale, -z.imag * scale)
+
+
+@inlined
+def _times(z: complex, x: float) -> complex:
+    return complex(z.real * x, z.imag * x)
+
+
+@kernel
+def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
+    """Invert M(z) by Gauss-Jordan elimination. Returns det M up to a positive factor, and (det M)'/det M."""
+    m, a = p.inverse, p.matrices
+    for i in range(n):
+        for j in range(n):
+            m[i, j] = -a[0, i, j]
+        m[i, i] += z
+    for term in range(1, terms):
+        angle, size = -z.imag * p.lags[term], np.exp(-z.real * p.lags[term])
+        factor = p.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
+        for i in range(n):
+            for j in range(n):
+                m[i, j] -= _times(factor, a[term, i, j])
+    determinant = 1.0 + 0.0j
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            if norm2(m[i, k]) > norm2(m[best, k]):
+                best = i
+        p.swaps[k] = best
+        if best != k:
+            determinant = -determinant
+            for j in range(n):
+                m[k, j], m[best, j] = m[best, j], m[k, j]
+        if norm2(m[k, k]) == 0.0:
+            return 0.0j, 0.0j
+        determinant *= m[k, k]
+        if k % 8 == 7:  # against underflow
+            determinant = _times(determinant, 1.0 / np.sqrt(norm2(determinant)))
+        scale, m[k, k] = _reciprocal(m[k, k]), 1.0
+        for j in range(n):
+            m[k, j] *= scale
+        for i in range(n):
+            if i != k and norm2(m[i, k]) != 0.0:
+                multiple, m[i, k] = m[i, k], 0.0
+                for j in range(n):
+                    m[i, j] -= multiple * m[k, j]
+    for k in range(n - 2, -1, -1):
+        if p.swaps[k] != k:
+            for i in range(n):
+                m[i, k], m[i, p.swaps[k]] = m[i, p.swaps[k]], m[i, k]
+    slope = 0.0j
+    for i in range(n):
+        slope += m[i, i]
+    for term in range(1, terms):
+        trace = 0.0j
+        for i in range(n):
+            for j in range(n):
+                trace += _times(m[i, j], a[term, j, i])
+        slope += _times(p.factors[term], p.lags[term]) * trace
+    return determinant, slope
+
+
+@inlined
+def _safe_stride(p: Part, n: int, terms: int, bound: float) -> float:
+    """How far z can move upwards while E = M(z)^-1 M(z') - I keeps a Frobenius norm below `bound`."""
+    m, plain = p.inverse, 0.0
+    for i in range(n):
+        for j in range(n):
+            plain += norm2(m[i, j])
+    plain = np.sqrt(plain)
+    turning = swing = 0.0
+    for term in range(1, terms):
+        total = 0.0
+        for j in range(n):
+            for i in range(n):
+                entry = 0.0j
+                for k in range(n):
+                    entry += _times(m[i, k], p.matrices[term, k, j])
+                total += norm2(entry)
+        size = np.sqrt(total * norm2(p.factors[term]))
+        turning += size * p.lags[term]  # a factor moves no faster than this,
+        swing += 2.0 * size  # and no further than this
+    return max(bound / (plain + turning), (bound - swing) / plain)
+
+
+@kernel
+def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, float]:
+    """Count the roots with a real part above `line`, by the argument principle.
+
+    With |E| below `bound`, the argument of det(I + E) stays within pi, so no turn can be missed between nodes.
+    Where the line passes closest to roots, Newton's guesses for them go to `p.guesses`.
+    Returns the count (-1 if a root lies on the line), the number of guesses, and how near a root is at Im z = 0.
+    """
+    bound = min(0.95, 1.9 / np.sqrt(n))
+    reach = 0.0
+    for term in range(terms):
+        reach += frobenius(p.matrices[term], n) * np.exp(-line * p.lags[term]) / bound
+    top = np.sqrt(max(reach * reach - line * line, 0.0))  # above this, M(z)/z is within `bound` of I
+    height, turned, guesses, at_axis = 0.0, 0.0, 0, 0.0
+    previous, pull, rising, guess = 0.0j, 0.0, True, 0.0j
+    for node in range(MAX_NODES):
+        z = complex(line, height)
+        determinant, slope = _invert(p, n, terms, z)
+        if not norm2(determinant) > 0.0:
+            break
+        if node == 0:
+            at_axis = 1.0 / np.sqrt(norm2(slope))
+        else:
+            change = determinant * previous.conjugate()
+            turned += np.arctan2(change.imag, change.real)
+        if rising and norm2(slope) < pull:
+            guesses = _keep(p.guesses, guesses, guess)
+        previous, rising, pull, guess = determinant, norm2(slope) >= pull, norm2(slope), z - _reciprocal(slope)
+        if height >= top:
+            if rising:
+                guesses = _keep(p.guesses, guesses, guess)
+            angle = np.arctan2(height, line)
+            rest = np.arctan2(determinant.imag, determinant.real) - n * angle
+            rest -= 2.0 * np.pi * np.rint(rest / (2.0 * np.pi))
+            return int(np.rint((n * angle + rest - turned) / np.pi)), guesses, at_axis
+        stride = _safe_stride(p, n, terms, bound)
+        if not stride > SHORTEST_STRIDE * max(height, TINY_ROOT):
+            break
+        height = min(height + stride, top)
+    return -1, guesses, at_axis
+
+
+@inlined
+def _keep(guesses: Array, count: int, guess: complex) -> int:
+    """Insert by falling real part, dropping the last if there is no room."""
+    place = count
+    while place > 0 and guesses[place - 1].real < guess.real:
+        if place < MAX_GUESSES:
+            guesses[place] = guesses[place - 1]
+        place -= 1
+    if place < MAX_GUESSES:
+        guesses[place] = guess
+    return min(count + 1, MAX_GUESSES)
+
+
+@kernel
+def polish(p: Part, n: int, terms: int, z: complex) -> complex:
+    """Newton's method on det M. Returns a root with Im >= 0, or NaN."""
+    for _ in range(NEWTON_ITERATIONS):
+        determinant, slope = _invert(p, n, terms, z)
+        step = _reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
+        z -= step
+        size = max(np.sqrt(norm2(z)), TINY_ROOT)
+        if not size < 1.0 / TINY_ROOT:
+            break
+        if norm2(step) <= (NEWTON_CONVERGED * size) ** 2:
+            return complex(z.real, abs(z.imag) if abs(z.imag) > 10.0 * NEWTON_CONVERGED * size else 0.0)
+    return complex(np.nan, np.nan)

@@ -1,0 +1,81 @@
+"""Characteristic roots by Chebyshev collocation of the generator (Breda, Maset and Vermiglio).
+
+Much slower than `roots`, but untroubled by multiple roots, and it gives all the leading roots at once.
+"""
+
+import math
+
+import numpy as np
+
+from .._kernels.jit import Array
+
+EXTRA_NODES = 16
+MAX_SIZE = 2500  # of the matrix whose eigenvalues are taken
+POLISHING_STEPS = 4
+TRUSTED_STEP = 1e-4  # a longer Newton step, relative to the rate, means a multiple root or a spurious one
+
+
+def rate(jacobians: Array) -> float:
+    """A bound on the size of every root with a real part >= 0."""
+    return float(np.abs(np.linalg.eigvals(np.abs(jacobians).sum(axis=0))).max())
+
+
+def leading_roots(jacobians: Array, lags: Array) -> Array | None:
+    """The roots that the collocation resolves, by falling real part. They include all with a real part >= 0.
+
+    `jacobians[0]` is undelayed, and `jacobians[j + 1]` belongs to `lags[j]`. None if that would take too large a matrix.
+    """
+    if not np.isfinite(jacobians).all():
+        return None
+    lags = np.concatenate([[0.0], np.where(jacobians[1:].any(axis=(1, 2)), lags, 0.0)])
+    n, longest, bound = jacobians.shape[1], lags.max(), rate(jacobians)
+    if longest * bound < np.finfo(float).eps ** 0.5:
+        roots = np.linalg.eigvals(jacobians.sum(axis=0)).astype(complex)
+    else:
+        delayed = np.flatnonzero(jacobians[lags > 0].any(axis=(0, 1)))
+        nodes = math.ceil(bound * longest) + EXTRA_NODES
+        if n + nodes * len(delayed) > MAX_SIZE:
+            return None
+        roots = np.linalg.eigvals(_generator(jacobians, lags, delayed, nodes)).astype(complex)
+        roots = roots[np.abs(roots) <= nodes / longest]
+    roots = roots[np.argsort(-roots.real, kind="stable")]
+    return np.array([_polished(jacobians, lags, root, bound) for root in roots[: 4 * EXTRA_NODES]] + [*roots[4 * EXTRA_NODES :]])
+
+
+def _generator(jacobians: Array, lags: Array, delayed: Array, nodes: int) -> Array:
+    """The unknowns are all states at time 0, then the delayed states at each earlier node."""
+    n, m = jacobians.shape[1], len(delayed)
+    times = 0.5 * lags.max() * (np.cos(np.pi * np.arange(nodes + 1) / nodes) - 1)
+    weights = (-1.0) ** np.arange(nodes + 1)
+    weights[[0, -1]] *= 0.5
+    slopes = np.outer(1 / weights, weights) / (times[:, None] - times + np.eye(nodes + 1))
+    slopes -= np.diag(slopes.sum(axis=1))
+    generator = np.zeros((n + nodes * m, n + nodes * m))
+    for jacobian, lag in zip(jacobians, lags, strict=True):
+        gaps = -lag - times
+        basis = (gaps == 0) * 1.0 if (gaps == 0).any() else weights / gaps / (weights / gaps).sum()
+        generator[:n, :n] += basis[0] * jacobian
+        generator[:n, n:] += np.kron(basis[1:], jacobian[:, delayed])
+    generator[n:, delayed] = np.kron(slopes[1:, :1], np.eye(m))
+    generator[n:, n:] = np.kron(slopes[1:, 1:], np.eye(m))
+    return generator
+
+
+def characteristic_matrix(jacobians: Array, lags: Array, z: Array) -> tuple[Array, Array]:
+    """M(z) and M'(z), for any leading dimensions. Here `lags` includes the zero of the undelayed matrix."""
+    factors, identity = np.exp(-z[..., None] * lags), np.eye(jacobians.shape[-1])
+    matrix = z[..., None, None] * identity - (factors[..., None, None] * jacobians).sum(axis=-3)
+    return matrix, identity + ((lags * factors)[..., None, None] * jacobians).sum(axis=-3)
+
+
+def _polished(jacobians: Array, lags: Array, root: complex, bound: float) -> complex:
+    for _ in range(POLISHING_STEPS):
+        with np.errstate(all="ignore"):
+            try:
+                step = 1 / np.trace(np.linalg.solve(*characteristic_matrix(jacobians, lags, np.array(root))))
+            except np.linalg.LinAlgError:
+                break
+        if not abs(step) < TRUSTED_STEP * max(bound, abs(root)):
+            break
+        root -= step
+    return root

@@ -1,0 +1,166 @@
+"""Starts for endemic equilibria, from a scan over the level of infection.
+
+Hold one infected state at a level s, and divide all new infections by the number R(s) that makes the rest an
+equilibrium. R(0) is R0, and the endemic equilibria are where R(s) = 1: a search in one dimension, in which a
+backward bifurcation is a hump.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, copy, kernel
+from .newton import evaluate, factor, solve
+from .reproduction import Work
+
+LOWEST, HIGHEST = 1e-8, 1e8  # levels, as shares of the disease-free population
+FLAT, FLAT_STRIDE, STRIDE = 0.01, 10.0, 2.5  # while R changes by less than FLAT, the level takes longer strides
+SPENT = 0.02  # once R has fallen below this, the scan ends
+MAX_NODES = 96
+ITERATIONS = 12
+ROUGH, FINE = 1e-3, 1e-8  # the last relative step when following the curve, and when searching a hump
+HUMP_SECTIONS = 32  # enough to find a hump that passes 1 by 1e-12
+GOLDEN = 0.3819660112501051
+CROSSING_WIDTH = 0.02  # in log s; from this near, Newton's method finds the equilibrium
+
+
+class Curve(NamedTuple):
+    """Rows hold the kept states, and then R."""
+
+    nodes: Array
+    bracket: Array
+    starts: Array
+
+
+def curve(n: int) -> Curve:
+    return Curve(np.zeros((MAX_NODES, n + 1)), np.zeros((6, n + 1)), np.zeros((MAX_NODES, n + 1)))
+
+
+@kernel
+def _correct(system: Record, c: Array, held: int, node: Array, tolerance: float, w: Work) -> bool:
+    """Newton's method for the other states and R, which takes the place of the held state among the unknowns."""
+    n, s = system.n_kept, w.solver
+    for _ in range(ITERATIONS):
+        evaluate(system.steady, c, node, s.f, s.jacobian)
+        evaluate(system.incidence, c, node, w.inflow, w.inflow_jacobian)
+        for i in range(n):
+            receives = system.receives[system.kept[i]]
+            weight = node[n] if receives else 1.0
+            s.step[i] = -w.inflow[i] - weight * (s.f[i] - w.inflow[i])
+            for j in range(n):
+                s.lu[i, j] = w.inflow_jacobian[i, j] + weight * (s.jacobian[i, j] - w.inflow_jacobian[i, j])
+            s.lu[i, held] = s.f[i] - w.inflow[i] if receives else 0.0
+        if not factor(s.lu, s.pivots, n):
+            return False
+        solve(s.lu, s.pivots, n, s.step)
+        converged = True
+        for i in range(n):
+            unknown = n if i == held else i
+            node[unknown] += s.step[i]
+            converged &= abs(s.step[i]) <= tolerance * (abs(node[unknown]) + (0.01 if i == held else 1e-6 * node[held]))
+        if converged:
+            return True
+    return False
+
+
+@kernel
+def _between(a: Array, b: Array, share: float, node: Array) -> None:
+    """On the line from a (share 0) to b (share 1), in logarithms where both are positive."""
+    for i in range(node.size):
+        node[i] = a[i] * (b[i] / a[i]) ** share if a[i] > 0.0 and b[i] > 0.0 else a[i] + share * (b[i] - a[i])
+
+
+@kernel
+def _follow(system: Record, c: Array, held: int, population: float, nodes: Array, w: Work) -> tuple[int, bool]:
+    """Fill `nodes` by rising level. Returns their number, and whether the curve was followed to its end."""
+    n = system.n_kept
+    for k in range(n):
+        nodes[0, k] = LOWEST * population if system.infected[system.kept[k]] else w.free_of_disease[k]
+    nodes[0, n] = 1.0
+    if not _correct(system, c, held, nodes[0], ROUGH, w):
+        return 0, False
+    stride = FLAT_STRIDE
+    for count in range(1, MAX_NODES):
+        last, node = nodes[count - 1], nodes[count]
+        while True:
+            if count == 1:
+                for k in range(n + 1):
+                    node[k] = last[k] * stride if k < n and system.infected[system.kept[k]] else last[k]
+            else:
+                _between(nodes[count - 2], last, 1 + np.log(stride) / np.log(last[held] / nodes[count - 2, held]), node)
+            if _correct(system, c, held, node, ROUGH, w):
+                break
+            stride = np.sqrt(stride)
+            if stride < 1 + CROSSING_WIDTH:
+                return count, False
+        if (node[n] < SPENT and node[n] < (1 - FLAT) * last[n]) or node[held] > HIGHEST * population:
+            return count + 1, True
+        stride = FLAT_STRIDE if abs(node[n] - last[n]) <= FLAT * last[n] else STRIDE
+    return MAX_NODES, False
+
+
+@kernel
+def _crossing(system: Record, c: Array, held: int, a: Array, b: Array, start: Array, w: Work, pair: Array) -> None:
+    """A `start` close to where R passes 1 between a and b."""
+    n = system.n_kept
+    copy(a, pair[0], n + 1)
+    copy(b, pair[1], n + 1)
+    for _ in range(HUMP_SECTIONS):
+        share = (1.0 - pair[0, n]) / (pair[1, n] - pair[0, n])
+        width = np.log(pair[1, held] / pair[0, held])
+        if width < CROSSING_WIDTH:
+            _between(pair[0], pair[1], share, start)
+            return
+        _between(pair[0], pair[1], min(max(share, 0.1), 0.9), start)
+        if not _correct(system, c, held, start, ROUGH, w):
+            return
+        if abs(start[n] - 1.0) < CROSSING_WIDTH * min(abs(a[n] - 1.0), abs(b[n] - 1.0)):
+            return
+        copy(start, pair[0] if (start[n] > 1.0) == (pair[0, n] > 1.0) else pair[1], n + 1)
+
+
+@kernel
+def _search_hump(system: Record, c: Array, held: int, four: Array, w: Work) -> bool:
+    """Golden-section search round four[1], which is nearer R = 1 than four[0] and four[2]. True once it passes 1."""
+    n = system.n_kept
+    left, best, right, trial = four[0], four[1], four[2], four[3]
+    side = 1.0 if best[n] > 1.0 else -1.0
+    for _ in range(HUMP_SECTIONS):
+        far, near = (right, left) if right[held] * left[held] > best[held] ** 2 else (left, right)
+        _between(best, far, GOLDEN, trial)
+        if not _correct(system, c, held, trial, FINE, w):
+            return False
+        if side * trial[n] < side * best[n]:
+            copy(best, near, n + 1)
+            copy(trial, best, n + 1)
+            if side * (best[n] - 1.0) <= 0.0:
+                return True
+        else:
+            copy(trial, far, n + 1)
+        if side * (best[n] - 1.0) > 4.0 * side * (left[n] + right[n] - 2.0 * best[n]):  # too shallow to get there
+            return False
+    return False
+
+
+@kernel
+def endemic_starts(system: Record, c: Array, held: int, population: float, k: Curve, w: Work) -> tuple[int, bool]:
+    """Fill `k.starts`. Returns their number, and whether the scan was complete."""
+    n, nodes, four, pair = system.n_kept, k.nodes, k.bracket[:4], k.bracket[4:]
+    count, complete = _follow(system, c, held, population, nodes, w)
+    found = 0
+    for i in range(1, count):
+        if found + 2 > MAX_NODES:
+            return found, False
+        before, here = nodes[i - 1, n] - 1.0, nodes[i, n] - 1.0
+        after = nodes[i + 1, n] - 1.0 if i + 1 < count else 0.0
+        if (before > 0.0) != (here > 0.0):
+            _crossing(system, c, held, nodes[i - 1], nodes[i], k.starts[found], w, pair)
+            found += 1
+        elif here * after > 0.0 and abs(here) < abs(before) and abs(here) < abs(after):
+            for j in range(3):
+                copy(nodes[i - 1 + j], four[j], n + 1)
+            if _search_hump(system, c, held, four, w):
+                for j in range(2):
+                    _crossing(system, c, held, four[j], four[j + 1], k.starts[found + j], w, pair)
+                found += 2
+    return found, complete

@@ -1,0 +1,174 @@
+"""Newton's method for equilibria, in the states that conserved totals leave free."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, call, copy, fill, inlined, kernel
+
+MAX_ITERATIONS = 60
+MAX_HALVINGS = 8
+CONVERGED = 1e-10  # a relative step; convergence is quadratic, so the error after it is rounding
+VANISHING = 1e-12  # below this share of its typical size, a state is tried at exactly zero
+ROUNDING = 2e-15  # a residual, relative to the terms of its equation, that no step can improve
+SATISFIED = 1e-9  # the largest such residual that is still a solution
+
+
+class Solver(NamedTuple):
+    free: Array  # which states may change
+    typical: Array  # the size of each state, where its value cannot tell
+    f: Array
+    jacobian: Array
+    lu: Array
+    pivots: Array
+    step: Array
+    trial: Array
+    spare: Array
+
+
+def solver(n: int) -> Solver:
+    vector, matrix = (lambda: np.zeros(n)), (lambda: np.zeros((n, n)))
+    return Solver(np.ones(n, bool), vector(), vector(), matrix(), matrix(), np.zeros(n, np.int64), vector(), vector(), vector())
+
+
+@kernel
+def factor(a: Array, pivots: Array, n: int) -> bool:
+    """LU of a[:n, :n] in place. False if it is singular; `solve` then sets the undetermined unknowns to zero."""
+    regular = True
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            if abs(a[i, k]) > abs(a[best, k]):
+                best = i
+        pivots[k] = best
+        if best != k:
+            for j in range(n):
+                a[k, j], a[best, j] = a[best, j], a[k, j]
+        if a[k, k] == 0.0:
+            regular = False
+            continue
+        a[k, k] = 1.0 / a[k, k]
+        for i in range(k + 1, n):
+            if a[i, k] != 0.0:
+                a[i, k] *= a[k, k]
+                for j in range(k + 1, n):
+                    a[i, j] -= a[i, k] * a[k, j]
+    return regular
+
+
+@kernel
+def solve(a: Array, pivots: Array, n: int, b: Array) -> None:
+    for k in range(n):
+        b[k], b[pivots[k]] = b[pivots[k]], b[k]
+    for i in range(1, n):
+        for j in range(i):
+            b[i] -= a[i, j] * b[j]
+    for i in range(n - 1, -1, -1):
+        for j in range(i + 1, n):
+            b[i] -= a[i, j] * b[j]
+        b[i] *= a[i, i]
+
+
+@kernel
+def evaluate(address: int, c: Array, x: Array, f: Array, jacobian: Array) -> None:
+    """Call the model's `steady` or `incidence` kernel."""
+    fill(f, 0.0)
+    fill(jacobian, 0.0)
+    call(address, (x, c, f, jacobian))
+
+
+@inlined
+def _residual(x: Array, w: Solver, floor: float) -> float:
+    """The largest residual relative to the terms of its equation; NaN if anything is not finite."""
+    worst, check = 0.0, 0.0
+    for i in range(w.f.size):
+        if w.free[i]:
+            terms = 0.0
+            for j in range(w.f.size):
+                if w.free[j]:
+                    terms += abs(w.jacobian[i, j]) * (abs(x[j]) + floor * w.typical[j])
+            check += 0.0 * (terms + w.f[i])
+            if abs(w.f[i]) > worst * terms:
+                worst = abs(w.f[i]) / terms
+    return worst + check
+
+
+@inlined
+def _correction(w: Solver, step: Array) -> None:
+    for i in range(step.size):
+        step[i] = -w.f[i] if w.free[i] else 0.0
+    solve(w.lu, w.pivots, step.size, step)
+
+
+@kernel
+def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
+    """Move `x` to an equilibrium. Steps are halved until the next correction would be shorter, whatever the units."""
+    n = system.n_kept
+    evaluate(system.steady, c, x, w.f, w.jacobian)
+    residual = _residual(x, w, 0.0)
+    for _ in range(MAX_ITERATIONS):
+        if np.isnan(residual):
+            return False
+        if residual <= ROUNDING:
+            return _finish(system, c, x, w)
+        for i in range(n):
+            for j in range(n):
+                w.lu[i, j] = w.jacobian[i, j] if w.free[i] and w.free[j] else 1.0 if i == j else 0.0
+        factor(w.lu, w.pivots, n)
+        _correction(w, w.step)
+        converged = True
+        for i in range(n):
+            converged &= abs(w.step[i]) <= CONVERGED * abs(x[i]) + 0.01 * VANISHING * w.typical[i]
+        share = 1.0
+        for halving in range(MAX_HALVINGS + 1):
+            for i in range(n):
+                w.trial[i] = x[i] + share * w.step[i]
+            evaluate(system.steady, c, w.trial, w.f, w.jacobian)
+            residual = _residual(w.trial, w, 0.0)
+            if not np.isnan(residual) and (converged or residual <= SATISFIED or _shrinks(x, w)):
+                break
+            if halving == MAX_HALVINGS:
+                return False
+            share *= 0.5
+        copy(w.trial, x, n)
+        if converged:
+            return _finish(system, c, x, w)
+    return False
+
+
+@inlined
+def _shrinks(x: Array, w: Solver) -> bool:
+    _correction(w, w.spare)
+    before, after = 0.0, 0.0
+    for i in range(w.step.size):
+        weight = 1.0 / (abs(x[i]) + abs(w.step[i]) + 1e-3 * w.typical[i])
+        before += (w.step[i] * weight) ** 2
+        after += (w.spare[i] * weight) ** 2
+    return after < before
+
+
+@kernel
+def _finish(system: Record, c: Array, x: Array, w: Solver) -> bool:
+    """Check the solution, and make exact zeros of the states for which zero solves the equations as well."""
+    if not _residual(x, w, VANISHING / SATISFIED) <= SATISFIED:
+        return False
+    changed = False
+    for i in range(system.n_kept):
+        w.trial[i] = 0.0 if abs(x[i]) < VANISHING * w.typical[i] else x[i]
+        changed |= w.trial[i] != x[i]
+    if changed:
+        evaluate(system.steady, c, w.trial, w.f, w.jacobian)
+        if _residual(w.trial, w, 0.0) <= SATISFIED:
+            copy(w.trial, x, system.n_kept)
+    return True
+
+
+@kernel
+def set_typical(system: Record, state: Array, w: Solver) -> None:
+    """Take typical sizes from a whole `state`. One that is zero there borrows the largest."""
+    largest = 0.0
+    for i in range(system.n_states):
+        largest = max(largest, abs(state[i]))
+    for k in range(system.n_kept):
+        size = abs(state[system.kept[k]])
+        w.typical[k] = size if size > 0.0 else largest if largest > 0.0 else 1.0

@@ -1,0 +1,96 @@
+"""The first Lyapunov coefficient of Hopf points, for many at once.
+
+With the critical eigenfunction phi = exp(i omega theta) q, |q| = 1, and p M'(i omega) q = 1:
+
+    c1 = p [C(phi, phi, conj phi) + B(conj phi, h20) + 2 B(phi, h11)] / 2,        l1 = Re(c1) / omega,
+    h20 = exp(2 i omega theta) M(2 i omega)^-1 B(phi, phi),        h11 = M(0)^-1 B(phi, conj phi).
+
+B and C, the second and third derivatives, are fourth-order differences of the exact Jacobians.
+"""
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, call, entry
+from .discretisation import characteristic_matrix
+
+CHANGE = 1e-4  # the differences' step changes the Jacobians by about this share, whatever the units
+STEP_ADJUSTMENTS = 14
+SHIFT = 1e-13  # off the root, relative to omega, so that inverse iteration has a matrix to invert
+
+
+def jacobians_at(system: Record, constants: Array, arguments: Array) -> Array:
+    """For `arguments` of shape (points, 1 + lags, states), the Jacobians (points, 1 + lags, states, states)."""
+    jacobians = np.zeros((*arguments.shape, arguments.shape[-1]))
+    _linearise(system, np.ascontiguousarray(constants), np.array(arguments, order="C"), jacobians)
+    return jacobians
+
+
+@entry
+def _linearise(system: Record, constants: Array, arguments: Array, jacobians: Array) -> None:
+    for point in range(len(constants)):
+        call(system.linearise, (arguments[point], constants[point], jacobians[point]))
+
+
+def first_lyapunov(system: Record, constants: Array, states: Array, omega: Array) -> Array:
+    lags = np.column_stack([np.zeros(len(omega)), constants[:, system.at_lags : system.at_switches]])
+    rest = np.repeat(states[:, None, :], lags.shape[1], axis=1)
+    jacobians = jacobians_at(system, constants, rest)
+
+    def solved(z: Array, right: Array) -> Array:
+        return _solve(characteristic_matrix(jacobians, lags, z)[0], right)
+
+    def past(z: Array, vector: Array) -> Array:
+        return np.exp(-z[:, None] * lags)[:, :, None] * vector[:, None, :]
+
+    with np.errstate(all="ignore"):
+        q, p = _eigenvectors(system, *characteristic_matrix(jacobians, lags, (SHIFT + 1j) * omega))
+        phi = past(1j * omega, q)
+        step = _step(system, constants, rest, jacobians, phi, p)[:, None, None]
+        slope, bend = np.zeros(jacobians.shape, complex), np.zeros(jacobians.shape)
+        for unit, direction in ((1, phi.real), (1j, phi.imag)):
+            at = {k: jacobians_at(system, constants, rest + k * step * direction) - jacobians for k in (-2, -1, 1, 2)}
+            slope += unit * (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step[..., None])
+            bend += (16 * (at[1] + at[-1]) - (at[2] + at[-2])) / (12 * step[..., None] ** 2)
+        h20 = past(2j * omega, solved(2j * omega, _apply(slope, phi)))
+        h11 = past(0j * omega, solved(0j * omega, _apply(slope, phi.conj())))
+        c1 = 0.5 * (p * (_apply(bend, phi) + _apply(slope.conj(), h20) + 2 * _apply(slope, h11))).sum(axis=1)
+    return np.asarray(c1.real / omega)
+
+
+def _apply(jacobians: Array, function: Array) -> Array:
+    return np.asarray((jacobians * function[:, :, None, :]).sum(axis=3).sum(axis=1))
+
+
+def _solve(matrices: Array, right: Array) -> Array:
+    regular = np.linalg.slogdet(matrices).logabsdet > -np.inf
+    solution = np.full(right.shape, np.nan, complex)
+    solution[regular] = np.linalg.solve(matrices[regular], right[regular][..., None])[..., 0]
+    return solution
+
+
+def _eigenvectors(system: Record, matrix: Array, slope: Array) -> tuple[Array, Array]:
+    q = p = np.broadcast_to(np.exp(1j * np.arange(matrix.shape[1])), matrix.shape[:2])
+    for _ in range(2):
+        q = _solve(matrix, (slope * q[:, None, :]).sum(axis=2))
+        p = _solve(matrix.transpose(0, 2, 1), (slope * p[:, :, None]).sum(axis=1))
+    weights = system.weights[: system.n_laws, system.kept[: system.n_kept]]  # give the states that totals fix
+    whole = np.concatenate([q, (q[:, None, :] * weights).sum(axis=2)], axis=1)
+    q = q / np.linalg.norm(whole, axis=1, keepdims=True)
+    return q, p / (p[:, :, None] * slope * q[:, None, :]).sum(axis=2).sum(axis=1, keepdims=True)
+
+
+def _step(system: Record, constants: Array, rest: Array, jacobians: Array, phi: Array, p: Array) -> Array:
+    def weighed(matrices: Array) -> Array:
+        return np.asarray((np.abs(p) * _apply(np.abs(matrices), np.abs(phi))).sum(axis=1))
+
+    size = np.abs(rest[:, 0]).max(axis=1)
+    step, whole = CHANGE * np.where(size > 0, size, 1.0), weighed(jacobians)
+    for _ in range(STEP_ADJUSTMENTS):
+        moved = (jacobians_at(system, constants, rest + step[:, None, None] * part) for part in (phi.real, phi.imag))
+        change = sum(weighed(other - jacobians) for other in moved) / whole
+        ratio = np.clip(np.nan_to_num(CHANGE / change, nan=0.0) ** 0.7, 0.03, 30)
+        unsettled = (ratio < 0.5) | (ratio > 2)
+        if not unsettled.any():
+            break
+        step = np.where(unsettled, step * ratio, step)
+    return np.asarray(step)

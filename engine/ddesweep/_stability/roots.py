@@ -1,0 +1,174 @@
+"""The rightmost characteristic root of an equilibrium, with a proof that none lies further right.
+
+Guesses come from the counting itself, not from a neighbouring point, so no point depends on another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, call, copy, fill, kernel
+from . import blocks, characteristic
+from .characteristic import TINY_ROOT, Part, count_right_of, norm2, polish
+
+# What is known of an equilibrium's roots. A larger number overrides a smaller.
+CERTAIN, MARGINAL, SINGULAR, UNRESOLVED = 0, 1, 2, 3
+
+MARGIN = 1e-11  # a real part within this share of the fastest rate counts as zero
+SAME_ROOT = 1e-7
+CLEARANCE = 1e-8  # where roots cannot all be listed, none is further right than the answer by more than this
+MAX_LINES = 80
+MAX_ROOTS = 64
+GAP = 0.2  # the second line lies this share of the root's size, or of 1/delay, to its left
+LEFTWARD = 2.0  # a line moves left by at most this over the delay, since the work grows as exp(-line*delay)
+
+
+class Spectrum(NamedTuple):
+    active: Array  # states that count; one that is zero throughout a run can be left out
+    arguments: Array
+    jacobians: Array
+    reaches: Array
+    states: Array
+    roots: Array
+    part: Part
+
+
+def spectrum(n: int, lags: int) -> Spectrum:
+    return Spectrum(
+        np.ones(n, bool),
+        np.zeros((lags + 1, n)),
+        np.zeros((lags + 1, n, n)),
+        np.zeros((n, n), bool),
+        np.zeros(n, np.int64),
+        np.zeros(MAX_ROOTS, complex),
+        characteristic.part(n, lags + 1),
+    )
+
+
+@kernel
+def linearise(system: Record, c: Array, x: Array, s: Spectrum) -> None:
+    for row in range(len(s.arguments)):
+        copy(x, s.arguments[row], system.n_kept)
+    fill(s.jacobians, 0.0)
+    call(system.linearise, (s.arguments, c, s.jacobians))
+
+
+@kernel
+def rightmost(lags: Array, s: Spectrum) -> tuple[complex, int, int, float]:
+    """For `s.jacobians`: the rightmost root, the number of unstable roots, how certain they are, and the fastest rate."""
+    p, n = s.part, len(s.active)
+    for value in s.jacobians.flat:
+        if not np.isfinite(value):
+            return complex(np.nan, np.nan), 0, UNRESOLVED, np.nan
+    blocks.connect(s.jacobians, s.active, s.reaches)
+    fastest = 0.0
+    for i in range(n):  # a lower bound that, like the roots, does not depend on the units of the states
+        for j in range(i + 1):
+            there = back = 0.0
+            for a in range(len(s.jacobians)):
+                there += abs(s.jacobians[a, i, j])
+                back += abs(s.jacobians[a, j, i])
+            fastest = max(fastest, there * back)
+    fastest = np.sqrt(fastest)
+
+    best, unstable, status = complex(-np.inf, 0.0), 0, CERTAIN
+    for turn in range(2 * n):  # single states first: they are cheap, and spare the others a search further left
+        size = blocks.members(s.reaches, turn % n, s.states)
+        if size == 0 or (size == 1) != (turn < n):
+            continue
+        terms, rate = blocks.extract(s.jacobians, lags, s.states, size, p.matrices, p.lags)
+        fastest = max(fastest, rate)
+        if rate == 0.0 or (size == 1 and terms == 1):
+            root = complex(p.matrices[0, 0, 0] * rate, 0.0)
+            count, known = int(root.real > MARGIN * fastest), SINGULAR if rate <= MARGIN * fastest else CERTAIN
+        else:
+            root, count, known = _of_part(p, size, terms, MARGIN * fastest / rate, best.real / rate, s.roots)
+            root = complex(root.real * rate, root.imag * rate)
+        unstable += count
+        status = max(status, known)
+        if root.real > best.real:
+            best = root
+    if abs(best.real) <= MARGIN * fastest:
+        status = max(status, MARGINAL)
+    return best, unstable, status, fastest
+
+
+@kernel
+def _of_part(p: Part, n: int, terms: int, margin: float, floor: float, roots: Array) -> tuple[complex, int, int]:
+    """The rightmost root of a part, unless it is left of `floor`; the count right of `margin`; and the status."""
+    longest = 0.0
+    for term in range(terms):
+        longest = max(longest, p.lags[term])
+    best, known = complex(-np.inf, 0.0), 0
+    occupied, empty = -np.inf, 1.0 + CLEARANCE  # lines with, and without, a root to their right
+    line, unstable, status, stalls = margin, -1, CERTAIN, 0
+    for _ in range(MAX_LINES):
+        count, guesses, at_axis = count_right_of(p, n, terms, line)
+        if unstable < 0:
+            if count < 0:
+                break
+            unstable, status = count, SINGULAR if at_axis < 3.0 * margin else CERTAIN
+        if count == 0 and line <= floor + CLEARANCE * max(abs(floor), TINY_ROOT):
+            return best, unstable, status
+        listed = _listed_right_of(roots, known, line)
+        for guess in range(guesses):
+            if count > 0 and listed == count:
+                break
+            known = _add_root(p, n, terms, p.guesses[guess], line, roots, known)
+            listed = _listed_right_of(roots, known, line)
+        for i in range(known):
+            if roots[i].real > best.real:
+                best = roots[i]
+        if count > 0 and listed == count:
+            return best, unstable, status
+        clearance = CLEARANCE * max(np.sqrt(norm2(best)), TINY_ROOT) if known else 0.0
+        if count < 0:
+            stalls += 1
+            if stalls > 2:
+                break
+            line -= 1e-3 * (min(empty, 1.0) - line)
+            continue
+        if count == 0:
+            empty = line
+            if line <= best.real + 2.0 * clearance:
+                return best, unstable, status
+        else:
+            occupied = line
+        if occupied == -np.inf:  # go left, just past the best root so far, until a line has roots to its right
+            aim = best.real - GAP * min(np.sqrt(norm2(best)) + TINY_ROOT, 1.0 / longest) if known else 2.0 * line - GAP
+            line = max(aim, line - LEFTWARD / longest, floor + 0.5 * CLEARANCE * max(abs(floor), TINY_ROOT))
+        elif best.real > occupied:
+            line = best.real + clearance
+        else:
+            line = 0.5 * (occupied + empty)
+    return best, max(unstable, 0), UNRESOLVED
+
+
+@kernel
+def _listed_right_of(roots: Array, known: int, line: float) -> int:
+    count = 0
+    for i in range(known):
+        if roots[i].real > line:
+            count += 2 if roots[i].imag > 0.0 else 1
+    return count
+
+
+@kernel
+def _add_root(p: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
+    if guess.imag == 0.0:  # a real guess could never reach a complex root
+        guess = complex(guess.real, 0.05 * (guess.real - line))
+    root = polish(p, n, terms, guess)
+    if np.isnan(root.real):
+        return known
+    leftmost = 0
+    for i in range(known):
+        if norm2(root - roots[i]) <= SAME_ROOT**2 * max(norm2(root), TINY_ROOT**2):
+            return known
+        if roots[i].real < roots[leftmost].real:
+            leftmost = i
+    if known < MAX_ROOTS:
+        roots[known] = root
+        return known + 1
+    if root.real > roots[leftmost].real:
+        roots[leftmost] = root
+    return known

@@ -1,0 +1,1 @@
+"""Sweeps: their description, their points, and running them in chunks."""
