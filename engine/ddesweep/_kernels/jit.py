@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -9,6 +10,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from .._cache import KernelCache
@@ -22,28 +25,55 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
-def _compiled(function: F, **options: Any) -> F:
+class _LinkOnlyLibrary(JITCodeLibrary):
+    """Numba optimises and assembles every function together with all its callees, so that a deep tree of calls is
+    compiled many times over. This leaves both to the `entry` that the function ends up in."""
+
+    @property
+    def codegen(self) -> Any:
+        # Numba ends a compile by writing into the function's machine code, of which there is none.
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _LinkOnlyCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
-    dispatcher._cache = KernelCache(function)
     # Numba would compile the function again for every whole-number constant that it is called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda arguments, keywords: template(tuple(map(types.unliteral, arguments)), keywords)
-    return cast(F, dispatcher)
+    return dispatcher
 
 
 def entry(function: F) -> F:
-    """Compile a function that Python calls. It releases the GIL."""
-    return _compiled(function, nogil=True)
+    """Compile a function that Python calls. It releases the GIL, and is kept in the cache."""
+    dispatcher = _dispatcher(function, nogil=True)
+    dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
     """Compile a function that only compiled code may call."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return cast(F, _dispatcher(function, no_cpython_wrapper=True, pipeline_class=_LinkOnlyCompiler))
 
 
 def inlined(function: F) -> F:
     """A `kernel` that is small or hot enough to be copied into its callers."""
-    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+    return cast(F, _dispatcher(function, no_cpython_wrapper=True, pipeline_class=_LinkOnlyCompiler, forceinline=True))
 
 
 def exported(function: Callable[..., None]) -> Any:

@@ -1,0 +1,70 @@
+"""Long-run behaviour for a flat batch of points: arrays in, arrays out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._integration import block, scales
+from .._kernels.jit import Array, Record
+from .._kernels.lanes import LANES
+from .._kernels.point import begin_size
+from .._labels import MISSING, Behaviour, Remark
+from . import driver, lyapunov, records, settling
+from .records import MAX_PEAKS, MEASURES, SIZE, VERDICT, Settings
+
+# In e-foldings of the twin's distance. Shear alone, on a torus, gives up to ln 10 between the first and last marks.
+CHAOTIC, STILL_CHAOTIC, NEUTRAL = 7.0, 1.0, 3.0
+
+
+@dataclass(frozen=True)
+class Behaviours:
+    verdicts: Array  # records.VERDICT
+    measures: Array  # (points, records.MEASURES, states)
+    lyapunov: Array
+    peaks: Array  # (points, peaks), rising, then NaN
+
+
+def settings(system: Record, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int) -> Settings:
+    return Settings(t_end or math.nan, tolerance, step or math.nan, early_stop, peaks, block.longest_ring(system))
+
+
+def classify(system: Record, constants: Array, feasible: Array, how: Settings, cancel: Array) -> Behaviours:
+    count = len(constants)
+    verdicts = np.zeros(count, VERDICT)
+    verdicts["label"], verdicts["negative"] = Behaviour.INFEASIBLE, MISSING
+    for name in ("h", "t_stop", "period", "error"):
+        verdicts[name] = np.nan
+    measures = np.full((count, MEASURES, system.n_states), np.nan)
+    peaks = np.full((count, MAX_PEAKS if how.peaks >= 0 else 0), np.nan)
+    batch = driver.Batch(constants, feasible, np.zeros(1, np.int64), verdicts, measures, peaks)
+    b, rest = block.block(system), (records.watch(system), settling.tools(system), scales.scales(system))
+    while slots := driver.classify(system, batch, how, b, *rest, cancel):
+        b = block.with_ring(b, slots)
+
+    exponents = np.full(count, np.nan)
+    irregular = np.flatnonzero(verdicts["irregular"])
+    irregular = irregular[np.argsort(verdicts["t_stop"][irregular] / verdicts["h"][irregular])]
+    for first in range(0, len(irregular), LANES // 2):
+        points = irregular[first : first + LANES // 2]
+        exponents[points] = _label_irregular(system, b, constants, verdicts, measures, points, cancel)
+    peaks[verdicts["label"] == Behaviour.UNDECIDED] = np.nan
+    verdicts["period"][verdicts["label"] != Behaviour.PERIODIC] = np.nan
+    peaks.sort(axis=1)
+    return Behaviours(verdicts, measures, exponents, peaks[:, : np.isfinite(peaks).sum(axis=1).max(initial=0)])
+
+
+def _label_irregular(
+    system: Record, b: block.Block, constants: Array, verdicts: Array, measures: Array, points: Array, cancel: Array
+) -> Array:
+    """Label these points by their largest Lyapunov exponents, which are returned; NaN where they settle nothing."""
+    marks = np.zeros((len(points), len(lyapunov.MARKS) + 1, 2))
+    steps, t_end, sizes = verdicts["h"][points], verdicts["t_stop"][points], measures[points, SIZE]
+    lyapunov.growth(system, b, constants[points], steps, t_end, sizes, np.zeros(begin_size(system)), marks, cancel)
+    with np.errstate(all="ignore"):
+        (duration, growth), late_growth = (marks[:, 2] - marks[:, 0]).T, marks[:, 2, 1] - marks[:, 1, 1]
+        chaotic = (growth > CHAOTIC) & (late_growth > STILL_CHAOTIC)
+        decided = chaotic | ((np.abs(growth) < NEUTRAL) & verdicts["even"][points])
+        verdicts["label"][points[decided]] = np.where(chaotic, Behaviour.CHAOTIC, Behaviour.QUASIPERIODIC)[decided]
+        verdicts["remark"][points[decided]] = Remark.NONE
+        return np.where(decided, growth / duration, np.nan)

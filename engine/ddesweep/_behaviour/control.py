@@ -1,0 +1,88 @@
+"""Error control: a point is run with ever shorter steps until two runs agree on its label and its measures."""
+
+import numpy as np
+
+from .._integration import scales
+from .._kernels.jit import Array, Record, inlined, kernel
+from .._labels import Behaviour
+from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
+
+SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
+LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
+AFTER_BREAKDOWN = 3
+PERSISTENT = 3  # this many runs with one label settle it, even if their transients are chaotic and never agree
+SAME_BLOW_UP = 0.02  # relative difference in time
+SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
+BELOW_ZERO = 1e-9  # relative; less is rounding
+SURELY_BELOW_ZERO = 1e-6  # less could be the error of the step, unless a second run shows otherwise
+
+
+@inlined
+def _gap(ours: Array, theirs: Array, size: Array) -> float:
+    worst = 0.0
+    for i in range(len(size)):
+        if ours[i] != theirs[i]:
+            worst = max(worst, abs(ours[i] - theirs[i]) / size[i])
+    return worst
+
+
+@kernel
+def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float:
+    """Estimate the current run's error. Returns 1 to accept it, or else the factor by which to shrink the step."""
+    run, now, before = w.runs[lane], w.verdicts[lane, CURRENT], w.verdicts[lane, PREVIOUS]
+    now.error, now.negative = np.nan, now.deepest < -SURELY_BELOW_ZERO
+    if now.label == UNRESOLVED:
+        return AFTER_BREAKDOWN
+    agree = before.label == now.label and before.irregular == now.irregular
+    run.agreements = run.agreements + 1 if agree else 1
+    fixed = not np.isnan(settings.step)
+    if fixed and now.noise < np.inf and now.label != Behaviour.DIVERGED.value and not now.irregular:
+        return 1.0
+    if not agree or now.noise == np.inf:
+        return 2.0
+    if now.deepest < -BELOW_ZERO and now.deepest > -np.sqrt(SURELY_BELOW_ZERO):  # an error would shrink with the step
+        now.negative = 0.5 < before.deepest / now.deepest < 2.0
+    if now.label == Behaviour.DIVERGED.value:
+        close = abs(now.t_stop - before.t_stop) <= SAME_BLOW_UP * now.t_stop + 2.0 * before.h
+        return 1.0 if close or run.agreements >= PERSISTENT else 2.0
+
+    order = scales.order(system, w.constants[lane], before.h)
+    gain = (before.h / now.h) ** order - 1.0  # Richardson: the runs differ by this many times the error of the finer
+    ours, theirs, size = w.measures[lane, CURRENT], w.measures[lane, PREVIOUS], w.measures[lane, CURRENT, SIZE]
+    peaks, shared = w.scratch[0, : system.n_states], min(now.windows, before.windows)
+    for i in range(system.n_states):
+        peaks[i] = w.gauges[PEAK, i, lane]
+    measures = 0.0
+    for row in range(FINAL + 1, SIZE):
+        measures = max(measures, _gap(ours[row], theirs[row], size))
+    on_the_way = 0.0
+    if now.irregular:
+        if measures > SAME_STATISTICS and run.agreements < PERSISTENT:
+            return 2.0
+        if fixed:
+            return 1.0
+        now.error = max(_gap(w.snapshots[lane, CURRENT, 0], w.snapshots[lane, PREVIOUS, 0], peaks) / gain, now.noise)
+    elif now.period > 0.0:
+        now.error = max(measures, abs(before.period / now.period - 1.0)) / gain
+    else:
+        now.error = _gap(w.snapshots[lane, CURRENT, shared - 1], w.snapshots[lane, PREVIOUS, shared - 1], size) / gain
+        if now.label != Behaviour.UNDECIDED.value:
+            now.error = max(now.error, measures / gain)
+    if run.agreements < PERSISTENT:  # the way there decides which attractor is reached; the phase on a cycle does not
+        for window in range(1 if now.period > 0.0 else 0 if now.irregular else shared):
+            on_the_way = max(on_the_way, _gap(w.snapshots[lane, CURRENT, window], w.snapshots[lane, PREVIOUS, window], peaks))
+    excess = max(now.error / settings.tolerance, on_the_way / gain / np.sqrt(settings.tolerance))
+    if fixed:
+        now.error = np.nan
+    return 1.0 if fixed or excess <= 1.0 else max(SAFETY * excess ** (1.0 / order), LEAST_REFINEMENT)
+
+
+@kernel
+def remember(w: Watch, lane: int) -> None:
+    """Make the current run the previous one."""
+    w.verdicts[lane, PREVIOUS] = w.verdicts[lane, CURRENT]
+    for i in range(w.measures.shape[3]):
+        for row in range(MEASURES):
+            w.measures[lane, PREVIOUS, row, i] = w.measures[lane, CURRENT, row, i]
+        for window in range(w.verdicts[lane, CURRENT].windows):
+            w.snapshots[lane, PREVIOUS, window, i] = w.snapshots[lane, CURRENT, window, i]

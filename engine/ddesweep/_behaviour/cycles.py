@@ -1,0 +1,196 @@
+"""The rules by which an oscillation repeats, or does not, from its returns to the section."""
+
+import numpy as np
+
+from .._integration.breakdown import SMALL_STATE
+from .._kernels.jit import Array, Record, inlined, kernel
+from .._labels import Behaviour, Remark
+from .._stability.roots import CERTAIN
+from . import settling
+from .records import CURRENT, GREATEST, HIGH, LEAST, LOW, MAX_PEAKS, MAX_SEGMENTS, MEAN, OLD_HIGH, OLD_LOW, PEAK, Watch
+from .settling import Tools
+
+MAX_RETURNS = 64  # in one period
+# Over a whole window a cycle may drift by this share of its amplitude: to stop early, and when time is up.
+DRIFT, DRIFT_AT_END = 2e-6, 1e-4
+NOISE_MARGIN = 8.0
+BLURRED = 2e-4  # a cycle that needs more allowance than this for interpolation is only a first guess
+LOOSEST = 1e-2
+DISTINCT = 50.0  # the returns within a period must differ by this many times the drift, or they may yet become one
+FEWEST_IRREGULAR, FEWEST_EVEN = 6, 24  # returns in a window
+EVEN = 0.02  # on a torus, two windows' envelopes agree to this
+
+
+@inlined
+def _row(count: int, back: int) -> int:
+    """Of the last complete segment for back = 0, of the one before it for 1."""
+    return (count - 1 - back) % MAX_SEGMENTS
+
+
+@inlined
+def _amplitude(gauges: Array, i: int, lane: int) -> float:
+    return max(gauges[HIGH, i, lane] - gauges[LOW, i, lane], SMALL_STATE * gauges[PEAK, i, lane], 1e-300)
+
+
+@kernel
+def _mismatch(segments: Array, count: int, gauges: Array, lane: int, returns: int, shift: int, enough: float) -> float:
+    """How far the last `returns` segments are from those `shift` earlier, in duration and extremes; at least `enough`."""
+    n, worst = gauges.shape[1], 0.0
+    for back in range(returns):
+        ours, theirs = segments[_row(count, back)], segments[_row(count, back + shift)]
+        duration = ours[0] - segments[_row(count, back + 1)][0]
+        worst = max(worst, abs((theirs[0] - segments[_row(count, back + shift + 1)][0]) / duration - 1.0))
+        for i in range(n):
+            gap = max(abs(ours[1 + i] - theirs[1 + i]), abs(ours[1 + n + i] - theirs[1 + n + i]))
+            worst = max(worst, gap / _amplitude(gauges, i, lane))
+        if worst > enough:
+            break
+    return worst
+
+
+@kernel
+def _blur(w: Watch, lane: int) -> float:
+    """The share of the amplitude by which returns can differ through interpolation and rounding alone."""
+    blur = 0.0
+    for i in range(w.gauges.shape[1]):
+        noise = NOISE_MARGIN * w.section.noise[lane, i] + settling.ROUNDING * abs(w.gauges[HIGH, i, lane])
+        blur = max(blur, noise / _amplitude(w.gauges, i, lane))
+    return blur
+
+
+@inlined
+def _usable(run: Record) -> int:
+    """The first segment began at no return, and the ring's oldest row is the one being filled."""
+    return min(run.segments - 1, MAX_SEGMENTS - 2)
+
+
+@kernel
+def periodic(system: Record, w: Watch, t: Tools, lane: int, tolerance: float, last: bool) -> bool:
+    """If the run is on a cycle, label it, and measure its last period."""
+    run, segments, g, usable = w.runs[lane], w.section.segments[lane], w.gauges, _usable(w.runs[lane])
+    if usable < 3:
+        return False
+    for i in range(system.n_states):  # what is too small to see must not be on its way back
+        if g[HIGH, i, lane] - g[LOW, i, lane] < np.sqrt(SMALL_STATE) * g[PEAK, i, lane]:
+            if g[HIGH, i, lane] - g[LOW, i, lane] > 1.01 * (g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]) + settling.ROUNDING * abs(g[HIGH, i, lane]):
+                return False
+    blur = _blur(w, lane)
+    allowed = min(max(DRIFT_AT_END if last else min(DRIFT, 2.0 * tolerance), blur), LOOSEST)
+    in_window = min(run.segments - run.segments_before, usable)
+    for returns in range(1, min(usable // 3, MAX_RETURNS) + 1):
+        if _mismatch(segments, run.segments, g, lane, returns, returns, allowed) > allowed:
+            continue
+        shift = max(in_window // returns - 1, 2) * returns
+        drift = _mismatch(segments, run.segments, g, lane, returns, shift, allowed)
+        if drift > allowed:
+            return False
+        for fewer in range(1, returns):
+            apart = max(DISTINCT * drift, 2.0 * allowed)
+            if returns % fewer == 0 and _mismatch(segments, run.segments, g, lane, returns, fewer, apart) <= apart:
+                return False
+        end = segments[_row(run.segments, 0)][0]
+        period = end - segments[_row(run.segments, returns)][0]
+        if run.window_end - end > 1.01 * period or _is_spiral(system, w, t, lane, returns, period, shift, allowed):
+            return False
+        _label(system, w, lane, returns, period, allowed)
+        if blur > BLURRED:
+            w.verdicts[lane, CURRENT].noise = np.inf
+        return True
+    return False
+
+
+@kernel
+def _is_spiral(system: Record, w: Watch, t: Tools, lane: int, returns: int, period: float, shift: int, allowed: float) -> bool:
+    """Whether a focus at the centre, at this frequency, decays or grows too slowly for the drift to show it."""
+    run = w.runs[lane]
+    if returns > 1 or not settling.is_autonomous(system, run):
+        return False
+    if not settling.equilibrium_near(system, w, t, lane, w.measures[lane, CURRENT, MEAN]):
+        return False
+    settling.find_root(system, w, t, lane)
+    in_tune = abs(run.root.imag * period * run.h / (2.0 * np.pi) - 1.0) < max(allowed, np.sqrt(DRIFT))
+    return run.root_status == CERTAIN and in_tune and abs(run.root.real) * shift * period * run.h < 10.0 * allowed
+
+
+@kernel
+def _label(system: Record, w: Watch, lane: int, returns: int, period: float, allowed: float) -> None:
+    run, segments, n = w.runs[lane], w.section.segments[lane], system.n_states
+    verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
+    extinct = settling.has_died_out(system, w.gauges, lane, SMALL_STATE)  # the healthy may still follow the seasons
+    verdict.label = Behaviour.DISEASE_FREE.value if extinct else Behaviour.PERIODIC.value
+    verdict.remark, verdict.period = Remark.NONE.value, period * run.h
+    end, start = segments[_row(run.segments, 0)], segments[_row(run.segments, returns)]
+    for i in range(n):
+        measures[MEAN, i] = (end[1 + 2 * n + i] - start[1 + 2 * n + i]) / period
+        measures[LEAST, i], measures[GREATEST, i] = np.inf, -np.inf
+        for back in range(returns):
+            measures[LEAST, i] = min(measures[LEAST, i], segments[_row(run.segments, back)][1 + i])
+            measures[GREATEST, i] = max(measures[GREATEST, i], segments[_row(run.segments, back)][1 + n + i])
+        measures[MEAN, i] = min(max(measures[MEAN, i], measures[LEAST, i]), measures[GREATEST, i])
+    list_peaks(w, lane, end[0] - 1.5 * period, 2.0 * allowed)
+
+
+@kernel
+def list_peaks(w: Watch, lane: int, since: float, apart: float) -> None:
+    """The distinct maxima since a position, latest first. `apart` is a share of the state's amplitude."""
+    run, maxima, peaks, count = w.runs[lane], w.section.maxima[lane], w.peaks[lane, CURRENT], 0
+    i = run.peak_state
+    if i < 0 or _amplitude(w.gauges, i, lane) <= SMALL_STATE * w.gauges[PEAK, i, lane]:
+        return
+    for back in range(min(run.maxima, MAX_SEGMENTS)):
+        position, value = maxima[_row(run.maxima, back), 0], maxima[_row(run.maxima, back), 1]
+        new = position >= since and count < MAX_PEAKS
+        for known in range(count):
+            new &= abs(value - peaks[known]) > apart * _amplitude(w.gauges, i, lane)
+        if new:
+            peaks[count] = value
+            count += 1
+    w.verdicts[lane, CURRENT].peaks = count
+
+
+@kernel
+def modulation(w: Watch, lane: int) -> tuple[float, int]:
+    """How much the heights of this window's segments vary, as a share of the amplitude, and how often their trend turns."""
+    run, segments, n = w.runs[lane], w.section.segments[lane], w.gauges.shape[1]
+    count, depth, turns = min(run.segments - run.segments_before, _usable(run)), 0.0, 0
+    for i in range(n if count >= FEWEST_IRREGULAR else 0):
+        low, high, turned, trend = np.inf, -np.inf, 0, 0.0
+        for back in range(count):
+            height = segments[_row(run.segments, back)][1 + n + i]
+            low, high = min(low, height), max(high, height)
+            if back > 0:
+                change = height - segments[_row(run.segments, back - 1)][1 + n + i]
+                turned, trend = turned + (change * trend < 0.0), change
+        if (high - low) / _amplitude(w.gauges, i, lane) > depth:
+            depth, turns = (high - low) / _amplitude(w.gauges, i, lane), turned
+    return depth, turns
+
+
+@kernel
+def mark_irregular(w: Watch, lane: int) -> None:
+    """When time is up: note an oscillation that lasts and does not repeat. Its Lyapunov exponent will label it."""
+    run, verdict, g, i = w.runs[lane], w.verdicts[lane, CURRENT], w.gauges, w.runs[lane].reference
+    depth, turns = modulation(w, lane)
+    if turns < 3 or depth < 10.0 * max(_blur(w, lane), DRIFT_AT_END):
+        return
+    growth = (g[HIGH, i, lane] - g[LOW, i, lane]) / (g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane])
+    if not 0.5 < growth < 2.0:
+        return
+    verdict.irregular = True
+    count = min(run.segments - run.segments_before, _usable(run))
+    verdict.even = count >= FEWEST_EVEN and abs(growth - 1.0) < EVEN and abs(depth / run.modulation - 1.0) < EVEN
+    for returns in range(1, count // 3):  # a pattern that nearly repeats may be a cycle that is still closing
+        if _mismatch(w.section.segments[lane], run.segments, g, lane, returns, returns, EVEN * depth) <= EVEN * depth:
+            verdict.even &= returns > FEWEST_IRREGULAR and _is_drifting(w, lane, returns, count)
+            break
+    list_peaks(w, lane, run.window_start, DRIFT_AT_END)
+
+
+@kernel
+def _is_drifting(w: Watch, lane: int, returns: int, count: int) -> bool:
+    """Whether a near-repeat slips steadily, as on a torus, so that over the window it adds up to a real change."""
+    segments, total = w.section.segments[lane], w.runs[lane].segments
+    shift = (count // returns - 1) * returns
+    once = _mismatch(segments, total, w.gauges, lane, returns, returns, np.inf)
+    early = _mismatch(segments, total - shift + returns, w.gauges, lane, returns, returns, np.inf)
+    return 0.8 < once / early < 1.25 and once > 10.0 * _blur(w, lane)

@@ -1,0 +1,183 @@
+"""Keeping every lane busy: a lane that ends a run starts the same point with a shorter step, or the next point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._integration import scales, stepping
+from .._integration.block import STRETCH, Block
+from .._integration.careful import HISTORY, state_at
+from .._kernels.jit import Array, Record, call, copy, entry, kernel
+from .._kernels.lanes import LANES, first_lane
+from .._kernels.point import prepare
+from .._labels import Behaviour, Remark
+from . import control, gauges, runs, section, settling
+from .records import CURRENT, FINAL, IDLE, MAX_PEAKS, MEASURES, PEAK, PREVIOUS, RUNNING, UNRESOLVED, WAITING, Settings, Watch
+
+MAX_STEPS = 2**25  # in one run
+MAX_BREAKDOWNS = 14  # for one point; each shortens the step threefold
+
+
+class Batch(NamedTuple):
+    constants: Array
+    feasible: Array
+    next_point: Array  # one number
+    verdicts: Array
+    measures: Array
+    peaks: Array
+
+
+@entry
+def classify(
+    system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, cancel: Array
+) -> int:
+    """Work until the batch is done, and return 0; or return the length of ring that it takes to go on."""
+    lanes, state, busy, waiting = b.detail.lanes, w.scratch[1], 0, (1 << LANES) - 1
+    while not cancel[0]:
+        while waiting:
+            lane = first_lane(waiting)
+            waiting &= waiting - 1
+            slots = _fill(system, batch, settings, b, w, t, s, lane)
+            if slots:
+                return slots
+            busy |= (w.runs[lane].phase == RUNNING) << lane
+        if not busy:
+            break
+        stepping.advance(system, b)
+        gauges.measure(b.trace, b.clock, w.gauges)
+        due = 0
+        for lane in range(LANES):
+            run, node = w.runs[lane], lanes[lane].node
+            due |= (node >= run.window_end or node >= MAX_STEPS) << lane
+            if node > run.end and busy >> lane & 1:
+                state_at(system, b, lane, run.end, state)
+                gauges.measure_until(b.trace, w.gauges, lane, run.h, run.end - node + STRETCH, state)
+        if w.section.watched[0]:
+            section.record(b.trace, lanes, w.runs, w.gauges, w.section)
+        rough, negative = gauges.alarms(w.gauges)
+        rough, negative, due = rough & busy, negative & busy & ~rough, due & busy & ~rough
+        waiting = rough
+        while rough:
+            runs.break_down(system, b, w, first_lane(rough))
+            rough &= rough - 1
+        gauges.absorb(w.gauges)
+        while negative and system.epidemic:
+            verdict = w.verdicts[first_lane(negative), CURRENT]
+            verdict.deepest = min(verdict.deepest, gauges.depth(w.gauges, first_lane(negative)))
+            negative &= negative - 1
+        due |= gauges.beyond(w.gauges, w.limits) & busy & ~waiting
+        while due:
+            lane = first_lane(due)
+            due &= due - 1
+            waiting |= _attend(system, settings, b, w, t, lane) << lane
+        ended = waiting
+        busy &= ~waiting
+        while ended:
+            _conclude(system, batch, settings, w, first_lane(ended))
+            ended &= ended - 1
+    return 0
+
+
+@kernel
+def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.Tools, lane: int) -> bool:
+    """Look at a lane that has reached a mark of some kind. True if its run is over."""
+    run, node, state = w.runs[lane], b.detail.lanes[lane].node, w.scratch[1]
+    position = min(node, run.end)
+    state_at(system, b, lane, position, state)
+    largest = gauges.largest_peak(w.gauges, lane)
+    if largest > w.limits[lane]:
+        if run.has_size:
+            runs.diverge(system, w, lane, position * run.h, state)
+            return True
+        run.has_size, w.limits[lane] = True, runs.RUNAWAY * largest
+    if node >= run.window_end and runs.close_window(system, w, t, settings, lane, state):
+        return True
+    if node >= MAX_STEPS:
+        verdict = w.verdicts[lane, CURRENT]
+        verdict.label, verdict.remark, verdict.t_stop = Behaviour.UNDECIDED.value, Remark.WORK_LIMIT.value, node * run.h
+        copy(state, w.measures[lane, CURRENT, FINAL], system.n_states)
+        return True
+    return False
+
+
+@kernel
+def _fill(system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, lane: int) -> int:
+    """Start a run in the lane if there is one to start. Returns 0, or the length of ring that it is waiting for."""
+    run, c = w.runs[lane], w.constants[lane]
+    while run.phase != RUNNING:
+        if run.phase == IDLE:
+            run.point = batch.next_point[0]
+            if run.point == len(batch.feasible):
+                stepping.stop(b, lane)
+                w.section.watched[0] &= ~(1 << lane)
+                return 0
+            batch.next_point[0] += 1
+            if not batch.feasible[run.point]:
+                continue
+            copy(batch.constants[run.point], c, system.n_constants)
+            prepare(system, c, w.begins[lane])
+            runs.plan(system, w, s, settings, lane)
+            run.phase = WAITING
+        slots = stepping.slots_needed(system, c, run.first_step / run.parts)
+        if not slots <= settings.longest_ring:
+            _give_up(system, batch, w, lane)
+        elif slots > len(b.ring):
+            return int(np.ceil(slots))
+        else:
+            runs.start(system, b, w, lane)
+            if run.parts == 1 and _is_motionless(system, b, w, lane):
+                call(system.history, (0.0, -run.h, c, system.literals, b.detail.scratch[HISTORY]))
+                if settling.starts_at_rest(system, w, t, lane, b.detail.scratch[HISTORY]):
+                    verdict = w.verdicts[lane, CURRENT]
+                    verdict.t_stop, verdict.error = run.t_end, 0.0
+                    _deliver(system, batch, w, lane)
+    return 0
+
+
+@kernel
+def _is_motionless(system: Record, b: Block, w: Watch, lane: int) -> bool:
+    n = system.n_states
+    for i in range(n):
+        if not abs(b.trace[STRETCH, n + i, lane]) * w.runs[lane].h <= settling.ARRIVED * abs(w.begins[lane, i]):
+            return False
+    return True
+
+
+@kernel
+def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: int) -> None:
+    """After a run: accept it, give up, or ask for one with a shorter step."""
+    run, verdict = w.runs[lane], w.verdicts[lane, CURRENT]
+    factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, w, settings, lane)
+    run.failures += verdict.label == UNRESOLVED
+    if factor == 1.0:
+        _deliver(system, batch, w, lane)
+    elif run.failures > MAX_BREAKDOWNS or verdict.t_stop / run.h * factor > MAX_STEPS:
+        _give_up(system, batch, w, lane)
+    else:
+        if verdict.label != UNRESOLVED:
+            control.remember(w, lane)
+        run.parts, run.phase = int(np.ceil(run.parts * min(factor, control.GREATEST_REFINEMENT))), WAITING
+
+
+@kernel
+def _give_up(system: Record, batch: Batch, w: Watch, lane: int) -> None:
+    verdict = w.verdicts[lane, CURRENT]
+    verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.WORK_LIMIT.value
+    verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
+    _deliver(system, batch, w, lane)
+
+
+@kernel
+def _deliver(system: Record, batch: Batch, w: Watch, lane: int) -> None:
+    run, verdict = w.runs[lane], w.verdicts[lane, CURRENT]
+    if verdict.label == Behaviour.DISEASE_FREE.value:
+        seen = False
+        for i in range(system.n_states):
+            seen |= system.infected[i] and w.gauges[PEAK, i, lane] > 0.0
+        if not seen:
+            verdict.remark = Remark.NO_INFECTION.value
+    batch.verdicts[run.point] = verdict
+    for row in range(MEASURES):
+        copy(w.measures[lane, CURRENT, row], batch.measures[run.point, row], system.n_states)
+    copy(w.peaks[lane, CURRENT], batch.peaks[run.point], min(verdict.peaks, batch.peaks.shape[1]))
+    run.phase = IDLE

@@ -1,0 +1,140 @@
+"""What is kept about the runs in progress. None of it grows with the length of a run.
+
+A run is cut into windows, which end at the same times for every step that a point is tried with.
+Positions and durations are in steps, except where a name says time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, Record
+from .._kernels.lanes import LANES, lane_array
+from .._kernels.point import begin_size
+
+MAX_WINDOWS = 128
+MAX_SEGMENTS = 256  # the latest returns to the section, and the latest maxima, that are remembered
+MAX_PEAKS = 64
+
+IDLE, WAITING, RUNNING = 0, 1, 2
+UNRESOLVED = -1  # in place of a label: the step was too long to tell anything
+
+_FLOAT, _INT = np.float64, np.int64
+RUN = np.dtype(
+    [
+        # the point
+        ("phase", _INT),
+        ("point", _INT),
+        ("t_end", _FLOAT),
+        ("first_step", _FLOAT),
+        ("shortest_window", _INT),  # in stretches of the first step
+        ("quiet_time", _FLOAT),  # from when no switch is felt any more
+        ("peak_state", _INT),
+        ("agreements", _INT),  # how many runs in a row gave the same label
+        ("failures", _INT),
+        ("root", np.complex128),  # the rightmost one of `Watch.equilibrium`
+        ("root_status", _INT),
+        # the run
+        ("parts", _INT),  # its step is first_step / parts
+        ("h", _FLOAT),
+        ("end", _FLOAT),
+        ("has_size", np.bool_),  # it has been away from zero, and so has its limit
+        ("window", _INT),
+        ("window_start", _FLOAT),
+        ("window_end", _FLOAT),
+        ("previous_length", _FLOAT),
+        # the section, which is where `reference` rises through `level`
+        ("reference", _INT),
+        ("level", _FLOAT),
+        ("segments", _INT),
+        ("segments_before", _INT),  # the count when this window began
+        ("maxima", _INT),
+        ("modulation", _FLOAT),  # of the window before
+    ],
+    align=True,
+)
+VERDICT = np.dtype(
+    [
+        ("label", _INT),
+        ("remark", _INT),
+        ("h", _FLOAT),
+        ("t_stop", _FLOAT),
+        ("period", _FLOAT),
+        ("windows", _INT),
+        ("error", _FLOAT),
+        ("noise", _FLOAT),  # the error of interpolation, relative to the states' sizes
+        ("deepest", _FLOAT),  # the most negative value, relative to that state's size until then
+        ("negative", _INT),
+        ("peaks", _INT),
+        ("irregular", np.bool_),  # it keeps oscillating, and does not repeat
+        ("even", np.bool_),  # and its envelope is the same from window to window
+    ],
+    align=True,
+)
+CURRENT, PREVIOUS = 0, 1
+FINAL, LEAST, GREATEST, MEAN, SIZE, MEASURES = range(6)  # rows of `Watch.measures`
+
+# Rows of `Watch.gauges`: over this window, the window before, the whole run, and the last stretch.
+LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH, NEW_INTEGRAL, DEFECT, GAUGES = range(12)
+
+
+class Settings(NamedTuple):
+    t_end: float  # NaN to choose it for each point
+    tolerance: float
+    step: float  # NaN for error control
+    early_stop: bool
+    peaks: int  # the state whose maxima are wanted, or -1
+    longest_ring: int
+
+
+class Section(NamedTuple):
+    """A segment runs from one return to the next. Its row holds where it ends, then for all states in turn its
+    lowest values, its highest values, and the integral up to its end."""
+
+    segments: Array  # (lane, MAX_SEGMENTS, row), a ring
+    noise: Array  # (lane, state): the largest error of interpolation in this window
+    maxima: Array  # (lane, MAX_SEGMENTS, position and value), a ring
+    levels: Array  # (lane), for vector loads
+    watched: Array  # one number: a bit for each lane whose returns are being recorded
+    references: Array  # (state): a bit for each watched lane that has it as its reference
+
+
+class Watch(NamedTuple):
+    runs: Array  # (lane)
+    constants: Array
+    begins: Array
+    gauges: Array  # (GAUGES, state, lane)
+    limits: Array  # (lane): a state beyond this has diverged
+    section: Section
+    equilibrium: Array  # (lane, kept state): the last one whose roots were found
+    verdicts: Array  # (lane, CURRENT or PREVIOUS), and so are the next three
+    measures: Array
+    snapshots: Array  # the state at the end of each window
+    peaks: Array
+    scratch: Array
+
+
+def watch(system: Record) -> Watch:
+    n = system.n_states
+    section = Section(
+        np.zeros((LANES, MAX_SEGMENTS, 1 + 3 * n)),
+        np.zeros((LANES, n)),
+        np.zeros((LANES, MAX_SEGMENTS, 2)),
+        lane_array(),
+        np.zeros(1, np.int64),
+        np.zeros(n, np.int64),
+    )
+    return Watch(
+        np.zeros(LANES, RUN),
+        np.zeros((LANES, system.n_constants)),
+        np.zeros((LANES, begin_size(system))),
+        lane_array(GAUGES, n),
+        lane_array(),
+        section,
+        np.zeros((LANES, system.n_kept)),
+        np.zeros((LANES, 2), VERDICT),
+        np.zeros((LANES, 2, MEASURES, n)),
+        np.zeros((LANES, 2, MAX_WINDOWS, n)),
+        np.zeros((LANES, 2, MAX_PEAKS)),
+        np.zeros((3, 2 * n)),
+    )

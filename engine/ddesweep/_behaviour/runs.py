@@ -1,0 +1,176 @@
+"""The course of one run in one lane: its start, its windows, and the ways in which it can end."""
+
+import numpy as np
+
+from .._integration import breakdown, scales, stepping
+from .._integration.block import STRETCH, Block
+from .._kernels.jit import Array, Record, copy, fill, kernel
+from .._kernels.point import longest_lag
+from .._labels import Behaviour, Remark
+from .._stability.roots import CERTAIN
+from . import cycles, gauges, section, settling
+from .records import (
+    CURRENT,
+    FINAL,
+    GREATEST,
+    HIGH,
+    LEAST,
+    LOW,
+    MAX_WINDOWS,
+    MEAN,
+    OLD_HIGH,
+    OLD_LOW,
+    PEAK,
+    PREVIOUS,
+    RUNNING,
+    SIZE,
+    UNRESOLVED,
+    WINDOW_INTEGRAL,
+    Settings,
+    Watch,
+)
+from .settling import Tools
+
+WINDOW_GROWTH = 1.25  # each window ends this much later than the one before
+FEWEST_STRETCHES = 2  # in a window
+WATCHED_FROM = 0.4  # of t_end; every oscillation is followed from the first window that ends after this
+RUNAWAY = 1e20  # growth beyond the size in the first stretch that counts as divergence
+SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window, or this share of its peak
+
+
+@kernel
+def plan(system: Record, w: Watch, s: scales.Scales, settings: Settings, lane: int) -> None:
+    """Set up the prepared point in this lane for its first run."""
+    run, c = w.runs[lane], w.constants[lane]
+    fastest = slowest = 0.0
+    if np.isnan(settings.t_end) or np.isnan(settings.step):
+        fastest, slowest = scales.rates_at_start(system, c, w.begins[lane], s)
+    run.t_end = scales.default_t_end(system, c, fastest, slowest) if np.isnan(settings.t_end) else settings.t_end
+    if np.isnan(settings.step):
+        run.first_step = scales.first_step(system, c, fastest, run.t_end)
+    else:
+        run.first_step = scales.fitted_step(system, c, settings.step)
+    memory = max(longest_lag(system, c), scales.forcing_periods(system, c)[1])
+    run.shortest_window = max(np.ceil(min(memory / run.first_step / STRETCH, 2.0**40)), FEWEST_STRETCHES)
+    switch = scales.last_switch(system, c, run.t_end)
+    run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
+    c[system.at_clock] = run.t_end * (1.0 - 1e-12)
+    run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
+    fill(w.equilibrium[lane], np.nan)
+    w.verdicts[lane, PREVIOUS].label = UNRESOLVED
+    clear(w, lane)
+
+
+@kernel
+def clear(w: Watch, lane: int) -> None:
+    verdict = w.verdicts[lane, CURRENT]
+    verdict.label, verdict.remark = UNRESOLVED, Remark.NONE.value
+    verdict.h = w.runs[lane].first_step / w.runs[lane].parts
+    verdict.t_stop = verdict.period = verdict.error = np.nan
+    verdict.noise = verdict.deepest = 0.0
+    verdict.windows = verdict.peaks = verdict.negative = 0
+    verdict.irregular = verdict.even = False
+    fill(w.measures[lane, CURRENT], np.nan)
+
+
+@kernel
+def start(system: Record, b: Block, w: Watch, lane: int) -> None:
+    run, begin = w.runs[lane], w.begins[lane]
+    clear(w, lane)
+    run.phase, run.h = RUNNING, run.first_step / run.parts
+    run.end = run.t_end / run.h
+    if abs(run.end - np.rint(run.end)) < 1e-13 * run.end:
+        run.end = np.rint(run.end)
+    stepping.start(system, b, lane, w.constants[lane], begin, run.h)
+    gauges.open_run(w.gauges, lane, begin)
+    run.window, run.window_end, run.modulation = 0, 0.0, np.nan
+    run.has_size, w.limits[lane] = False, 0.0
+    run.segments = run.segments_before = run.maxima = run.reference = 0
+    w.section.watched[0] &= ~(1 << lane)
+    _schedule(run)
+
+
+@kernel
+def _schedule(run: Record) -> None:
+    """Set the ends of the next window. What would remain of the run after it is added to it, if that is short."""
+    unit = STRETCH * run.parts
+    done = run.window_end / unit
+    end = max(done + run.shortest_window, np.ceil(WINDOW_GROWTH * done))
+    run.previous_length, run.window_start = run.window_end - run.window_start, run.window_end
+    following = max(run.shortest_window, 0.6 * (WINDOW_GROWTH - 1.0) * end)
+    is_last = end + following > run.t_end / run.first_step / STRETCH or run.window + 1 == MAX_WINDOWS
+    run.window_end = run.end if is_last else end * unit
+
+
+@kernel
+def break_down(system: Record, b: Block, w: Watch, lane: int) -> None:
+    """End a run whose last stretch was rough: it diverged, or else the step is too long. `gauges` has not absorbed it."""
+    run, verdict, peaks = w.runs[lane], w.verdicts[lane, CURRENT], w.scratch[0]
+    for i in range(system.n_states):
+        peaks[i] = w.gauges[PEAK, i, lane]
+    k = breakdown.first_rough_step(system, b, lane, peaks)
+    position = breakdown.blow_up(system, b, lane, k, peaks) if k < STRETCH else np.nan
+    if position <= run.end:
+        state = b.detail.scratch[breakdown.Y0]
+        diverge(system, w, lane, position * run.h, state)
+        for i in range(system.n_states):
+            for node in range(k + 1):
+                verdict.deepest = min(verdict.deepest, b.trace[node, i, lane] / (peaks[i] + 1e-300))
+            if state[i] < -peaks[i]:
+                verdict.deepest = -1.0
+
+
+@kernel
+def diverge(system: Record, w: Watch, lane: int, time: float, state: Array) -> None:
+    verdict = w.verdicts[lane, CURRENT]
+    verdict.label, verdict.remark, verdict.t_stop = Behaviour.DIVERGED.value, Remark.NONE.value, time
+    verdict.irregular = False
+    fill(w.measures[lane, CURRENT], np.nan)
+    copy(state, w.measures[lane, CURRENT, FINAL], system.n_states)
+
+
+@kernel
+def close_window(system: Record, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
+    """Judge the window that ends at `state`. True if that ends the run."""
+    run, verdict, measures, g = w.runs[lane], w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.gauges
+    last, time = run.window_end == run.end, run.window_end * run.h
+    copy(state, w.snapshots[lane, CURRENT, run.window], system.n_states)
+    verdict.windows, verdict.t_stop, verdict.noise = run.window + 1, run.t_end if last else time, 0.0
+    may_stop = settings.early_stop and not system.drifts and run.window_start * run.h >= run.quiet_time
+    if last or may_stop:
+        for i in range(system.n_states):
+            low, high = g[LOW, i, lane], g[HIGH, i, lane]
+            measures[FINAL, i], measures[LEAST, i], measures[GREATEST, i] = state[i], low, high
+            measures[MEAN, i] = min(max(g[WINDOW_INTEGRAL, i, lane] / (run.window_end - run.window_start), low), high)
+            measures[SIZE, i] = max(-low, high, SMALLEST_SIZE * g[PEAK, i, lane])
+            if w.section.watched[0] >> lane & 1 and w.section.noise[lane, i] > 0.0:
+                verdict.noise = max(verdict.noise, w.section.noise[lane, i] / measures[SIZE, i])
+        if settling.settled(system, w, t, lane, last) or cycles.periodic(system, w, t, lane, settings.tolerance, last):
+            return True
+    if last:
+        verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.OUT_OF_TIME.value
+        if _is_unstable_and_linear(system, w, t, lane):
+            diverge(system, w, lane, run.t_end, state)
+        else:
+            cycles.mark_irregular(w, lane)
+        return True
+    run.modulation = cycles.modulation(w, lane)[0] if w.section.watched[0] >> lane & 1 else np.nan
+    run.window += 1
+    _schedule(run)
+    section.choose(w.runs, g, w.section, lane, may_stop, run.window_end > WATCHED_FROM * run.end)
+    gauges.open_window(g, lane, state)
+    return False
+
+
+@kernel
+def _is_unstable_and_linear(system: Record, w: Watch, t: Tools, lane: int) -> bool:
+    """A linear model has nothing that could end the growth of an unstable mode."""
+    run, g, growing = w.runs[lane], w.gauges, False
+    for i in range(system.n_states):
+        growing |= g[HIGH, i, lane] - g[LOW, i, lane] > g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
+    if not (system.linear and growing and settling.is_autonomous(system, run)):
+        return False
+    if not settling.equilibrium_near(system, w, t, lane, w.begins[lane]):
+        return False
+    settling.find_root(system, w, t, lane)
+    return run.root_status == CERTAIN and run.root.real * run.t_end > 1.0
