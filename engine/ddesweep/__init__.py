@@ -14,7 +14,7 @@ if _TYPE_CHECKING:
     from ._plots.trajectories import plot_phase, plot_series
     from ._results.sensitivity import sensitivity
     from ._simulate import simulate
-    from ._sweep.api import run, sweep
+    from ._run import run, sweep
 
 __all__ = [
     "InputError",
@@ -38,8 +38,8 @@ _HOMES = {
     "load_model": "._model.model",
     "analyze": "._analyze",
     "simulate": "._simulate",
-    "sweep": "._sweep.api",
-    "run": "._sweep.api",
+    "sweep": "._run",
+    "run": "._run",
     "sensitivity": "._results.sensitivity",
     "plot": "._plots.natural",
     "plot_roots": "._plots.roots",

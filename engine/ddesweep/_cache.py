@@ -37,7 +37,7 @@ def folder() -> Path:
 
 
 @functools.cache
-def _fingerprint(package: str) -> str:
+def fingerprint(package: str) -> str:
     root = Path(__file__).parent
     digest = hashlib.sha256(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
     digest.update(repr((numba.config.OPT, numba.config.BOUNDSCHECK)).encode())
@@ -51,7 +51,7 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Any) -> None:
         package = function.__module__.split(".")[1]
-        self._identity = (function.__module__, function.__qualname__, _fingerprint(package))
+        self._identity = (function.__module__, function.__qualname__, fingerprint(package))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments = [str(argument) for argument in getattr(signature, "args", signature)]

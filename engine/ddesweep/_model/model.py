@@ -106,7 +106,7 @@ def overridden(model: Model, parameters: Any = None, history: Any = None, initia
     return Model(**table)
 
 
-def check_values(model: Model, varied: Mapping[str, Any] | None = None) -> None:
+def check_values(model: Model, varied: Mapping[str, Any] | None = None, table: str = "axes") -> None:
     """Refuse negative delays and histories that are not finite, where the fixed values or one axis cause them.
 
     What depends on several varied parameters, or on one that is solved for (None), is left to each point.
@@ -120,7 +120,7 @@ def check_values(model: Model, varied: Mapping[str, Any] | None = None) -> None:
             continue
         lags = np.atleast_1d(evaluate(lag, values))
         if wrong := lags[~(np.isfinite(lags) & (lags >= 0))][:1].tolist():
-            keys = [f"axes.{name}" for name in moving] or sorted(f"parameters.{names[s]}" for s in lag.free_symbols)
+            keys = [f"{table}.{name}" for name in moving] or sorted(f"parameters.{names[s]}" for s in lag.free_symbols)
             raise InputError(f"{', '.join(keys)}: a delay comes to {wrong[0]:g}; it must be finite and not negative")
     for key, formulas in (("history", form.history), ("initial", form.initial)):
         for state, formula in zip(model.states, formulas, strict=True):

@@ -1,0 +1,122 @@
+"""Putting chunks in their places, one at a time, in a file or in memory."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._kernels.jit import Array
+from .._stability.batch import SAME_BOUNDARY
+from .._sweep.plan import SAMPLE, Plan
+from .._sweep.tiles import Tiling
+from .._sweep.worker import Fields
+from . import schema
+from .schema import BRANCH, CROSSING, PEAK, Variable
+
+Chunks = Callable[[int], Fields]
+Create = Callable[[str, tuple[str, ...], str, Any, schema.Attributes], Any]  # name, dimensions, type, fill, attributes
+
+COORDINATE_PIECE = 2**16
+
+
+def widths(plan: Plan, tiling: Tiling, chunks: Chunks) -> dict[str, int]:
+    """The sizes of the extra dimensions: the most that any point needs, and at least 1."""
+    sizes = {name: 1 for variable in schema.variables(plan) for name in variable.extra}
+    for _, fields, crossings in _walk(tiling, chunks) if sizes else ():
+        needs = {BRANCH: fields["root_real"].shape[1]} if BRANCH in sizes else {}
+        if PEAK in sizes:
+            needs[PEAK] = fields["peaks"].shape[1]
+        if crossings:
+            needs[BRANCH] = max(needs[BRANCH], crossings["boundary_branch"].max(initial=0) + 1)
+            needs[CROSSING] = crossings[CROSSING].max(initial=0) + 1
+        sizes |= {name: max(sizes[name], int(need)) for name, need in needs.items()}
+    return sizes
+
+
+def fill(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int], create: Create) -> None:
+    """Make every variable with `create`, which returns something to assign slices to, and write it."""
+    for name, attributes in schema.coordinates(plan).items():
+        dimension = SAMPLE if plan.sampling else name
+        target, size = create(name, (dimension,), "f8", None, attributes), plan.sizes[dimension]
+        for first in range(0, size, COORDINATE_PIECE):
+            piece = np.arange(first, min(first + COORDINATE_PIECE, size))
+            target[first : piece[-1] + 1] = plan.columns[name][piece] if plan.sampling else plan.axes[name].at(piece)
+    numbered = {name: (size, schema.EXTRA_DIMENSIONS[name]) for name, size in extra.items()}
+    for name, (size, meaning) in (numbered | ({SAMPLE: (plan.points, "number of the point")} if plan.sampling else {})).items():
+        create(name, (name,), "i4", None, {"long_name": meaning, "units": "1"})[:] = np.arange(size, dtype="i4")
+
+    shared = {"coordinates": " ".join(plan.columns)} if plan.sampling else {}
+    targets = [
+        (v, create(v.name, v.dimensions(plan), v.dtype, v.fill if v.may_miss else None, v.attributes | shared))
+        for v in schema.variables(plan)
+    ]
+    for number, fields, crossings in _walk(tiling, chunks):
+        box = tiling.box(number)
+        for variable, target in targets:
+            if variable.is_boundary and not crossings:
+                continue
+            place = tuple(box[name] for name in variable.dimensions(plan) if name in box)
+            shape = (*(part.stop - part.start for part in place), *(extra[name] for name in variable.extra))
+            target[(*place, ...)] = _values(variable, crossings if variable.is_boundary else fields, shape)
+
+
+def _values(variable: Variable, fields: Fields, shape: tuple[int, ...]) -> Array:
+    values = fields[variable.source] if variable.state is None else fields[variable.source][..., variable.state]
+    if not variable.extra:
+        return values.reshape(shape)
+    padded = np.full((math.prod(shape[: -len(variable.extra)]), *shape[-len(variable.extra) :]), variable.fill)
+    if variable.is_boundary:
+        padded[fields["line"], fields["boundary_branch"], fields[CROSSING]] = values
+    else:
+        padded[:, : values.shape[1]] = values
+    return padded.reshape(shape)
+
+
+def _walk(tiling: Tiling, chunks: Chunks) -> Iterator[tuple[int, Fields, Fields]]:
+    """Each chunk in turn. With the last chunk of a set of lines come all the boundaries on those lines."""
+    pending: list[Fields] = []
+    for number in range(len(tiling)):
+        fields, crossings = chunks(number), {}
+        if tiling.along is not None:
+            axis, extent = list(tiling.sizes).index(tiling.along), tiling.extent(number)
+            after, points = math.prod(extent[axis + 1 :]), fields["boundary_point"]
+            line = points // (after * extent[axis]) * after + points % after
+            if len(line) or not pending:
+                pending.append({name: f for name, f in fields.items() if name.startswith("boundary_")} | {"line": line})
+            if (number + 1) % tiling.counts[tiling.along] == 0:
+                crossings, pending = _numbered({name: np.concatenate([p[name] for p in pending]) for name in pending[0]}), []
+        yield number, fields, crossings
+
+
+def _numbered(found: Fields) -> Fields:
+    """Sorted, without repeats, and with each boundary's number on its line and branch."""
+    order = np.lexsort((found["boundary_value"], found["boundary_branch"], found["line"]))
+    found = {name: values[order] for name, values in found.items()}
+
+    def follows(*names: str) -> Array:
+        return np.all([np.diff(found[name], prepend=-1) == 0 for name in names], axis=0)
+
+    value = found["boundary_value"]
+    repeated = follows("line", "boundary_branch", "boundary_kind") & (np.diff(value, prepend=-np.inf) <= SAME_BOUNDARY * abs(value))
+    found = {name: values[~repeated] for name, values in found.items()}
+    index = np.arange(len(found["line"]))
+    return found | {CROSSING: index - np.maximum.accumulate(np.where(follows("line", "boundary_branch"), 0, index))}
+
+
+def in_memory(plan: Plan, tiling: Tiling, chunks: Chunks) -> xr.Dataset:
+    """The same Dataset as opening the file would give."""
+    extra, raw = widths(plan, tiling, chunks), {}
+    sizes = plan.sizes | extra
+
+    def create(name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes) -> Array:
+        values = np.empty([sizes[dimension] for dimension in dimensions], dtype)
+        raw[name] = (dimensions, values, attributes | ({} if missing is None else {"_FillValue": missing}))
+        return values
+
+    fill(plan, tiling, chunks, extra, create)
+    dataset = xr.decode_cf(xr.Dataset(raw, attrs=schema.global_attributes(plan)), decode_times=False, decode_timedelta=False)
+    for name in dataset.coords:
+        dataset[name].encoding["_FillValue"] = None
+    return dataset.load()

@@ -1,0 +1,105 @@
+"""Result files: writing them, opening them, and reading back the sweep that made them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from .._errors import InputError, located
+from .._model import model as models
+from .._model.text import parse_toml
+from .._model.validation import validated
+from .._sweep import plan as plans
+from .._sweep.plan import SAMPLE, STORED, Plan
+from .._sweep.settings import SweepFile
+from .._sweep.tiles import Tiling
+from . import assembly, schema
+
+COMPRESSION_LEVEL = 1  # higher levels take several times as long, and gain little on floats
+CHUNK_CACHE_BYTES = 2**16  # chunks are written whole and once; the default would keep megabytes for each variable
+_SIGNATURES = (b"\x89HDF", b"CDF")
+
+Result = xr.Dataset | str | os.PathLike[str]
+
+
+def write(path: Path, plan: Plan, tiling: Tiling, chunks: assembly.Chunks) -> None:
+    extra = assembly.widths(plan, tiling, chunks)
+    chunking = tiling.shape | extra
+    # The C library is not thread-safe, and xarray may be reading another file.
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
+        file.setncatts(schema.global_attributes(plan))
+        for name, size in (plan.sizes | extra).items():
+            file.createDimension(name, size)
+
+        def create(name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes) -> Any:
+            storage: dict[str, Any] = {}
+            if dimensions:
+                storage = {"compression": "zlib", "complevel": COMPRESSION_LEVEL, "shuffle": True}
+                storage |= {"chunksizes": [chunking[d] for d in dimensions], "chunk_cache": CHUNK_CACHE_BYTES}
+            variable = file.createVariable(name, dtype, dimensions, fill_value=False if missing is None else missing, **storage)
+            variable.setncatts(attributes)
+            variable.set_auto_maskandscale(False)
+            return variable
+
+        assembly.fill(plan, tiling, chunks, extra, create)
+
+
+def is_netcdf(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(4).startswith(_SIGNATURES)
+    except OSError:
+        return False
+
+
+def open_result(result: Result, indexed: bool = True) -> xr.Dataset:
+    """A Dataset as it is, or a file opened lazily. Without indexes, not even the coordinates are read."""
+    if isinstance(result, xr.Dataset):
+        return result
+    if not isinstance(result, str | os.PathLike):
+        raise InputError(f"a Dataset or the path of a result file is needed, not a {type(result).__name__}")
+    with located(result):
+        if not Path(result).is_file():
+            raise InputError("there is no such file")
+        if not is_netcdf(Path(result)):
+            raise InputError("is not a netCDF file; `ddesweep run` makes one from a sweep")
+        try:
+            options = {"decode_times": False, "decode_timedelta": False, "create_default_indexes": indexed}
+            dataset = xr.open_dataset(result, engine="netcdf4", **options)  # type: ignore[arg-type]
+        except (OSError, ValueError) as error:
+            raise InputError(f"is damaged or incomplete: {getattr(error, 'strerror', error)}") from None
+        if "format_version" not in dataset.attrs or "model" not in dataset.attrs:
+            raise InputError("was not written by ddesweep")
+        if dataset.attrs["format_version"] > schema.FORMAT_VERSION:
+            raise InputError(f"has format version {dataset.attrs['format_version']}; upgrade ddesweep to read it")
+    return dataset
+
+
+def model_of(dataset: xr.Dataset) -> models.Model:
+    if "model" not in dataset.attrs:
+        raise InputError("the Dataset has lost its `model` attribute; pass it as ddesweep returned it")
+    with located("attribute model"):
+        return models.from_table(parse_toml(dataset.attrs["model"]))
+
+
+def sweep_table(dataset: xr.Dataset) -> Mapping[str, Any]:
+    """Empty for a result that is not a sweep."""
+    with located("attribute sweep"):
+        return parse_toml(dataset.attrs.get("sweep", ""))
+
+
+def plan_of(path: Path) -> Plan:
+    with open_result(path, indexed=False) as dataset, located(path):
+        table = sweep_table(dataset)
+        if not table:
+            raise InputError("holds no sweep to run again")
+        for name, axis in table.get("axes", {}).items():
+            if axis.get("values") == STORED:
+                axis["values"] = dataset[name].values
+        # The stored points, not the seed: another SciPy may draw others, and a file of points may be gone.
+        columns = {str(name): dataset[name].values for name in dataset.variables if name in dataset.coords and name != SAMPLE and dataset[name].dims == (SAMPLE,)}
+        return plans.resolve(model_of(dataset), validated(SweepFile, table), path, columns if "samples" in table else None)

@@ -1,0 +1,160 @@
+"""Every variable of a result, declared once: its dimensions, its type, its attributes, and the field that fills it."""
+
+import importlib.metadata
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, located
+from .._labels import MISSING, Behaviour, BoundaryKind, Region, Remark
+from .._model.model import Model, to_text
+from .._sweep import worker
+from .._sweep.plan import R0, SAMPLE, Plan
+
+FORMAT_VERSION = 1
+BRANCH, CROSSING, PEAK = "branch", "crossing", "peak"
+EXTRA_DIMENSIONS = {
+    BRANCH: "number of the equilibrium",
+    CROSSING: "number of the boundary, by rising value",
+    PEAK: "number of the peak, by rising value",
+}
+_LIBRARIES = ("numba", "numpy", "scipy", "sympy")
+
+Attributes = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    source: str  # the worker's field
+    attributes: Attributes = field(default_factory=dict)
+    extra: tuple[str, ...] = ()  # dimensions after those of the sweep
+    state: int | None = None  # the index into the field's last dimension
+    dtype: str = "f8"
+    may_miss: bool = True
+
+    @property
+    def fill(self) -> Any:
+        return np.dtype(self.dtype).type(np.nan if self.dtype == "f8" else MISSING)
+
+    @property
+    def is_boundary(self) -> bool:
+        return CROSSING in self.extra
+
+    def dimensions(self, plan: Plan) -> tuple[str, ...]:
+        return (*(name for name in plan.sizes if not (self.is_boundary and name == plan.along)), *self.extra)
+
+
+def _attributes(long_name: str, units: str | None = None) -> Attributes:
+    return {"long_name": long_name} | ({"units": units} if units else {})
+
+
+def _flags(long_name: str, labels: type[IntEnum] | list[str]) -> Attributes:
+    names = labels if isinstance(labels, list) else [label.name.lower() for label in labels]
+    return {"long_name": long_name, "flag_values": np.arange(len(names), dtype="i1"), "flag_meanings": " ".join(names)}
+
+
+def describe(model: Model, name: str, pattern: str = "{}") -> Attributes:
+    """Of a state, a parameter, or R0."""
+    entry = model._file.parameters.get(name) or model._file.states.get(name)
+    if entry is None:
+        return _attributes("basic reproduction number", "1") if name not in model.states else _attributes(pattern.format(name))
+    return _attributes(pattern.format(entry.description or name), entry.unit)
+
+
+def time_attributes(model: Model, long_name: str = "time") -> Attributes:
+    return _attributes(long_name, model._file.time_unit)
+
+
+def _rate(model: Model, long_name: str) -> Attributes:
+    unit = model._file.time_unit
+    return _attributes(long_name, unit and (f"1/{unit}" if unit.isalpha() else f"1/({unit})"))
+
+
+def coordinates(plan: Plan) -> dict[str, Attributes]:
+    """Of what is varied. `scale` says how to draw it."""
+    ranges = (plan.sampling.ranges if plan.sampling else None) or {}
+    scales = {name: axis.table.scale for name, axis in plan.axes.items()} | {name: r.scale for name, r in ranges.items()}
+    return {name: describe(plan.model, name) | {"scale": scales.get(name) or "linear"} for name in [*plan.axes, *plan.columns]}
+
+
+def variables(plan: Plan) -> list[Variable]:
+    model, result = plan.model, []
+
+    def per_state(source: str, pattern: str, extra: tuple[str, ...] = ()) -> list[Variable]:
+        return [Variable(f"{name}_{source}", source, describe(model, name, pattern), extra, i) for i, name in enumerate(model.states)]
+
+    def plain(name: str, attributes: Attributes, extra: tuple[str, ...] = (), dtype: str = "f8") -> Variable:
+        return Variable(name, name, attributes, extra, dtype=dtype)
+
+    def labels(name: str, long_name: str, kinds: type[IntEnum]) -> Variable:
+        return Variable(name, name, _flags(long_name, kinds), dtype="i1", may_miss=False)
+
+    if model._file.epidemic:
+        result.append(Variable("reproduction_number", "R0", _attributes("basic reproduction number", "1")))
+    if plan.solve_for:
+        result.append(Variable(plan.solve_for, "solved", describe(model, plan.solve_for, "{}, solved for R0")))
+    if plan.stability:
+        result += [
+            labels("region", "which equilibria are stable", Region),
+            *per_state("eq", "{} at equilibrium", (BRANCH,)),
+            plain("root_real", _rate(model, "real part of the rightmost characteristic root"), (BRANCH,)),
+            plain("root_imag", _rate(model, "imaginary part of the rightmost characteristic root"), (BRANCH,)),
+            plain("unstable_roots", _attributes("number of roots with a positive real part", "1"), (BRANCH,), "i4"),
+        ]
+    if plan.along:
+        extra, where = (BRANCH, CROSSING), describe(model, plan.along, "{} at a change of stability")
+        result += [
+            Variable("boundary", "boundary_value", where | {"along": plan.along}, extra),
+            plain("boundary_kind", _flags("kind of bifurcation", BoundaryKind), extra, "i1"),
+            plain("boundary_omega", _rate(model, "angular frequency at the Hopf point"), extra),
+            plain("boundary_l1", _attributes("first Lyapunov coefficient, negative where supercritical"), extra),
+        ]
+    if plan.simulation:
+        result += [
+            labels("behaviour", "what the solution does in the long run", Behaviour),
+            labels("remark", "why the behaviour is undecided, or may mislead", Remark),
+            *per_state("min", "long-run minimum of {}"),
+            *per_state("max", "long-run maximum of {}"),
+            *per_state("mean", "long-run mean of {}"),
+            *per_state("final", "{} at the end of the run"),
+            plain("t_stop", time_attributes(model, "time at the end of the run")),
+            plain("cycle_period", time_attributes(model, "least period")),
+            plain("lyapunov", _rate(model, "largest Lyapunov exponent")),
+            plain("step_used", time_attributes(model, "step")),
+            plain("step_error", _attributes("estimated relative error due to the step", "1")),
+        ]
+        if model._file.epidemic:
+            result.append(plain("went_negative", _flags("whether a state fell below zero", ["no", "yes"]), dtype="i1"))
+        if state := plan.simulation.peaks:
+            result.append(plain("peaks", describe(model, state, "distinct local maxima of {}") | {"state": state}, (PEAK,)))
+    return result
+
+
+def check_names(plan: Plan) -> None:
+    own = [*EXTRA_DIMENSIONS, *([SAMPLE] if plan.sampling else []), *(variable.name for variable in variables(plan))]
+    for name, count in Counter([*own, *coordinates(plan)]).items():
+        if count > 1:
+            key = f"{'samples' if plan.sampling else 'axes'}.{R0 if name == plan.solve_for else name}"
+            with located(plan.source), located(key):
+                raise InputError(f"'{name}' is also the name of a result variable; rename the parameter in the model")
+
+
+def provenance(model: Model, what: str) -> Attributes:
+    return {
+        "Conventions": "CF-1.8",
+        "title": f"{model.name}: {what}",
+        "source": f"ddesweep {worker.version()}",
+        "history": f"computed by ddesweep {worker.version()}",
+        "format_version": np.int32(FORMAT_VERSION),
+        "ddesweep_version": worker.version(),
+        **{f"{name}_version": importlib.metadata.version(name) for name in _LIBRARIES},
+        "model": to_text(model),
+    }
+
+
+def global_attributes(plan: Plan) -> Attributes:
+    return provenance(plan.model, plan.description or "parameter sweep") | {"sweep": plan.to_text()}

@@ -1,0 +1,142 @@
+"""`sweep` and `run`: from a description to a result."""
+
+import os
+import sys
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import xarray as xr
+from pydantic import Field
+from tqdm import tqdm
+
+from ._errors import InputError, RunError
+from ._files import check_output, replacing
+from ._model import catalogue
+from ._model.model import Formulas, ModelLike, load_model
+from ._model.validation import Count, Table, validated
+from ._results import assembly, budget, netcdf, schema
+from ._sweep import checkpoints, execution, tiles, worker
+from ._sweep import plan as plans
+from ._sweep.checkpoints import Checkpoints
+from ._sweep.plan import Plan
+from ._sweep.settings import SweepFile
+
+LOG_INTERVAL = 30.0  # seconds between updates of a progress bar that goes to a file
+
+PathLike = str | os.PathLike[str]
+
+
+class Options(Table):
+    output: Path | None = None
+    overwrite: bool = False
+    workers: Annotated[Count, Field(ge=1, le=4096)] | None = None
+    client: Any = None
+    progress: bool | None = None
+
+
+def sweep(
+    model: ModelLike,
+    axes: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    history: Formulas | None = None,
+    initial: Formulas | None = None,
+    simulation: bool | Mapping[str, Any] = True,
+    stability: bool | Mapping[str, Any] = True,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    *,
+    samples: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Map stability and long-run behaviour over a grid (`axes`) or a sample (`samples`) of parameters.
+
+    The tables of a sweep file are given as dicts, and an array serves as an axis. With `output` the result is
+    written there, an interrupted sweep resumes, and the Dataset is opened lazily from the file. The work is done by
+    `workers` threads (default: one per core), or by the cluster of a `dask.distributed.Client`. `progress` shows a bar
+    on standard error; by default only if that is a terminal.
+    """
+    tables = {"axes": axes, "samples": samples, "parameters": parameters, "history": history, "initial": initial}
+    tables = {key: table for key, table in tables.items() if table is not None}
+    file = validated(SweepFile, tables | {"simulation": simulation, "stability": stability})
+    return _dataset(plans.resolve(load_model(model), file), output, overwrite, workers, client, progress)
+
+
+def run(
+    sweep: PathLike,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run a sweep file, a bundled sweep by its name, or the sweep that a result file records. See `sweep`."""
+    return _dataset(read_plan(sweep), output, overwrite, workers, client, progress)
+
+
+def read_plan(sweep: PathLike) -> Plan:
+    path = catalogue.find("sweep", sweep)
+    return netcdf.plan_of(path) if path.suffix == ".nc" or netcdf.is_netcdf(path) else plans.read(path)
+
+
+def _dataset(plan: Plan, *settings: Any) -> xr.Dataset:
+    options = validated(Options, dict(zip(Options.model_fields, settings, strict=True)))
+    if options.client is not None and not hasattr(options.client, "submit"):
+        raise InputError("client: a dask.distributed.Client is needed")
+    if options.output is not None:
+        to_file(plan, options.output.expanduser(), options)
+        return netcdf.open_result(options.output.expanduser())
+    schema.check_names(plan)
+    budget.check_memory(plan)
+    tiling, chunks = tiles.tiling(plan), dict[int, bytes]()
+    _compute(plan, tiling, chunks, options)
+    return assembly.in_memory(plan, tiling, lambda number: worker.unpack(chunks[number]))
+
+
+def to_file(plan: Plan, output: Path, options: Options) -> None:
+    schema.check_names(plan)
+    check_output(output, options.overwrite)
+    tiling = tiles.tiling(plan)
+    kept = f"finished chunks are kept in {checkpoints.folder_for(output)}, and the same command resumes"
+    try:
+        with checkpoints.claimed(output, plan, tiling) as chunks:
+            check_output(output, options.overwrite)  # another job may have finished since
+            budget.check_disk(plan, output, chunks.size())
+            _compute(plan, tiling, chunks, options)
+            with replacing(output, chunks.folder) as temporary:
+                try:
+                    netcdf.write(temporary, plan, tiling, lambda number: worker.unpack(chunks[number]))
+                except RunError:
+                    raise
+                except RuntimeError as error:  # all that netCDF says of a full disk
+                    raise OSError(0, f"{error}; is the disk full?") from error
+                if output.exists() and not options.overwrite:
+                    raise RunError(f"{output}: appeared during the run, and is left as it is; {kept}")
+    except OSError as error:
+        raise RunError(f"{output}: cannot be written: {error.strerror or error}; {kept}") from error
+
+
+def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, bytes], options: Options) -> None:
+    """Compute the chunks that are not there yet."""
+    worker.check_R0_axis(plan)
+    missing = [number for number in range(len(tiling)) if chunks.get(number) is None]
+    done = plan.points - sum(map(tiling.points, missing))
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    shown = terminal if options.progress is None else options.progress
+    if shown and done:
+        print(f"Resuming: {len(tiling) - len(missing)} of {len(tiling)} chunks are done.", file=sys.stderr)
+    interval, lock = 0.1 if terminal else LOG_INTERVAL, threading.Lock()
+    with tqdm(total=plan.points, initial=done, unit=" points", unit_scale=True, mininterval=interval, disable=not shown) as bar:
+
+        def store(number: int, content: bytes) -> None:
+            chunks[number] = content
+            with lock:
+                bar.update(tiling.points(number))
+
+        if options.client is not None:
+            execution.on_cluster(plan, tiling, missing, store, options.client)
+        else:
+            execution.on_threads(plan, tiling, missing, store, options.workers or execution.default_workers())

@@ -1,0 +1,194 @@
+"""A sweep, checked and resolved. Inner layers take it as it is."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from .._errors import InputError, located
+from .._kernels.jit import Array
+from .._model import catalogue
+from .._model import model as models
+from .._model.model import Model
+from .._model.steady import steady
+from .._model.text import parse_toml, read_text
+from .._model.validation import known, validated
+from . import csv_points, samples
+from .axes import Axis
+from .settings import MAX_POINTS, SamplesTable, Simulation, Stability, SweepFile
+
+R0 = "R0"
+SAMPLE = "sample"
+MAX_AXES = 24
+LONGEST_LIST = 10_000  # a longer list of values is written in the sweep's text as STORED
+STORED = "stored"
+CHECKED_VALUES = 1000  # of each axis, for delays that come out negative
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: Model  # with the sweep's values and history in it
+    axes: dict[str, Axis]  # of a grid
+    columns: dict[str, Array]  # or of a sample
+    sampling: SamplesTable | None
+    solve_for: str | None
+    simulation: Simulation | None
+    stability: Stability | None  # `along` is None where there are no boundaries to locate
+    description: str
+    source: Path | None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        if self.columns:
+            return {SAMPLE: len(next(iter(self.columns.values())))}
+        return {name: len(axis) for name, axis in self.axes.items()}
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @property
+    def along(self) -> str | None:
+        return self.stability.along if self.stability else None
+
+    def values_at(self, indices: Mapping[str, Array]) -> dict[str, Array]:
+        """What is varied, at these indices into each dimension."""
+        if self.columns:
+            return {name: column[indices[SAMPLE]] for name, column in self.columns.items()}
+        return {name: axis.at(indices[name]) for name, axis in self.axes.items()}
+
+    def random_points(self, count: int) -> dict[str, Array]:
+        random = np.random.default_rng(0)
+        return self.values_at({name: random.integers(size, size=count) for name, size in self.sizes.items()})
+
+    def to_text(self) -> str:
+        table: dict[str, Any] = {"model": self.model.name, "description": self.description}
+        for key, part in (("simulation", self.simulation), ("stability", self.stability)):
+            table[key] = part.plain() if part else False
+        if self.sampling:
+            table["samples"] = self.sampling.plain() | ({"solve_for": self.solve_for} if self.solve_for else {})
+            return tomli_w.dumps(table)
+        table["axes"] = {name: axis.table.model_dump(exclude_none=True) for name, axis in self.axes.items()}
+        for axis in table["axes"].values():
+            if "values" in axis:
+                axis["values"] = axis["values"].tolist() if len(axis["values"]) <= LONGEST_LIST else STORED
+        if self.solve_for:
+            table["axes"][R0]["solve_for"] = self.solve_for
+        return tomli_w.dumps(table)
+
+
+def read(path: Path) -> Plan:
+    with located(path):
+        table = parse_toml(read_text(path))
+        if "equations" in table:
+            raise InputError("this is a model file; a sweep file names a model and has [axes] (`ddesweep new` writes one)")
+        file = validated(SweepFile, table)
+        if file.model is None:
+            raise InputError("model: is missing; give a bundled model's name, or the path of a model file")
+        with located("model"):
+            model_path = catalogue.find("model", file.model, path.parent)
+    model = models.read(model_path)
+    with located(path):
+        return resolve(model, file, path)
+
+
+def resolve(model: Model, file: SweepFile, source: Path | None = None, columns: dict[str, Array] | None = None) -> Plan:
+    """`columns` are the points of a sample that has been drawn before."""
+    if (file.axes is None) == (file.samples is None):
+        raise InputError("axes: give either axes or samples" + (", not both" if file.samples else ""))
+    if not (file.simulation or file.stability):
+        raise InputError("simulation and stability are both false, which leaves nothing to compute")
+    model = models.overridden(model, file.parameters, file.history, file.initial)
+    axes = {name: Axis(table) for name, table in (file.axes or {}).items()}
+    if len(axes) > MAX_AXES or math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise InputError(f"axes: a grid can have {MAX_AXES} axes and {MAX_POINTS:,} points at most; try [samples]")
+    sampling, key = file.samples, "axes"
+    asked = {name: axis.table.solve_for for name, axis in axes.items()}
+    if sampling:
+        if sampling.ranges:
+            sampling = sampling.model_copy(update={"method": sampling.method or "lhs", "seed": sampling.seed or 0})
+        key, columns = "samples", columns or _columns(model, sampling, source)
+        asked = {name: r.solve_for for name, r in (sampling.ranges or {}).items()}
+        asked = {name: asked.get(name) or (sampling.solve_for if name == R0 else None) for name in columns}
+    solve_for = _check_varied(model, file, asked, key)
+    varied: dict[str, Any] = {name: axis.spread(CHECKED_VALUES) for name, axis in axes.items()} | (columns or {})
+    if solve_for:
+        if varied[R0].min() < 0:
+            raise InputError(f"{key}.R0: R0 cannot be negative")
+        varied[solve_for] = None
+    models.check_values(model, varied, key)
+    if file.simulation and file.simulation.peaks is not None:
+        with located("simulation.peaks"):
+            known(file.simulation.peaks, model.states, "a state")
+    stability = file.stability and Stability(along=_along(model, file.stability.along, axes))
+    return Plan(model, axes, columns or {}, sampling, solve_for, file.simulation, stability, file.description, source)
+
+
+def _columns(model: Model, sampling: SamplesTable, source: Path | None) -> dict[str, Array]:
+    if sampling.file is None:
+        with located("samples"):
+            return samples.design(sampling)
+    path = (source.parent if source else Path()) / Path(sampling.file).expanduser()
+    with located(f"samples.file: {path}"):
+        return csv_points.read_points(path, [*model.parameters, *([R0] if model._file.epidemic else [])])
+
+
+def _check_varied(model: Model, file: SweepFile, asked: dict[str, str | None], key: str) -> str | None:
+    """`asked` holds each varied name with its `solve_for`. Returns the parameter that gives R0, if R0 is varied."""
+    form, solve_for = model._symbolic, None
+    formulas = [*form.rates, *form.lags, *form.history, *(f for f in form.initial if f is not None)]
+    used = set().union(*(formula.free_symbols for formula in formulas))
+    for name, wish in asked.items():
+        with located(f"{key}.{name}"):
+            if name == R0 and R0 not in model.parameters:
+                solve_for = _solve_for(model, wish, varied=asked, fixed=file.parameters)
+                continue
+            if name in model.states:
+                raise InputError(f"'{name}' is a state; to vary its history, give it a parameter there and vary that")
+            known(name, model.parameters, "a parameter of the model")
+            if wish is not None:
+                raise InputError("solve_for belongs only to R0, and only if the model has no parameter of that name")
+            if name in file.parameters:
+                raise InputError(f"'{name}' is both varied and set in [parameters]; remove one of the two")
+        if form.parameters[list(model.parameters).index(name)] not in used:
+            warnings.warn(f"{key}.{name}: no equation, delay or history uses this parameter", stacklevel=2)
+    return solve_for
+
+
+def _solve_for(model: Model, wish: str | None, varied: Mapping[str, Any], fixed: Mapping[str, Any]) -> str:
+    epidemic = model._file.epidemic
+    if epidemic is None:
+        raise InputError("the model has no [epidemic] table, and so no R0")
+    if not steady(model._symbolic).has_reproduction_number:
+        raise InputError("the equations depend on t, so the next-generation matrix gives no R0; vary a parameter instead")
+    if wish is not None:
+        known(wish, model.parameters, "a parameter to solve for")
+        if wish in varied:
+            raise InputError(f"'{wish}' is varied itself, and cannot also be solved for; choose another solve_for")
+        return wish
+    for name in epidemic.solve_R0_for:
+        if name not in varied and name not in fixed:
+            return name
+    taken = f"{', '.join(epidemic.solve_R0_for)} cannot, being varied or set; " if epidemic.solve_R0_for else ""
+    raise InputError(f'some parameter must change to give each R0: {taken}name one with solve_for = "..."')
+
+
+def delay_parameters(model: Model) -> list[str]:
+    """Those that a delay depends on."""
+    form = model._symbolic
+    symbols = set().union(*(lag.free_symbols for lag in form.lags))
+    return [name for name, symbol in zip(model.parameters, form.parameters, strict=True) if symbol in symbols]
+
+
+def _along(model: Model, wish: str | None, axes: Mapping[str, Axis]) -> str | None:
+    if wish is not None:
+        with located("stability.along"):
+            known(wish, axes, "an axis of the sweep")
+        return wish
+    delays = delay_parameters(model)
+    return next((name for name in axes if name in delays), next(iter(axes), None))

@@ -1,0 +1,121 @@
+"""The keys of a sweep file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from .._errors import InputError
+from .._model.schema import Overrides
+from .._model.validation import ByName, Count, Name, Number, Positive, Table, as_numbers
+
+MAX_POINTS = 10**9
+Scale = Literal["linear", "log"]
+
+
+class AxisTable(Table):
+    start: Number | None = None
+    stop: Number | None = None
+    num: Annotated[Count, Field(ge=1, le=MAX_POINTS)] | None = None
+    values: Annotated[Any, BeforeValidator(as_numbers)] = None
+    scale: Scale | None = None
+    solve_for: Name | None = None
+
+    @classmethod
+    def _from_shorthand(cls, data: Any) -> Any:
+        return data if isinstance(data, Mapping) else {"values": data}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ends = (self.start, self.stop, self.num)
+        if self.values is not None:
+            if ends != (None, None, None):
+                raise InputError("give either values, or start, stop and num")
+            if not len(self.values):
+                raise InputError("the axis is empty; give it at least one value")
+            rising = np.sort(self.values)
+            if len(repeated := rising[1:][rising[1:] == rising[:-1]]):
+                raise InputError(f"the value {repeated[0]:g} is repeated; list each value once")
+            if self.scale == "log" and rising[0] <= 0:
+                raise InputError("a log scale needs values above zero")
+        elif self.start is None or self.stop is None or self.num is None:
+            missing = [key for key, value in zip(("start", "stop", "num"), ends, strict=True) if value is None]
+            raise InputError(f"{' and '.join(missing)} missing; an axis has start, stop and num, or a list of values")
+        elif self.scale == "log" and min(self.start, self.stop) <= 0:
+            raise InputError("a log scale needs start and stop above zero")
+        elif self.num > 1 and abs(self.stop - self.start) <= 8 * self.num * np.spacing(abs(self.start)):
+            raise InputError("start and stop are the same, so the values would be repeated")
+        return self
+
+
+class Range(Table):
+    low: Number
+    high: Number
+    scale: Scale = "linear"
+    solve_for: Name | None = None
+
+    @classmethod
+    def _from_shorthand(cls, data: Any) -> Any:
+        return {"low": data[0], "high": data[1]} if isinstance(data, list | tuple) and len(data) == 2 else data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low >= self.high:
+            raise InputError("low must be below high")
+        if self.scale == "log" and self.low <= 0:
+            raise InputError("a log scale needs low above zero")
+        return self
+
+
+class SamplesTable(Table):
+    method: Literal["lhs", "sobol"] | None = None
+    num: Annotated[Count, Field(ge=1, le=MAX_POINTS)] | None = None
+    seed: Annotated[Count, Field(ge=0)] | None = None
+    ranges: ByName[Range] | None = None
+    file: Annotated[str, BeforeValidator(str)] | None = None
+    solve_for: Name | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.file is not None:
+            if (self.method, self.num, self.seed, self.ranges) != (None,) * 4:
+                raise InputError("give either file, or method, num, seed and ranges")
+        elif not self.ranges or self.num is None:
+            raise InputError("give num and ranges, or a file of points")
+        elif self.method == "sobol" and self.num & (self.num - 1):
+            raise InputError(f"num must be a power of two for a Sobol design, such as {1 << self.num.bit_length()}")
+        return self
+
+
+class Switchable(Table):
+    """A table for which `true` means its defaults. `false` is taken out before it gets here."""
+
+    @classmethod
+    def _from_shorthand(cls, data: Any) -> Any:
+        return {} if data is True else data
+
+
+class Simulation(Switchable):
+    t_end: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=1e-12, le=0.1)] = 1e-6
+    step: Positive | None = None
+    early_stop: bool = True
+    peaks: Name | None = None
+
+
+class Stability(Switchable):
+    along: Name | None = None
+
+
+def _false_is_none(value: Any) -> Any:
+    return None if value is False else value
+
+
+class SweepFile(Overrides):
+    model: str | None = None
+    description: str = ""
+    axes: ByName[AxisTable] | None = None
+    samples: SamplesTable | None = None
+    simulation: Annotated[Simulation | None, BeforeValidator(_false_is_none)] = Field(default_factory=Simulation)
+    stability: Annotated[Stability | None, BeforeValidator(_false_is_none)] = Field(default_factory=Stability)

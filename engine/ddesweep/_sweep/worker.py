@@ -1,0 +1,145 @@
+"""Computing one chunk. A worker gets the model as text and the points as arrays, and needs no file of the driver's."""
+
+import functools
+import io
+from typing import Any
+
+import numpy as np
+
+import ddesweep
+
+from .._behaviour import batch as behaviour
+from .._behaviour import records
+from .._errors import InputError, RunError, located
+from .._kernels.jit import Array, Record
+from .._kernels.system import compiled
+from .._labels import MISSING
+from .._model import model as models
+from .._model.text import parse_toml
+from .._stability import batch as stability
+from .._stability import branches
+from .._stability.boundaries import ALONG_R0, Axis
+from .plan import R0, Plan
+from .tiles import Chunk
+
+Fields = dict[str, Array]  # the first dimension is the point, or for the fields of boundaries the boundary
+Job = dict[str, Any]  # only built-in types, so that a worker of another version can still read it, and refuse it
+
+TRIAL_POINTS = 16
+
+
+def version() -> str:
+    return ddesweep.__version__
+
+
+def job(plan: Plan) -> Job:
+    return {
+        "version": version(),
+        "model": models.to_text(plan.model),
+        "solve_for": plan.solve_for,
+        "stability": plan.stability is not None,
+        "along": plan.along,
+        "simulation": plan.simulation and plan.simulation.model_dump(),
+    }
+
+
+@functools.lru_cache(maxsize=16)
+def _model(text: str) -> models.Model:
+    return models.from_table(parse_toml(text))
+
+
+def _parameters(job: Job, values: dict[str, Array], count: int) -> tuple[Record, Array, Axis, Array]:
+    """The compiled model, a row of parameters for each point, the slots that matter, and the wanted R0."""
+    model = _model(job["model"])
+    defaults, names, solve_for = model.parameters, list(model.parameters), job["solve_for"]
+    rows = np.empty((count, len(names)))
+    for slot, name in enumerate(names):
+        rows[:, slot] = values.get(name, defaults[name])
+    along = names.index(job["along"]) if job["along"] in names else ALONG_R0
+    axis = Axis(along, names.index(solve_for), defaults[solve_for]) if solve_for else Axis(along, -1, 0.0)
+    return compiled(model._symbolic), rows, axis, np.array(values[R0] if solve_for else np.zeros(count), float)
+
+
+def check_R0_axis(plan: Plan) -> None:
+    """Refuse an R0 axis that no point could satisfy because R0 does not respond to its parameter."""
+    if plan.solve_for is None:
+        return
+    system, rows, axis, targets = _parameters(job(plan), plan.random_points(TRIAL_POINTS), TRIAL_POINTS)
+    trials = []
+    for factor in (1.0, 0.5, 2.0, 0.01, 100.0):
+        rows[:, axis.solved] = factor * (axis.default or 1.0)
+        trials.append(stability.place(system, rows, axis._replace(solved=-1), targets).R0)
+    highest, lowest = np.fmax.reduce(trials), np.fmin.reduce(trials)
+    with located(plan.source), located("samples.R0" if plan.sampling else "axes.R0"):
+        if np.isnan(highest).all():
+            raise InputError("the model gives no R0: it needs a disease-free equilibrium, and [epidemic] terms that are inflows")
+        if not (highest - lowest > 1e-12 * highest).any():
+            raise InputError(f"'{plan.solve_for}' does not affect R0; name a parameter that does with solve_for")
+
+
+def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
+    system, rows, axis, targets = _parameters(job, chunk.values, max([chunk.own, *map(len, chunk.values.values())]))
+    points, own = stability.place(system, rows, axis, targets), slice(chunk.own)
+    fields = {"R0": points.R0[own]}
+    if axis.solved >= 0:
+        fields["solved"] = points.constants[own, axis.solved]
+    if job["stability"]:
+        found = stability.equilibria(system, points, cancel)
+        fields |= {name: field[own] for name, field in _stability_fields(system, points, found).items()}
+        if job["along"] is not None:
+            crossings = stability.boundaries_between(system, points, found, axis, targets, chunk.pairs, cancel)
+            fields |= {f"boundary_{name}": field for name, field in vars(crossings).items() if name != "bracket"}
+            fields["boundary_point"] = chunk.pairs[crossings.bracket, 0]
+    if how := job["simulation"]:
+        peaks = _model(job["model"]).states.index(how["peaks"]) if how["peaks"] else -1
+        settings = behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
+        fields |= _behaviour_fields(behaviour.classify(system, points.constants[own], points.feasible[own], settings, cancel))
+    return fields
+
+
+def _stability_fields(system: Record, points: stability.Points, found: stability.Equilibria) -> Fields:
+    absent = ~(found.tables[:, :, branches.STATUS] != branches.ABSENT)
+    real, imag, unstable = (np.where(absent, np.nan, found.tables[:, :, k]) for k in (branches.REAL, branches.IMAG, branches.UNSTABLE))
+    return {
+        "region": stability.regions(system, points, found),
+        "eq": stability.whole_states(system, points.constants, found.tables),
+        "root_real": real,
+        "root_imag": imag,
+        "unstable_roots": np.nan_to_num(unstable, nan=MISSING).astype(np.int32),
+    }
+
+
+def _behaviour_fields(result: behaviour.Behaviours) -> Fields:
+    verdicts = result.verdicts
+    rows = {"final": records.FINAL, "min": records.LEAST, "max": records.GREATEST, "mean": records.MEAN}
+    return {name: result.measures[:, row] for name, row in rows.items()} | {
+        "behaviour": verdicts["label"].astype(np.int8),
+        "remark": verdicts["remark"].astype(np.int8),
+        "went_negative": verdicts["negative"].astype(np.int8),
+        "t_stop": verdicts["t_stop"],
+        "cycle_period": verdicts["period"],
+        "step_used": verdicts["h"],
+        "step_error": verdicts["error"],
+        "lyapunov": result.lyapunov,
+        "peaks": result.peaks,
+    }
+
+
+def compute_packed(job: Job, values: dict[str, Array], own: int, pairs: Array) -> bytes:
+    """The task that a cluster runs."""
+    if job["version"] != version():
+        raise RunError(f"a worker has ddesweep {version()}, but this is {job['version']}; install the same on both")
+    return pack(compute(job, Chunk(values, own, pairs), np.zeros(1, np.uint8)))
+
+
+def pack(fields: Fields) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, np.array(list(fields)))
+    for field in fields.values():
+        np.save(buffer, field)
+    return buffer.getvalue()
+
+
+def unpack(content: bytes) -> Fields:
+    buffer = io.BytesIO(content)
+    return {str(name): np.load(buffer) for name in np.load(buffer)}
