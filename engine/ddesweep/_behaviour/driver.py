@@ -11,6 +11,7 @@ from .._kernels.jit import Array, Record, call, copy, entry, kernel
 from .._kernels.lanes import LANES, first_lane
 from .._kernels.point import prepare
 from .._labels import Behaviour, Remark
+from .._stability.roots import CERTAIN
 from . import control, gauges, runs, section, settling
 from .records import CURRENT, FINAL, IDLE, MAX_PEAKS, MEASURES, PEAK, PREVIOUS, RUNNING, UNRESOLVED, WAITING, Settings, Watch
 
@@ -21,6 +22,8 @@ MAX_BREAKDOWNS = 14  # for one point; each shortens the step threefold
 class Batch(NamedTuple):
     constants: Array
     feasible: Array
+    attractors: Array  # for each point a stable equilibrium, in the kept states, or NaN
+    roots: Array  # its rightmost root
     next_point: Array  # one number
     verdicts: Array
     measures: Array
@@ -83,7 +86,11 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
     """Look at a lane that has reached a mark of some kind. True if its run is over."""
     run, node, state = w.runs[lane], b.detail.lanes[lane].node, w.scratch[1]
     position = min(node, run.end)
-    state_at(system, b, lane, position, state)
+    if node <= run.end:
+        for i in range(system.n_states):
+            state[i] = b.trace[STRETCH, i, lane]
+    else:
+        state_at(system, b, lane, position, state)
     largest = gauges.largest_peak(w.gauges, lane)
     if largest > w.limits[lane]:
         if run.has_size:
@@ -117,7 +124,8 @@ def _fill(system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, 
             copy(batch.constants[run.point], c, system.n_constants)
             prepare(system, c, w.begins[lane])
             runs.plan(system, w, s, settings, lane)
-            run.phase = WAITING
+            copy(batch.attractors[run.point], w.equilibrium[lane], system.n_kept)
+            run.phase, run.root, run.root_status = WAITING, batch.roots[run.point], CERTAIN
         slots = stepping.slots_needed(system, c, run.first_step / run.parts)
         if not slots <= settings.longest_ring:
             _give_up(system, batch, w, lane)

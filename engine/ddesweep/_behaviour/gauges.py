@@ -8,6 +8,8 @@ from .._kernels.jit import Array, kernel
 from .._kernels.lanes import bits, equal, larger, less, load, magnitude, smaller, store
 from .records import DEFECT, HIGH, INTEGRAL, LOW, NEW_HIGH, NEW_INTEGRAL, NEW_LOW, OLD_HIGH, OLD_LOW, PEAK, WINDOW_INTEGRAL
 
+DEFECT_EVERY = 4  # steps; an instability that matters lasts longer
+
 
 @kernel
 def measure(trace: Array, clock: Array, gauges: Array) -> None:
@@ -18,10 +20,13 @@ def measure(trace: Array, clock: Array, gauges: Array) -> None:
         y0, f0 = load(trace[0], i), load(trace[0], n + i)
         low, high, total, worst = y0, y0, 0.5 * y0 + h * f0 * (1.0 / 12.0), 0.0 * h
         for k in range(1, STRETCH + 1):
-            y1, f1 = load(trace[k], i), load(trace[k], n + i)
+            y1 = load(trace, 2 * n * k + i)
             low, high, total = smaller(y1, low), larger(y1, high), total + y1
-            worst = larger(defect(y0, f0, y1, f1, half_step), worst)
-            y0, f0 = y1, f1
+            if k % DEFECT_EVERY == 0 or k == 1:
+                f0, f1 = load(trace, 2 * n * k - n + i), load(trace, 2 * n * k + n + i)
+                worst = larger(defect(y0, f0, y1, f1, half_step), worst)
+                f0 = f1
+            y0 = y1
         store(gauges[NEW_LOW], i, low)
         store(gauges[NEW_HIGH], i, high)
         store(gauges[NEW_INTEGRAL], i, total - 0.5 * y0 - h * f0 * (1.0 / 12.0))

@@ -13,7 +13,7 @@ from .._kernels.point import prepare
 
 SEPARATION = 1e-8  # relative: far above rounding, and far below the size of the attractor
 SLACK = 100.0
-MARKS = (0.1, 0.7, 1.0)  # shares of the run at which the growth is read: the transient ends at the first
+MARKS = (0.1, 0.64, 1.0)  # shares of the run at which the growth is read: the transient ends at the first
 LOOK_EVERY = 4  # stretches
 
 

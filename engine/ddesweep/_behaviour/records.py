@@ -28,6 +28,7 @@ RUN = np.dtype(
         ("t_end", _FLOAT),
         ("first_step", _FLOAT),
         ("shortest_window", _INT),  # in stretches of the first step
+        ("first_window", _INT),
         ("quiet_time", _FLOAT),  # from when no switch is felt any more
         ("peak_state", _INT),
         ("agreements", _INT),  # how many runs in a row gave the same label
@@ -49,6 +50,7 @@ RUN = np.dtype(
         ("segments", _INT),
         ("segments_before", _INT),  # the count when this window began
         ("maxima", _INT),
+        ("trend", _FLOAT),  # the factor by which the swing changed in the window before
         ("modulation", _FLOAT),  # of the window before
     ],
     align=True,
@@ -117,7 +119,7 @@ class Watch(NamedTuple):
 def watch(system: Record) -> Watch:
     n = system.n_states
     section = Section(
-        np.zeros((LANES, MAX_SEGMENTS, 1 + 3 * n)),
+        np.empty((LANES, MAX_SEGMENTS, 1 + 3 * n)),
         np.zeros((LANES, n)),
         np.zeros((LANES, MAX_SEGMENTS, 2)),
         lane_array(),
@@ -134,7 +136,7 @@ def watch(system: Record) -> Watch:
         np.zeros((LANES, system.n_kept)),
         np.zeros((LANES, 2), VERDICT),
         np.zeros((LANES, 2, MEASURES, n)),
-        np.zeros((LANES, 2, MAX_WINDOWS, n)),
+        np.empty((LANES, 2, MAX_WINDOWS, n)),
         np.zeros((LANES, 2, MAX_PEAKS)),
         np.zeros((3, 2 * n)),
     )

@@ -33,7 +33,8 @@ from .settling import Tools
 
 WINDOW_GROWTH = 1.25  # each window ends this much later than the one before
 FEWEST_STRETCHES = 2  # in a window
-WATCHED_FROM = 0.4  # of t_end; every oscillation is followed from the first window that ends after this
+WATCHED_FROM = 0.6  # of t_end; a run that may not stop early is watched from the first window that ends after this
+UNJUDGED = 0.35  # of t_end
 RUNAWAY = 1e20  # growth beyond the size in the first stretch that counts as divergence
 SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window, or this share of its peak
 
@@ -52,11 +53,12 @@ def plan(system: Record, w: Watch, s: scales.Scales, settings: Settings, lane: i
         run.first_step = scales.fitted_step(system, c, settings.step)
     memory = max(longest_lag(system, c), scales.forcing_periods(system, c)[1])
     run.shortest_window = max(np.ceil(min(memory / run.first_step / STRETCH, 2.0**40)), FEWEST_STRETCHES)
+    unjudged = not (settings.early_stop or np.isnan(settings.step))  # nothing will ever look at the early windows
+    run.first_window = min(UNJUDGED * run.t_end / run.first_step / STRETCH, 2.0**40) if unjudged else 0
     switch = scales.last_switch(system, c, run.t_end)
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
     run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
-    fill(w.equilibrium[lane], np.nan)
     w.verdicts[lane, PREVIOUS].label = UNRESOLVED
     clear(w, lane)
 
@@ -83,7 +85,7 @@ def start(system: Record, b: Block, w: Watch, lane: int) -> None:
         run.end = np.rint(run.end)
     stepping.start(system, b, lane, w.constants[lane], begin, run.h)
     gauges.open_run(w.gauges, lane, begin)
-    run.window, run.window_end, run.modulation = 0, 0.0, np.nan
+    run.window, run.window_end, run.modulation, run.trend = 0, 0.0, np.nan, np.nan
     run.has_size, w.limits[lane] = False, 0.0
     run.segments = run.segments_before = run.maxima = run.reference = 0
     w.section.watched[0] &= ~(1 << lane)
@@ -95,7 +97,7 @@ def _schedule(run: Record) -> None:
     """Set the ends of the next window. What would remain of the run after it is added to it, if that is short."""
     unit = STRETCH * run.parts
     done = run.window_end / unit
-    end = max(done + run.shortest_window, np.ceil(WINDOW_GROWTH * done))
+    end = max(done + run.shortest_window, np.ceil(WINDOW_GROWTH * done), run.first_window)
     run.previous_length, run.window_start = run.window_end - run.window_start, run.window_end
     following = max(run.shortest_window, 0.6 * (WINDOW_GROWTH - 1.0) * end)
     is_last = end + following > run.t_end / run.first_step / STRETCH or run.window + 1 == MAX_WINDOWS
@@ -157,7 +159,8 @@ def close_window(system: Record, w: Watch, t: Tools, settings: Settings, lane: i
     run.modulation = cycles.modulation(w, lane)[0] if w.section.watched[0] >> lane & 1 else np.nan
     run.window += 1
     _schedule(run)
-    section.choose(w.runs, g, w.section, lane, may_stop, run.window_end > WATCHED_FROM * run.end)
+    if may_stop or run.window_end > 0.5 * WATCHED_FROM * run.end:  # in time to know the trend
+        section.choose(w.runs, g, w.section, lane, may_stop, run.window_end > WATCHED_FROM * run.end)
     gauges.open_window(g, lane, state)
     return False
 

@@ -12,7 +12,8 @@ from .._kernels.lanes import bits, first_lane, less, load
 from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, OLD_HIGH, OLD_LOW, PEAK, Section
 
 NOISE = 1e-9  # a state that varies by less than this share of its size is not oscillating
-SUSTAINED = 0.6  # an oscillation that shrinks to less than this in one window is not worth following
+STEADY = 0.97  # a swing that shrinks by this factor, or grows by its inverse, twice in a row is not yet worth following
+ABRUPT = 0.7  # early in a run, one change by this factor is enough
 PLENTY = 48  # segments; a window that has had this many can afford a new level
 
 
@@ -110,10 +111,10 @@ def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Arra
 
 
 @kernel
-def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, needed: bool) -> None:
+def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, late: bool) -> None:
     """At the end of a window, set the section for the next: through the middle of the state that swings the most.
 
-    The lane is watched if that is `needed`, or if it is `wanted` and the swing is not dying away.
+    The lane is watched if that is `wanted` or the run is `late`, and the swing is not plainly on its way up or down.
     """
     run, n, reference, widest = runs[lane], gauges.shape[1], -1, NOISE
     for i in range(n):
@@ -127,8 +128,10 @@ def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, need
     had, run.segments_before = run.segments - run.segments_before, run.segments
     if reference >= 0:
         low, swing = gauges[LOW, reference, lane], gauges[HIGH, reference, lane] - gauges[LOW, reference, lane]
-        dying = swing < SUSTAINED * (gauges[OLD_HIGH, reference, lane] - gauges[OLD_LOW, reference, lane])
-        if needed or (wanted and not dying):
+        trend, before = swing / (gauges[OLD_HIGH, reference, lane] - gauges[OLD_LOW, reference, lane]), run.trend
+        run.trend = trend
+        moving = (trend < STEADY and before < STEADY) or (trend * STEADY > 1.0 and before * STEADY > 1.0)
+        if not moving and (late or (wanted and ABRUPT < trend < 1.0 / ABRUPT)):
             s.watched[0] |= bit
             if was_watched and reference == run.reference and had < PLENTY and 0.25 < (run.level - low) / swing < 0.75:
                 return

@@ -14,7 +14,7 @@ from .._stability.newton import Solver, newton, set_typical, solver
 from .records import CURRENT, FINAL, GREATEST, HIGH, LEAST, LOW, MEAN, OLD_HIGH, OLD_LOW, PEAK, SIZE, Watch
 
 # A whole window must be this close to a stable equilibrium, relatively: to stop early, and when time is up.
-NEAR, NEAR_AT_END = 1e-4, 3e-2
+NEAR, NEAR_AT_END = 1e-4, 1e-3
 # It must also be closing in at this share of the linear rate or more, which shows that nonlinear terms have lost.
 DECAY = 0.5
 ARRIVED = 1e-9  # this close, rounding hides the decay

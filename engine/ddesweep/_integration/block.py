@@ -29,7 +29,9 @@ LANE = np.dtype(
         ("pieces", np.int64),
         ("careful_done", np.int64),
         ("next_careful", np.int64),
-    ]
+        ("whole", np.bool_),  # every delay is a whole number of steps, and not zero
+    ],
+    align=True,
 )
 
 
@@ -69,8 +71,8 @@ def block(system: Record) -> Block:
         np.zeros((LANES, system.n_constants)),
         np.zeros((LANES, lags)),
         np.zeros((LANES, MAX_KINKS)),
-        np.zeros((LANES, MAX_CAREFUL), np.int64),
-        np.zeros((LANES, 2 * MAX_KINKS, 2 + 4 * n)),
+        np.empty((LANES, MAX_CAREFUL), np.int64),
+        np.empty((LANES, 2 * MAX_KINKS, 2 + 4 * n)),
         np.zeros((10, max(2 + 4 * n, taps, MAX_KINKS))),
     )
     return Block(

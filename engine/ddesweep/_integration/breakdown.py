@@ -9,9 +9,10 @@ from .careful import TAPS, past
 
 ROUGH = 0.25  # a defect of this share of the state's size: the step is about 1.5 over the rate
 SMALL_STATE = 1e-6  # no state counts as smaller than this share of the largest
-EXPLODED = 1e9  # growth, within HORIZON steps, that only a singularity gives
+EXPLODED = 1e7  # growth, within HORIZON steps, that only a singularity gives
 HORIZON = 8.0
-ACCEPTED = 0.01  # the defect of a substep, relative to the state
+ACCEPTED = 0.03  # the defect of a substep, relative to the state
+FROZEN = 0.05  # within a shorter substep than this, delayed values are left as they were
 MAX_SUBSTEPS = 400
 SHORTEST_SUBSTEP = 1e-12
 Y0, F0, Y1, F1, TOTAL = 6, 7, 8, 9, 3  # rows of the scratch array
@@ -58,8 +59,10 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
         h, side = length * state.h, (position + 0.5 * length) * state.h
         for tap in range(system.n_taps):
             delay = d.delays[lane, system.tap_lag[tap]]
-            behind = min(position + 0.5 * length - delay, first)
-            taps[tap] = y0[system.tap_state[tap]] if delay < 1.0 else past(system, d, b.ring, lane, tap, behind, -1e-9)
+            if delay < 1.0:
+                taps[tap] = y0[system.tap_state[tap]]
+            elif length > FROZEN or position == first:
+                taps[tap] = past(system, d, b.ring, lane, tap, min(position + 0.5 * length - delay, first), -1e-9)
         call(system.derivative, (position * state.h, side, y0, taps, d.constants[lane], f0))
         copy(f0, f1, n)
         copy(f0, total, n)
@@ -74,7 +77,7 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
             y1[i] = y0[i] + h / 6.0 * total[i]
             gap = defect(y0[i], f0[i], y1[i], f1[i], 0.5 * h) / (abs(y0[i]) + 1e-3 * peaks[i] + SMALL_STATE * largest)
             worst, size, slope = max(worst, gap if gap < np.inf else 1e3), max(size, abs(y1[i])), max(slope, abs(f0[i]))
-        change = min(max(0.8 * np.cbrt(ACCEPTED / worst), 0.2), 2.0)
+        change = min(max(0.85 * np.sqrt(np.sqrt(ACCEPTED / worst)), 0.2), 2.0)
         if worst <= ACCEPTED:
             copy(y1, y0, n)
             position += length

@@ -1,9 +1,10 @@
 """Starting a lane, and advancing all lanes by a stretch of classical RK4 steps."""
 
 import numpy as np
+from numba import uintp
 
 from .._kernels.jit import Array, Record, call, copy, inlined, kernel
-from .._kernels.lanes import LANES, equal, less, load, load_behind, magnitude, select, store
+from .._kernels.lanes import LANES, Lanes, equal, fused, less, load, load_behind, magnitude, select, store
 from .._kernels.point import longest_lag
 from . import kinks
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights
@@ -43,6 +44,7 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
     n, d, ring, mask = system.n_states, b.detail, b.ring, len(b.ring) - 1
     state, history, longest = d.lanes[lane], d.scratch[HISTORY], 1.0
     copy(c, d.constants[lane], system.n_constants)
+    state.whole = True
     for k in range(system.n_constants):
         b.constants[k, lane] = c[k]
     for j in range(system.n_lags):
@@ -50,6 +52,7 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
         if abs(delay - np.rint(delay)) <= WHOLE * delay or delay < NO_DELAY:
             delay = np.rint(delay)
         d.delays[lane, j], b.behind[j, lane], longest = delay, max(int(delay), 1) - 1, max(longest, delay)
+        state.whole &= delay >= 1.0 and delay == np.rint(delay)
         _set_weights(b.weights[j], lane, delay, h)
     state.h, state.node, state.origin, state.tolerance = h, 0, b.slot[0], 1e-11 + 1e-14 * longest
     b.clock[0, lane], b.clock[1, lane] = h, 0.0
@@ -84,6 +87,7 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
 def stop(b: Block, lane: int) -> None:
     """Leave the lane standing still."""
     b.detail.lanes[lane].next_careful, b.clock[0, lane] = NEVER, 0.0
+    b.detail.lanes[lane].whole = True
 
 
 @kernel
@@ -95,41 +99,75 @@ def advance(system: Record, b: Block) -> None:
         held = select(equal(y, 0.0), y, select(less(y, 0.0), -FLOOR, FLOOR))
         store(trace[0], i, select(less(magnitude(y), FLOOR), held, y))
         store(trace[0], n + i, load(trace[STRETCH], n + i))
-    careful, aligned = NEVER, True
+    careful, whole, shared = NEVER, True, True
     for lane in range(LANES):
         careful = min(careful, lanes[lane].next_careful - lanes[lane].node)
-        for j in range(system.n_lags):
-            aligned &= b.behind[j, lane] == b.behind[j, 0]
+        whole &= lanes[lane].whole
+    for j in range(system.n_lags):
+        for lane in range(LANES):
+            shared &= b.behind[j, lane] == b.behind[j, 0]
 
     for k in range(STRETCH):
         for tap in range(system.n_taps):
-            j, row = system.tap_lag[tap], 2 * system.tap_stored[tap]
-            w, carried, behind = b.weights[j], b.carried[tap], b.behind[j]
-            if aligned:
-                newest = ring[(slot - behind[0]) & (len(ring) - 1)]
-                y2, f2 = load(newest, row), load(newest, row + 1)
+            if whole and shared:
+                _read_shared(b, tap, system.tap_lag[tap], 2 * system.tap_stored[tap], slot, k == STRETCH - 1)
             else:
-                y2, f2 = load_behind(ring, slot, behind, row), load_behind(ring, slot, behind, row + 1)
-            y0, f0, y1, f1 = load(carried, 0), load(carried, 1), load(carried, 2), load(carried, 3)
-            middle = load(w, 0) * y0 + load(w, 1) * f0 + load(w, 2) * y1 + load(w, 3) * f1
-            store(b.delayed, 3 * tap, middle + load(w, 4) * y2 + load(w, 5) * f2)
-            store(b.delayed, 3 * tap + 1, load(w, 6) * y1 + load(w, 7) * f1 + load(w, 8) * y2 + load(w, 9) * f2)
-            store(carried, 0, y1)
-            store(carried, 1, f1)
-            store(carried, 2, y2)
-            store(carried, 3, f2)
-        then = trace[k + 1]
-        call(system.step, (trace[k], then, b.delayed, b.constants, b.clock))
-        store(b.clock, 1, load(b.clock, 1) + 1.0)
+                _read(b, tap, system.tap_lag[tap], 2 * system.tap_stored[tap], slot, whole)
+        call(system.step, (trace[uintp(k)], trace[uintp(k + 1)], b.delayed, b.constants, b.clock))
+        if system.timed:
+            store(b.clock, 1, load(b.clock, 1) + 1.0)
         if k >= careful:
+            careful = NEVER
             for lane in range(LANES):
                 if lanes[lane].next_careful == lanes[lane].node + k:
-                    careful_step(system, b.detail, ring, lane, lanes[lane].node + k, trace[k], then)
+                    careful_step(system, b.detail, ring, lane, lanes[lane].node + k, trace[k], trace[k + 1])
+                careful = min(careful, lanes[lane].next_careful - lanes[lane].node)
         slot += 1
-        newest = ring[slot & (len(ring) - 1)]
+        newest, then = (slot & (len(ring) - 1)) * ring.shape[1], 2 * n * (k + 1)
         for row in range(system.n_stored):
-            store(newest, 2 * row, load(then, system.stored[row]))
-            store(newest, 2 * row + 1, load(then, n + system.stored[row]))
+            store(ring, newest + 2 * row, load(trace, then + system.stored[row]))
+            store(ring, newest + 2 * row + 1, load(trace, then + n + system.stored[row]))
     b.slot[0] = slot
     for lane in range(LANES):
         lanes[lane].node += STRETCH
+
+
+# The two ways of reading a delayed state differ only in the terms with a weight of zero that they leave out, and
+# spell out their fused operations: a lane gets the same bits whatever its neighbours' delays are.
+
+
+@inlined
+def _on_interval(weights: Array, row: int, y1: Lanes, f1: Lanes, y2: Lanes, f2: Lanes) -> Lanes:
+    total = fused(load(weights, row + 1), f1, load(weights, row) * y1)
+    return fused(load(weights, row + 3), f2, fused(load(weights, row + 2), y2, total))
+
+
+@inlined
+def _read(b: Block, tap: int, j: int, row: int, slot: int, whole: bool) -> None:
+    behind, carried = b.behind[uintp(j)], 4 * tap
+    y1, f1 = load(b.carried, carried + 2), load(b.carried, carried + 3)
+    y2, f2 = load_behind(b.ring, slot, behind, row), load_behind(b.ring, slot, behind, row + 1)
+    middle, end = _on_interval(b.weights, 10 * j + 2, y1, f1, y2, f2), y2
+    if not whole:
+        middle = fused(load(b.weights, 10 * j), load(b.carried, carried), middle)
+        middle = fused(load(b.weights, 10 * j + 1), load(b.carried, carried + 1), middle)
+        end = _on_interval(b.weights, 10 * j + 6, y1, f1, y2, f2)
+        store(b.carried, carried, y1)
+        store(b.carried, carried + 1, f1)
+    store(b.delayed, 3 * tap, middle)
+    store(b.delayed, 3 * tap + 1, end)
+    store(b.carried, carried + 2, y2)
+    store(b.carried, carried + 3, f2)
+
+
+@inlined
+def _read_shared(b: Block, tap: int, j: int, row: int, slot: int, carry: bool) -> None:
+    """When the delay is the same whole number of steps in every lane, rows of the ring serve as they are."""
+    ring, newest = b.ring, slot - b.behind[uintp(j), 0]
+    one, two = ((newest - 1) & (len(ring) - 1)) * ring.shape[1] + row, (newest & (len(ring) - 1)) * ring.shape[1] + row
+    y2, f2 = load(ring, two), load(ring, two + 1)
+    store(b.delayed, 3 * tap, _on_interval(b.weights, 10 * j + 2, load(ring, one), load(ring, one + 1), y2, f2))
+    store(b.delayed, 3 * tap + 1, y2)
+    if carry:
+        store(b.carried, 4 * tap + 2, y2)
+        store(b.carried, 4 * tap + 3, f2)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from .jit import OPTIONS, inlined, kernel
+from .jit import OPTIONS, inlined
 from .lanes import Lanes, binary_exponent, equal, is_lanes, larger, less, magnitude, nearest, select, smaller, two_to
 
 # ln 2 and pi in two parts. The first ends in zero bits, so that its whole multiples are exact.
@@ -28,7 +28,7 @@ def _for_lanes(scalar: Any) -> Callable[[Callable[..., Lanes]], Callable[..., La
     """Make a function that is the decorated one on lanes, and the NumPy function `scalar` on floats."""
 
     def decorate(function: Callable[..., Lanes]) -> Callable[..., Lanes]:
-        vector = kernel(function)
+        vector = inlined(function)
 
         def either(*arguments: Lanes) -> Lanes:
             return scalar(*arguments)

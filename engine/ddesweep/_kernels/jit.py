@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from llvmlite.binding import Linkage
 from numba import types
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
@@ -19,6 +20,8 @@ from .._cache import KernelCache
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Record: TypeAlias = Any  # one element of a structured array: compiled code passes it by reference
 F = TypeVar("F", bound=Callable[..., Any])
+
+CACHE_LINE = 64  # bytes
 
 # Without its runtime Numba cannot allocate, and so counts no references: callers own every workspace.
 # Of fast-math only fused multiply-add is allowed, since the rest would break tests for NaN.
@@ -45,10 +48,33 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         return 0
 
 
+class _WholeProgramLibrary(JITCodeLibrary):
+    """Numba passes a tuple of arrays as hundreds of words. Once callees are private, LLVM drops those that go unused."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:  # the vector code that asks for this may be inlined here
+            if not function.is_declaration:
+                function.attributes.alignstack = CACHE_LINE
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and not function.is_declaration:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
 class _LinkOnlyCompiler(Compiler):
+    library: Any = _LinkOnlyLibrary
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _WholeProgramCompiler(_LinkOnlyCompiler):
+    library = _WholeProgramLibrary
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
@@ -61,7 +87,7 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is kept in the cache."""
-    dispatcher = _dispatcher(function, nogil=True)
+    dispatcher = _dispatcher(function, nogil=True, pipeline_class=_WholeProgramCompiler)
     dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)
 

@@ -15,72 +15,61 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .jit import Array
+from .jit import CACHE_LINE, Array
 
 LANES = 16
 Lanes: TypeAlias = Any
 
-_CACHE_LINE = 64
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(_INT64, LANES)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"Lanes{LANES}")
+    def __init__(self, width: int) -> None:
+        self.vector = ir.VectorType(ir.DoubleType(), width)
+        super().__init__(name=f"Lanes{width}")
 
 
-_lanes = _LanesType()
+_lanes = _LanesType(LANES)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-    # In memory it is a plain array, so that Numba's return slots need no special alignment.
-    def get_return_type(self) -> Any:
-        return ir.ArrayType(ir.DoubleType(), LANES)
-
-    def as_return(self, builder: Any, value: Any) -> Any:
-        return cgutils.pack_array(builder, [builder.extract_element(value, _INT32(i)) for i in range(LANES)])
-
-    def from_return(self, builder: Any, value: Any) -> Any:
-        vector = _VECTOR(None)
-        for i in range(LANES):
-            vector = builder.insert_element(vector, builder.extract_value(value, i), _INT32(i))
-        return vector
+        super().__init__(manager, kind, kind.vector)
 
 
 def lane_array(*shape: int) -> Array:
     """Zeros of shape (*shape, LANES), with each row on a cache line of its own."""
     size = int(np.prod(shape)) * LANES
-    memory = np.zeros(size + _CACHE_LINE // 8)
-    skip = -memory.ctypes.data % _CACHE_LINE // 8
+    memory = np.zeros(size + CACHE_LINE // 8)
+    skip = -memory.ctypes.data % CACHE_LINE // 8
     return memory[skip : skip + size].reshape(*shape, LANES)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    kind = ir.VectorType(value.type, LANES)
-    first = builder.insert_element(kind(None), value, _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)(None))
+def is_lanes(kind: Any) -> bool:
+    return isinstance(kind, _LanesType)
+
+
+def _spread(builder: Any, value: Any, vector: Any) -> Any:
+    first = builder.insert_element(vector(None), value, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, vector.count)(None))
 
 
 def _result_type(*kinds: Any) -> Any:
-    if all(kind == _lanes or isinstance(kind, types.Float | types.Integer) for kind in kinds):
-        return _lanes if _lanes in kinds else types.float64
-    return None
+    wide = {kind for kind in kinds if not isinstance(kind, types.Float | types.Integer)}
+    if not wide:
+        return types.float64
+    return wide.pop() if len(wide) == 1 and all(map(is_lanes, wide)) else None
 
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = []
+        operands, result = [], signature.return_type
         for kind, value in zip(signature.args, values, strict=True):
-            if kind != _lanes:
+            if not is_lanes(kind):
                 value = context.cast(builder, value, kind, types.float64)
-                value = _spread(builder, value) if signature.return_type == _lanes else value
+                value = _spread(builder, value, result.vector) if is_lanes(result) else value
             operands.append(value)
         return build(builder, *operands)
 
@@ -100,7 +89,7 @@ def _elementwise(name: str, arity: int, build: Callable[..., Any]) -> Callable[.
 
 def _define_operators() -> None:
     def on_lanes(a: Any, b: Any) -> Any:
-        return _lanes if _result_type(a, b) == _lanes else None
+        return _result_type(a, b) if is_lanes(a) or is_lanes(b) else None
 
     instructions = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
     for name, instruction in instructions.items():
@@ -109,7 +98,7 @@ def _define_operators() -> None:
             type_callable(function)(lambda context: on_lanes)
             for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
                 lower_builtin(function, *kinds)(generate)
-    type_callable(operator.neg)(lambda context: lambda a: _lanes if a == _lanes else None)
+    type_callable(operator.neg)(lambda context: lambda a: a if is_lanes(a) else None)
     lower_builtin(operator.neg, _LanesType)(_lowering(lambda builder, a: builder.fneg(a)))
 
 
@@ -117,7 +106,7 @@ _define_operators()
 
 
 def _constant(like: Any, value: float) -> Any:
-    return ir.Constant(like.type, [value] * LANES if isinstance(like.type, ir.VectorType) else value)
+    return ir.Constant(like.type, [value] * like.type.count if isinstance(like.type, ir.VectorType) else value)
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
@@ -125,10 +114,10 @@ def _comparison(sign: str) -> Callable[..., Any]:
 
 
 def _llvm(name: str) -> Callable[..., Any]:
-    def build(builder: Any, a: Any) -> Any:
-        suffix = f"v{LANES}f64" if a.type == _VECTOR else "f64"
-        prototype = ir.FunctionType(a.type, [a.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), [a])
+    def build(builder: Any, a: Any, *others: Any) -> Any:
+        suffix = f"v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "f64"
+        prototype = ir.FunctionType(a.type, [a.type] * (1 + len(others)))
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), [a, *others])
 
     return build
 
@@ -137,17 +126,21 @@ def _is_true(builder: Any, a: Any) -> Any:
     return builder.fcmp_unordered("!=", a, _constant(a, 0.0))
 
 
+def _as_integers(builder: Any, a: Any) -> Any:
+    return builder.bitcast(a, ir.VectorType(_INT64, a.type.count))
+
+
 def _two_to(builder: Any, k: Any) -> Any:
     # Adding 2^52 leaves the whole number in the low bits, without a conversion that AVX2 lacks.
-    bits = builder.bitcast(builder.fadd(k, _constant(k, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS)), _INTEGERS)
-    return builder.bitcast(builder.shl(bits, _constant(bits, _MANTISSA_BITS)), _VECTOR)
+    bits = _as_integers(builder, builder.fadd(k, _constant(k, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS)))
+    return builder.bitcast(builder.shl(bits, _constant(bits, _MANTISSA_BITS)), k.type)
 
 
 def _binary_exponent(builder: Any, a: Any) -> Any:
-    bits = builder.bitcast(a, _INTEGERS)
+    bits = _as_integers(builder, a)
     field = builder.lshr(bits, _constant(bits, _MANTISSA_BITS))
-    carrier = builder.or_(field, builder.bitcast(_constant(a, 2.0**_MANTISSA_BITS), _INTEGERS))
-    return builder.fsub(builder.bitcast(carrier, _VECTOR), _constant(a, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
+    carrier = builder.or_(field, _as_integers(builder, _constant(a, 2.0**_MANTISSA_BITS)))
+    return builder.fsub(builder.bitcast(carrier, a.type), _constant(a, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
 
 
 less = _elementwise("less", 2, _comparison("<"))
@@ -157,43 +150,49 @@ select = _elementwise("select", 3, lambda builder, test, a, b: builder.select(_i
 smaller = _elementwise("smaller", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 larger = _elementwise("larger", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 magnitude = _elementwise("magnitude", 1, _llvm("fabs"))
+fused = _elementwise("fused", 3, _llvm("fmuladd"))  # a*b + c
 sqrt = _elementwise("sqrt", 1, _llvm("sqrt"))
 nearest = _elementwise("nearest", 1, _llvm("rint"))
 two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from -1022 to 1023
 binary_exponent = _elementwise("binary_exponent", 1, _binary_exponent)  # lanes only: floor(log2(a)), a normal and > 0
 
 
-def is_lanes(kind: Any) -> bool:
-    return bool(kind == _lanes)
-
-
 def _first_float(context: Any, builder: Any, kind: Any, memory: Any) -> Any:
     return context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
 
 
-def _row_pointer(context: Any, builder: Any, kind: Any, memory: Any, row: Any) -> Any:
-    start = builder.gep(_first_float(context, builder, kind, memory), [builder.mul(row, _INT64(LANES))])
-    return builder.bitcast(start, _VECTOR.as_pointer())
+def _pointer(context: Any, builder: Any, kind: Any, memory: Any, row: Any, vector: Any) -> Any:
+    builder.function.attributes.alignstack = CACHE_LINE  # or vectors that spill would straddle cache lines
+    start = builder.gep(_first_float(context, builder, kind, memory), [builder.mul(row, _INT64(vector.count))])
+    return builder.bitcast(start, vector.as_pointer())
 
 
-@intrinsic
-def load(typing_context: Any, memory: Any, row: Any) -> Any:
-    """Row `row` of a contiguous array or pointer, seen as rows of LANES floats."""
+def loader(width: int) -> Any:
+    """`load(memory, row)`: a row of a contiguous array or pointer, seen as rows of `width` floats."""
+    kind = _LanesType(width)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, memory, *values), align=8)
+    @intrinsic
+    def load(typing_context: Any, memory: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_pointer(context, builder, memory, values[0], values[1], kind.vector), align=8)
 
-    return _lanes(memory, types.int64), generate
+        return kind(memory, types.int64), generate
+
+    return load
+
+
+load = loader(LANES)
 
 
 @intrinsic
 def store(typing_context: Any, memory: Any, row: Any, value: Any) -> Any:
+    """The reverse of `load`, in rows as wide as the value."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[2] if value == _lanes else _spread(builder, values[2])
-        builder.store(vector, _row_pointer(context, builder, memory, *values[:2]), align=8)
+        builder.store(values[2], _pointer(context, builder, memory, values[0], values[1], value.vector), align=8)
         return context.get_dummy_value()
 
-    return types.none(memory, types.int64, value if value == _lanes else types.float64), generate
+    return (types.none(memory, types.int64, value), generate) if is_lanes(value) else None
 
 
 @intrinsic
@@ -205,8 +204,8 @@ def load_behind(typing_context: Any, ring: Any, slot: Any, behind: Any, row: Any
         length, rows, _ = cgutils.unpack_tuple(builder, array.shape)
         distances = _first_float(context, builder, behind, values[2])
         start = builder.gep(array.data, [builder.mul(values[3], _INT64(LANES))])
-        vector = _VECTOR(None)
-        for lane in range(LANES):
+        vector = _lanes.vector(None)
+        for lane in range(LANES):  # plain loads: the processor's gather instruction measured twice as slow
             index = builder.sub(values[1], builder.load(builder.gep(distances, [_INT64(lane)])))
             index = builder.mul(builder.and_(index, builder.sub(length, _INT64(1))), builder.mul(rows, _INT64(LANES)))
             element = builder.load(builder.gep(start, [builder.add(index, _INT64(lane))]))

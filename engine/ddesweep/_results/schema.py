@@ -1,5 +1,6 @@
 """Every variable of a result, declared once: its dimensions, its type, its attributes, and the field that fills it."""
 
+import functools
 import importlib.metadata
 from collections import Counter
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ EXTRA_DIMENSIONS = {
     PEAK: "number of the peak, by rising value",
 }
 _LIBRARIES = ("numba", "numpy", "scipy", "sympy")
+_version_of = functools.cache(importlib.metadata.version)
 
 Attributes = dict[str, Any]
 
@@ -151,7 +153,7 @@ def provenance(model: Model, what: str) -> Attributes:
         "history": f"computed by ddesweep {worker.version()}",
         "format_version": np.int32(FORMAT_VERSION),
         "ddesweep_version": worker.version(),
-        **{f"{name}_version": importlib.metadata.version(name) for name in _LIBRARIES},
+        **{f"{name}_version": _version_of(name) for name in _LIBRARIES},
         "model": to_text(model),
     }
 

@@ -113,6 +113,13 @@ def whole_states(system: Record, constants: Array, tables: Array) -> Array:
     return states
 
 
+def attractors(system: Record, found: Equilibria) -> tuple[Array, Array]:
+    """For each point one stable equilibrium, in the kept states, or NaN; and its rightmost root."""
+    stable = (found.tables[:, :, STATUS] == CERTAIN) & (found.tables[:, :, REAL] < 0)
+    rows = found.tables[np.arange(len(stable)), stable.argmax(axis=1)]
+    return np.where(stable.any(axis=1)[:, None], rows[:, : system.n_kept], np.nan), rows[:, REAL] + 1j * rows[:, IMAG]
+
+
 def regions(system: Record, points: Points, found: Equilibria) -> Array:
     status, real = found.tables[:, :, STATUS], found.tables[:, :, REAL]
     stable = (status == CERTAIN) & (real < 0)

@@ -13,6 +13,7 @@ from .blocks import frobenius
 MAX_GUESSES = 12
 MAX_NODES = 200_000  # on one line; very long delays need thousands
 SHORTEST_STRIDE = 1e-14
+WORTH_A_SWAP = 100.0
 NEWTON_ITERATIONS = 40
 NEWTON_CONVERGED = 1e-9  # a relative step; the error after it is rounding
 TINY_ROOT = 1e-6  # below this size, accuracy is absolute and no longer relative
@@ -50,11 +51,32 @@ def _reciprocal(z: complex) -> complex:
 
 
 @inlined
+def _argument(z: complex) -> float:
+    return np.arctan2(z.imag + 0.0, z.real)  # adding zero puts -0.0 on the upper side
+
+
+@inlined
 def _times(z: complex, x: float) -> complex:
     return complex(z.real * x, z.imag * x)
 
 
 @kernel
+def _evaluate(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
+    """`_invert`, and for a positive `bound` also `_safe_stride`. The commonest sizes get their loops unrolled."""
+    if n == 2:
+        return _evaluate_at_size(p, 2, terms, z, bound)
+    if n == 3:
+        return _evaluate_at_size(p, 3, terms, z, bound)
+    return _evaluate_at_size(p, n, terms, z, bound)
+
+
+@inlined
+def _evaluate_at_size(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
+    determinant, slope = _invert(p, n, terms, z)
+    return determinant, slope, _safe_stride(p, n, terms, bound) if bound > 0.0 else 0.0
+
+
+@inlined
 def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
     """Invert M(z) by Gauss-Jordan elimination. Returns det M up to a positive factor, and (det M)'/det M."""
     m, a = p.inverse, p.matrices
@@ -71,8 +93,8 @@ def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
     determinant = 1.0 + 0.0j
     for k in range(n):
         best = k
-        for i in range(k + 1, n):
-            if norm2(m[i, k]) > norm2(m[best, k]):
+        for i in range(k + 1, n):  # rows are swapped only where that gains much, which spares the branch predictor
+            if norm2(m[i, k]) > WORTH_A_SWAP * norm2(m[best, k]):
                 best = i
         p.swaps[k] = best
         if best != k:
@@ -148,14 +170,15 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
     previous, pull, rising, guess = 0.0j, 0.0, True, 0.0j
     for node in range(MAX_NODES):
         z = complex(line, height)
-        determinant, slope = _invert(p, n, terms, z)
+        determinant, slope, stride = _evaluate(p, n, terms, z, bound)
         if not norm2(determinant) > 0.0:
             break
         if node == 0:
-            at_axis = 1.0 / np.sqrt(norm2(slope))
-        else:
-            change = determinant * previous.conjugate()
-            turned += np.arctan2(change.imag, change.real)
+            at_axis, turned = 1.0 / np.sqrt(norm2(slope)), -_argument(determinant)
+        elif (previous.imag < 0.0) != (determinant.imag < 0.0):  # the principal argument jumps on the negative axis
+            sense = (determinant * previous.conjugate()).imag
+            if (sense > 0.0) == (determinant.imag < 0.0) and (sense != 0.0 or determinant.real < 0.0):
+                turned += 2.0 * np.pi if determinant.imag < 0.0 else -2.0 * np.pi
         if rising and norm2(slope) < pull:
             guesses = _keep(p.guesses, guesses, guess)
         previous, rising, pull, guess = determinant, norm2(slope) >= pull, norm2(slope), z - _reciprocal(slope)
@@ -163,10 +186,10 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
             if rising:
                 guesses = _keep(p.guesses, guesses, guess)
             angle = np.arctan2(height, line)
-            rest = np.arctan2(determinant.imag, determinant.real) - n * angle
+            turned += _argument(determinant)
+            rest = _argument(determinant) - n * angle
             rest -= 2.0 * np.pi * np.rint(rest / (2.0 * np.pi))
             return int(np.rint((n * angle + rest - turned) / np.pi)), guesses, at_axis
-        stride = _safe_stride(p, n, terms, bound)
         if not stride > SHORTEST_STRIDE * max(height, TINY_ROOT):
             break
         height = min(height + stride, top)
@@ -190,7 +213,7 @@ def _keep(guesses: Array, count: int, guess: complex) -> int:
 def polish(p: Part, n: int, terms: int, z: complex) -> complex:
     """Newton's method on det M. Returns a root with Im >= 0, or NaN."""
     for _ in range(NEWTON_ITERATIONS):
-        determinant, slope = _invert(p, n, terms, z)
+        determinant, slope, _ = _evaluate(p, n, terms, z, 0.0)
         step = _reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
         z -= step
         size = max(np.sqrt(norm2(z)), TINY_ROOT)

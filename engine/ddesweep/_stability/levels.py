@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import Array, Record, copy, kernel
-from .newton import evaluate, factor, solve
+from .newton import evaluate, factor, moved, solve
 from .reproduction import Work
 
 LOWEST, HIGHEST = 1e-8, 1e8  # levels, as shares of the disease-free population
 FLAT, FLAT_STRIDE, STRIDE = 0.01, 10.0, 2.5  # while R changes by less than FLAT, the level takes longer strides
 SPENT = 0.02  # once R has fallen below this, the scan ends
 MAX_NODES = 96
-ITERATIONS = 12
+ITERATIONS = 16
 ROUGH, FINE = 1e-3, 1e-8  # the last relative step when following the curve, and when searching a hump
 HUMP_SECTIONS = 32  # enough to find a hump that passes 1 by 1e-12
 GOLDEN = 0.3819660112501051
@@ -56,7 +56,8 @@ def _correct(system: Record, c: Array, held: int, node: Array, tolerance: float,
         converged = True
         for i in range(n):
             unknown = n if i == held else i
-            node[unknown] += s.step[i]
+            healthy = i != held and not system.infected[system.kept[i]]
+            node[unknown] = moved(node[unknown], s.step[i], healthy)
             converged &= abs(s.step[i]) <= tolerance * (abs(node[unknown]) + (0.01 if i == held else 1e-6 * node[held]))
         if converged:
             return True

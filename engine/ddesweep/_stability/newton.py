@@ -94,6 +94,13 @@ def _residual(x: Array, w: Solver, floor: float) -> float:
 
 
 @inlined
+def moved(value: float, step: float, stays_positive: bool) -> float:
+    """Incidence that saturates makes Newton's method overshoot, into negative populations with equilibria of their own."""
+    overshoots = stays_positive and value > 0.0 and value + step < -SATISFIED * value
+    return 0.1 * value if overshoots else value + step
+
+
+@inlined
 def _correction(w: Solver, step: Array) -> None:
     for i in range(step.size):
         step[i] = -w.f[i] if w.free[i] else 0.0
@@ -122,7 +129,7 @@ def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
         share = 1.0
         for halving in range(MAX_HALVINGS + 1):
             for i in range(n):
-                w.trial[i] = x[i] + share * w.step[i]
+                w.trial[i] = moved(x[i], share * w.step[i], system.epidemic and not system.infected[system.kept[i]])
             evaluate(system.steady, c, w.trial, w.f, w.jacobian)
             residual = _residual(w.trial, w, 0.0)
             if not np.isnan(residual) and (converged or residual <= SATISFIED or _shrinks(x, w)):

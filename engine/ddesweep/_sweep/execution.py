@@ -11,7 +11,7 @@ from typing import Any
 import dask.system
 import dask.threaded
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .._errors import InputError, RunError
 from . import tiles, worker
@@ -30,6 +30,11 @@ def default_workers() -> int:
     return int(dask.system.CPU_COUNT)
 
 
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def on_threads(plan: Plan, tiling: Tiling, numbers: Sequence[int], store: Store, workers: int) -> None:
     job, cancel = worker.job(plan), np.zeros(1, np.uint8)
 
@@ -38,7 +43,7 @@ def on_threads(plan: Plan, tiling: Tiling, numbers: Sequence[int], store: Store,
         if not cancel[0]:
             store(number, worker.pack(fields))
 
-    with threadpool_limits(1), ThreadPoolExecutor(workers) as pool:
+    with _blas().limit(limits=1), ThreadPoolExecutor(workers) as pool:
         try:
             for first in range(0, len(numbers), GRAPH_SIZE):
                 graph = {("chunk", number): (functools.partial(task, number),) for number in numbers[first : first + GRAPH_SIZE]}

@@ -10,7 +10,7 @@ from .plan import Plan
 
 # The size depends on the sweep alone, so that a run can be resumed with any number of workers.
 CHUNKS_WANTED = 64
-SMALLEST, USUAL, LARGEST = 32, 256, 4096  # points; below USUAL, the lanes that idle at a chunk's end begin to tell
+SMALLEST, USUAL, LARGEST = 32, 1024, 4096  # points; below USUAL, the lanes that idle at a chunk's end begin to tell
 LARGEST_STATE_VALUES = 2**16  # points times states
 
 
@@ -56,7 +56,7 @@ class Tiling:
 def tiling(plan: Plan) -> Tiling:
     """Boxes are near cubes: a slice in any direction then reads few of them."""
     largest = min(LARGEST, LARGEST_STATE_VALUES // len(plan.model.states))
-    room = float(min(max(plan.points // CHUNKS_WANTED, min(USUAL, max(plan.points // 4, SMALLEST))), largest))
+    room = float(min(max(plan.points // CHUNKS_WANTED, min(USUAL, max(plan.points // 8, SMALLEST))), largest))
     # A bracket across two boxes costs a point twice, so boxes are longer along the axis of the brackets.
     weights = {name: 1.4 if name == plan.along else 1.0 for name in plan.sizes}
     shape = {}

@@ -1,7 +1,8 @@
 """Computing one chunk. A worker gets the model as text and the points as arrays, and needs no file of the driver's."""
 
 import functools
-import io
+import json
+import math
 from typing import Any
 
 import numpy as np
@@ -80,11 +81,12 @@ def check_R0_axis(plan: Plan) -> None:
 def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
     system, rows, axis, targets = _parameters(job, chunk.values, max([chunk.own, *map(len, chunk.values.values())]))
     points, own = stability.place(system, rows, axis, targets), slice(chunk.own)
-    fields = {"R0": points.R0[own]}
+    fields, attractors = {"R0": points.R0[own]}, None
     if axis.solved >= 0:
         fields["solved"] = points.constants[own, axis.solved]
     if job["stability"]:
         found = stability.equilibria(system, points, cancel)
+        attractors = stability.attractors(system, found)
         fields |= {name: field[own] for name, field in _stability_fields(system, points, found).items()}
         if job["along"] is not None:
             crossings = stability.boundaries_between(system, points, found, axis, targets, chunk.pairs, cancel)
@@ -93,7 +95,7 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
     if how := job["simulation"]:
         peaks = _model(job["model"]).states.index(how["peaks"]) if how["peaks"] else -1
         settings = behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
-        fields |= _behaviour_fields(behaviour.classify(system, points.constants[own], points.feasible[own], settings, cancel))
+        fields |= _behaviour_fields(behaviour.classify(system, points.constants[own], points.feasible[own], settings, attractors, cancel))
     return fields
 
 
@@ -133,13 +135,14 @@ def compute_packed(job: Job, values: dict[str, Array], own: int, pairs: Array) -
 
 
 def pack(fields: Fields) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, np.array(list(fields)))
-    for field in fields.values():
-        np.save(buffer, field)
-    return buffer.getvalue()
+    """A line that lists the fields, and then their bytes. `numpy.savez` takes longer than a cheap chunk does."""
+    header = json.dumps([(name, field.dtype.str, field.shape) for name, field in fields.items()])
+    return b"".join([header.encode(), b"\n", *(field.tobytes() for field in fields.values())])
 
 
 def unpack(content: bytes) -> Fields:
-    buffer = io.BytesIO(content)
-    return {str(name): np.load(buffer) for name in np.load(buffer)}
+    fields, offset = {}, content.index(b"\n") + 1
+    for name, dtype, shape in json.loads(content[:offset]):
+        fields[name] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape)
+        offset += fields[name].nbytes
+    return fields
