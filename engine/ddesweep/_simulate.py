@@ -60,8 +60,10 @@ def simulate(
             stacklevel=2,
         )
     attributes = {"step_used": result.step, "step_error": result.error}
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {name: ("time", result.values[places, i], schema.describe(model, name)) for i, name in enumerate(model.states)},
         coords={"time": ("time", wanted, schema.time_attributes(model))},
         attrs=schema.provenance(model, "trajectory") | attributes,
     )
+    dataset["time"].encoding["_FillValue"] = None
+    return dataset

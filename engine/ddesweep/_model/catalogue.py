@@ -7,6 +7,7 @@ from typing import Literal
 from .._errors import InputError, suggestion
 
 Kind = Literal["model", "sweep"]
+KINDS: tuple[Kind, ...] = ("model", "sweep")
 
 
 def folder(kind: Kind) -> Path:

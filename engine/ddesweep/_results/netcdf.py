@@ -92,6 +92,13 @@ def sweep_table(dataset: xr.Dataset) -> Mapping[str, Any]:
         return parse_toml(dataset.attrs.get("sweep", ""))
 
 
+def sampled_names(dataset: xr.Dataset) -> list[str]:
+    """The parameters of a sample, in the order of its design."""
+    names = [str(name) for name, values in dataset.coords.items() if name != SAMPLE and values.dims == (SAMPLE,)]
+    order = list(sweep_table(dataset).get("samples", {}).get("ranges", names))
+    return sorted(filter(order.__contains__, names), key=order.index)
+
+
 def plan_of(path: Path) -> Plan:
     with open_result(path, indexed=False) as dataset, located(path):
         table = sweep_table(dataset)
@@ -101,5 +108,5 @@ def plan_of(path: Path) -> Plan:
             if axis.get("values") == STORED:
                 axis["values"] = dataset[name].values
         # The stored points, not the seed: another SciPy may draw others, and a file of points may be gone.
-        columns = {str(name): dataset[name].values for name in dataset.variables if name in dataset.coords and name != SAMPLE and dataset[name].dims == (SAMPLE,)}
+        columns = {name: dataset[name].values for name in sampled_names(dataset)}
         return plans.resolve(model_of(dataset), validated(SweepFile, table), path, columns if "samples" in table else None)

@@ -1,0 +1,188 @@
+"""The commands and their options. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import InputError, RunError
+from .._version import __version__
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_PATH = click.Path(path_type=Path)
+
+
+def _pairs(context: Any, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    pairs = {}
+    for text in given:
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise InputError(f"{option.opts[0]} {text}: write {option.metavar}")
+        if name.strip() in pairs:
+            raise InputError(f"{option.opts[0]}: '{name.strip()}' is given twice")
+        pairs[name.strip()] = value
+    return pairs
+
+
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+_set = click.option("--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Change a parameter. Repeatable.")
+_sel = click.option("--sel", multiple=True, metavar="AXIS=VALUE", callback=_pairs, help="Fix an axis, or the branch, at its nearest value. Repeatable.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="ddesweep", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Map what a delay differential equation model does across its parameters.
+
+    \b
+    Try:  ddesweep run screening_map && ddesweep plot screening_map.nc
+    Your own model:  ddesweep new mine
+    """
+
+
+@cli.command()
+@click.argument("sweep")
+@click.option("-o", "--output", type=_PATH, metavar="OUT.nc", help="Default: the sweep's name, in this folder.")
+@click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="Threads. Default: one per core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster: its address, or its scheduler file.")
+@_overwrite
+@click.option("--quiet", is_flag=True, help="Print neither progress nor the summary.")
+@click.option("--dry-run", is_flag=True, help="Only check the sweep, and estimate its size and time.")
+def run(**options: Any) -> None:
+    """Run or resume a sweep, and print a summary.
+
+    SWEEP is a sweep file, the name of a bundled sweep, or a result file whose sweep is to be repeated.
+    """
+    from .running import run
+
+    run(**options)
+
+
+@cli.command()
+@click.argument("result", type=_PATH)
+@click.option("-o", "--output", type=_PATH, metavar="FIGURE", help="A .png, .pdf or .svg file. Default: RESULT as .png.")
+@click.option("--var", metavar="NAME", help="A variable, such as behaviour or I_max, or a state. Default: region.")
+@_sel
+@_overwrite
+def plot(result: Path, output: Path | None, var: str | None, sel: dict[str, str], overwrite: bool) -> None:
+    """Draw the natural figure for a result file.
+
+    One axis gives a bifurcation diagram, two a map, and three small multiples. Any further axes are fixed at their
+    middle values unless --sel says otherwise. A sample gives a tornado chart.
+    """
+    from .._errors import located
+    from .._files import check_output
+    from .._plots import natural, style
+
+    output = output or result.with_name(f"{result.stem}.png")
+    style.check_format(output)
+    with located(result):
+        figure = natural.plot(result, var, sel)
+    check_output(output, overwrite)
+    style.save(figure, output)
+    click.echo(f"Wrote {output}")
+
+
+@cli.command()
+@click.argument("result", type=_PATH)
+def show(result: Path) -> None:
+    """Print a result's summary, and how the file was made."""
+    from .._results import netcdf, summary
+
+    with netcdf.open_result(result, indexed=False) as dataset:
+        if "region" in dataset or "behaviour" in dataset:
+            click.echo(summary.summary(dataset) + "\n")
+        click.echo(summary.origin(dataset))
+
+
+@cli.command()
+@click.argument("model")
+@_set
+def analyze(model: str, parameters: dict[str, str]) -> None:
+    """Report R0, equilibria, roots and critical delays at one point.
+
+    MODEL is a model file, or the name of a bundled model.
+    """
+    from .report import report
+
+    click.echo(report(model, parameters))
+
+
+@cli.command()
+@click.argument("model")
+@click.option("--t-end", required=True, metavar="T", help="The length of the run.")
+@_set
+@click.option("-o", "--output", type=_PATH, metavar="OUT", help="A .nc, .csv, .png, .pdf or .svg file. Default: CSV on standard output.")
+@click.option("--points", type=click.IntRange(2, 10**7), default=2001, metavar="N", show_default=True, help="Output times, from 0 to T.")
+@_overwrite
+def simulate(**options: Any) -> None:
+    """Integrate one trajectory.
+
+    MODEL is a model file, or the name of a bundled model.
+    """
+    from .trajectory import write_trajectory
+
+    write_trajectory(**options)
+
+
+@cli.command()
+@click.argument("result", type=_PATH)
+@click.option("--var", required=True, metavar="NAME", help="A variable, such as reproduction_number or I_mean.")
+@_sel
+def sensitivity(result: Path, var: str, sel: dict[str, str]) -> None:
+    """Rank the parameters of a sampled sweep by their effect."""
+    from .._errors import located
+    from .._results import netcdf, selection, sensitivity
+
+    with netcdf.open_result(result) as dataset, located(result):
+        click.echo(sensitivity.table(sensitivity.sensitivity(selection.nearest(dataset, sel), var)))
+
+
+@cli.command("list")
+def list_bundled() -> None:
+    """List the bundled models and sweeps."""
+    from .starting import listing
+
+    click.echo(listing())
+
+
+@cli.command()
+@click.argument("name")
+@click.option("--from", "bundled", default="sirs_immunity", metavar="BUNDLED", show_default=True, help="The bundled model to copy.")
+def new(name: str, bundled: str) -> None:
+    """Write a model and a sweep to edit: NAME.toml and NAME_sweep.toml."""
+    from .starting import write_new
+
+    model, sweep = write_new(name, bundled)
+    click.echo(f"Wrote {model} and {sweep}. Edit them, then:\n  ddesweep analyze {model}\n  ddesweep run {sweep}")
+
+
+@cli.command()
+@click.option("-o", "--output", type=_PATH, default="papers", metavar="FOLDER", show_default=True, help="Where the figures and the table go.")
+@_overwrite
+def papers(output: Path, overwrite: bool) -> None:
+    """Rerun the numerical sections of the five HIV/AIDS papers."""
+    from .papers import rerun
+
+    click.echo(rerun(output, overwrite))
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the points supply the parallel work
+    warnings.showwarning = lambda message, *rest, **more: click.echo(f"warning: {message}", err=True)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # Greek names, on a console without them
+    try:
+        sys.exit(cli(standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(BAD_INPUT)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(INTERRUPTED)
+    except (InputError, RunError, OSError, MemoryError) as error:
+        click.echo(f"error: {error or 'out of memory'}", err=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -1,0 +1,114 @@
+"""`ddesweep analyze`."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from .._analyze import analyze, leading_roots
+from .._errors import located
+from .._kernels.jit import Array
+from .._labels import BoundaryKind, Region
+from .._model import catalogue, threshold
+from .._model.algebra import evaluate
+from .._model.model import Model, overridden, read
+from .._results.summary import why_undetermined
+from .._run import sweep
+from .._sweep.plan import delay_parameters
+
+ROOTS_SHOWN = 4
+BOUNDARIES_SHOWN = 6
+# Delays are tried up to the larger of these: so many times their value, and so many of the slowest decay time.
+TIMES_THE_DELAY, TIMES_THE_DECAY = 10.0, 2.0
+MOST_OSCILLATIONS = 500.0  # but not beyond this over the fastest rate
+SEARCH_POINTS = 300
+
+
+def report(name: str, parameters: dict[str, str]) -> str:
+    path = catalogue.find("model", name)
+    model = read(path)
+    with located(path if path.stem != name else None):
+        model = overridden(model, parameters)
+        result = analyze(model)
+    roots, region = leading_roots(model, result), Region(int(result["region"]))
+    lines = [model.name + (f": {model._file.description}" if model._file.description else "")]
+    lines += ["  " + ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())]
+    if "reproduction_number" in result:
+        lines += ["", *_threshold(model, result)]
+    lines += ["", f"region: {region.name.lower()}" + (f"; {why_undetermined(result)}" if region == Region.UNDETERMINED else "")]
+    for branch, leading in roots.items():
+        lines += ["", *_equilibrium(model, result.isel(branch=branch), leading)]
+    for delay in delay_parameters(model) if roots else ():
+        lines += ["", *_critical_values(model, delay, roots)]
+    if any(lag.is_Number for lag in model._symbolic.lags):
+        lines += ["", "A delay written as a number is not varied: make it a parameter to get its critical value."]
+    return "\n".join(lines)
+
+
+def _threshold(model: Model, result: xr.Dataset) -> Iterator[str]:
+    R0 = float(result["reproduction_number"])
+    if np.isnan(R0):
+        yield "R0 is not defined: it needs equations without t, a disease-free equilibrium, and new infections that are inflows."
+        return
+    yield f"R0 = {R0:.10g}"
+    if formula := threshold.formula(model, R0):
+        yield f"   = {formula}"
+    elasticity = result["R0_elasticity"].to_series()
+    strongest = elasticity[elasticity.abs() > 1e-12].sort_values(key=abs, ascending=False, kind="stable")
+    if len(strongest):
+        yield "  elasticities: " + ", ".join(f"{name} {value:+.3g}" for name, value in strongest.items())
+
+
+def _branch_name(model: Model, branch: int) -> str:
+    kind = "" if not model._file.epidemic else "endemic " if branch else "disease-free "
+    return f"{kind}equilibrium (branch {branch})"
+
+
+def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
+    count, real = int(result["unstable_roots"]), float(result["root_real"])
+    marginal = real > -1e-9 * np.abs(roots[:ROOTS_SHOWN]).max()
+    verdict = f"unstable, with {count} root{'s' * (count > 1)} on the right" if count else "marginal" if marginal else "stable"
+    yield f"{_branch_name(model, int(result['branch']))}: {verdict}"
+    yield "  " + ", ".join(f"{name} = {float(result[f'{name}_eq']):.10g}" for name in model.states)
+    yield "  leading roots: " + ", ".join(map(complex_text, roots[:ROOTS_SHOWN]))
+
+
+def complex_text(root: complex) -> str:
+    return f"{root.real:.10g}" + (f" ± {root.imag:.10g}i" if root.imag else "")
+
+
+def _critical_values(model: Model, delay: str, roots: dict[int, Array]) -> Iterator[str]:
+    sizes = np.abs(np.concatenate([leading[:ROOTS_SHOWN] for leading in roots.values()]))
+    sizes = sizes[sizes > 1e-9 * sizes.max()] if sizes.any() else np.ones(1)
+    reach = min(TIMES_THE_DECAY / sizes.min(), MOST_OSCILLATIONS / sizes.max())
+    top = float(f"{max(TIMES_THE_DELAY * model.parameters[delay], reach):.2g}")
+    grid = np.unique(np.concatenate([np.linspace(0, top, SEARCH_POINTS), np.geomspace(top / 1e4, 0.99 * top, SEARCH_POINTS // 3)]))
+    values = dict(zip(model._symbolic.parameters, (model.parameters | {delay: grid}).values(), strict=True))
+    for lag in [np.broadcast_to(evaluate(lag, values), grid.shape) for lag in model._symbolic.lags]:
+        grid = np.where(np.isfinite(lag) & (lag >= 0), grid, np.nan)
+    grid = grid[np.isfinite(grid)]
+    with warnings.catch_warnings(action="ignore"):
+        found = sweep(model, {delay: grid}, simulation=False, progress=False)
+    yield f"critical values of {delay}, searched from {grid[0]:.3g} to {grid[-1]:.3g}:"
+    for branch in found["branch"].values[found["root_real"].notnull().any(delay).values]:
+        on = found.isel(branch=branch)
+        count = int(on["boundary"].notnull().sum())
+        yield f"  {_branch_name(model, branch)}:" + ("" if count else " none found")
+        for k in range(min(count, BOUNDARIES_SHOWN)):
+            yield f"    {delay} = {float(on['boundary'][k]):.11g}: {_bifurcation(on.isel(crossing=k), delay)}"
+        if count > BOUNDARIES_SHOWN:
+            yield f"    and {count - BOUNDARIES_SHOWN} more"
+
+
+def _bifurcation(point: xr.Dataset, delay: str) -> str:
+    kind = BoundaryKind(int(point["boundary_kind"]))
+    if kind == BoundaryKind.FOLD:
+        return "ends in a fold"
+    before = point["root_real"].sel({delay: point["boundary"]}, method="ffill")
+    change = "loses stability" if before < 0 else "gains stability"
+    if kind != BoundaryKind.HOPF:
+        return f"{change}, transcritical"
+    l1 = float(point["boundary_l1"])
+    criticality = "subcritical" if l1 > 0 else "supercritical" if l1 < 0 else "degenerate"
+    return f"{change}, {criticality} Hopf (omega = {float(point['boundary_omega']):.10g}, l1 = {l1:.5g})"

@@ -1,0 +1,37 @@
+"""`ddesweep simulate`."""
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+from .._errors import InputError, located
+from .._files import check_output, replacing
+from .._model.validation import as_number
+from .._simulate import simulate
+
+
+def write_trajectory(model: str, t_end: str, parameters: dict[str, str], output: Path | None, points: int, overwrite: bool) -> None:
+    with located("--t-end"):
+        if (end := as_number(t_end)) <= 0:
+            raise InputError("must be above zero")
+    kind = output.suffix.lower() if output else ".csv"
+    if kind not in (".nc", ".csv", ".png", ".pdf", ".svg"):
+        raise InputError(f"{output}: the name must end in .nc, .csv, .png, .pdf or .svg")
+    if output:
+        check_output(output, overwrite)
+    result = simulate(model, np.linspace(0, end, points), parameters)
+    if output is None:
+        click.echo(result.to_dataframe().to_csv(), nl=False)
+    elif kind == ".csv":
+        with replacing(output) as temporary:
+            result.to_dataframe().to_csv(temporary)
+    elif kind == ".nc":
+        with replacing(output) as temporary:
+            result.to_netcdf(temporary, engine="netcdf4")
+    else:
+        from .._plots import style, trajectories
+
+        style.save(trajectories.plot_series(result), output)
+    if output:
+        click.echo(f"Wrote {output}")

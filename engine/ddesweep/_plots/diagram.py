@@ -1,0 +1,132 @@
+"""Figures over one axis: the bifurcation diagram, or a single variable."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.optimize import linear_sum_assignment
+
+from .._kernels.jit import Array
+from .._labels import Behaviour
+from .._results import selection
+from .._results.labels import meanings
+from .._results.schema import BRANCH
+from . import boundaries, maps, style
+
+MAX_POINTS = 20_000
+FOLD = list(boundaries.STYLES).index("fold")
+_MOVING = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC)
+
+
+def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
+    return dataset.isel({axis: slice(None, None, -(-dataset.sizes[axis] // MAX_POINTS))}).load().sortby(axis)
+
+
+def bifurcation(dataset: xr.Dataset, state: str, axis: str, title: str) -> Figure:
+    dataset = _rising(dataset, axis)
+    figure, (ax,) = style.canvas()
+    x, handles = dataset[axis].values, []
+    style.set_axis(ax, "x", dataset[axis])
+    ax.set_ylabel(style.label(dataset[f"{state}_eq" if "region" in dataset else f"{state}_mean"], name=state))
+    if "behaviour" in dataset:
+        codes = dataset["behaviour"].values
+        _long_run(ax, dataset, state, x, codes)
+        strip = ax.inset_axes((0, 1.01, 1, 0.04), sharex=ax)  # the behaviour at each point, above the diagram
+        colours, handles = maps.categories(dataset["behaviour"], codes)
+        strip.pcolormesh(maps.edges(dataset[axis]), [0, 1], codes[None], cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, rasterized=True)
+        strip.set_axis_off()
+    if "region" in dataset:
+        _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, axis)
+    fixed = style.fixed_values(dataset)
+    return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)
+
+
+def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array) -> None:
+    moving = np.isin(codes, _MOVING)
+    if "peaks" in dataset and dataset["peaks"].attrs["state"] == state:
+        peaks = dataset["peaks"].values.reshape(len(x), -1)
+        ax.plot(np.repeat(x, peaks.shape[1]), peaks.ravel(), ".", color=style.LINES[0], markersize=1.5, markeredgewidth=0, rasterized=True)
+        ax.plot([], [], ".", color=style.LINES[0], label="local maxima")
+    elif moving.any():
+        low, high = (np.where(moving, dataset[f"{state}_{end}"].values, np.nan) for end in ("min", "max"))
+        ax.fill_between(x, low, high, color=style.LINES[0], alpha=0.15, linewidth=0)
+        ax.plot(x, low, x, high, color=style.LINES[0], linewidth=1, marker=".", markersize=2, label="range of oscillation")
+    if "region" not in dataset:
+        ax.plot(x, np.where(codes <= Behaviour.STEADY, dataset[f"{state}_mean"].values, np.nan), "k.", markersize=3, label="at rest")
+
+
+def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
+    x = dataset[axis].values
+    levels, stable = dataset[f"{state}_eq"].transpose(axis, BRANCH).values, dataset["root_real"].transpose(axis, BRANCH).values < 0
+    located = "boundary" in dataset and dataset["boundary"].attrs["along"] == axis
+    values, styles = boundaries.read(dataset) if located else (np.zeros((0, 0)), np.zeros((0, 0), int))
+    pieces: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
+
+    def add(is_stable: bool, start: tuple[float, float], end: tuple[float, float]) -> None:
+        path = pieces[bool(is_stable)]
+        path += [end] if path and path[-1] == start else [(np.nan, np.nan), start, end]
+
+    marks = {}
+    for curve in _curves(levels):
+        for (k, a), (_, b) in itertools.pairwise(curve):
+            start, end = (x[k], levels[k, a]), (x[k + 1], levels[k + 1, b])
+            inside = np.argwhere((values >= x[k]) & (values <= x[k + 1]) & (styles != FOLD))
+            turns = [(i, j) for i, j in inside if i in (a, b)] if stable[k, a] != stable[k + 1, b] else []
+            place = values[turns[0]] if turns else (x[k] + x[k + 1]) / 2
+            if stable[k, a] != stable[k + 1, b]:
+                middle = (place, np.interp(place, x[k : k + 2], [start[1], end[1]]))
+                add(stable[k, a], start, middle)
+                start = middle
+                if turns:
+                    marks[middle] = styles[turns[0]]
+            add(stable[k + 1, b], start, end)
+    for place in np.unique(values[styles == FOLD]):  # two branches end here, midway between their last values
+        twins = np.flatnonzero(((values == place) & (styles == FOLD)).any(axis=1))
+        k = int(np.clip(np.searchsorted(x, place), 1, len(x) - 1))
+        k -= np.isfinite(levels[k - 1]).sum() > np.isfinite(levels[k]).sum()
+        tip = (place, levels[k, twins].mean())
+        marks[tip] = FOLD
+        for twin in twins:
+            add(stable[k, twin], (x[k], levels[k, twin]), tip)
+    for is_stable, path in pieces.items():
+        if path:
+            name = "stable equilibrium" if is_stable else "unstable equilibrium"
+            ax.plot(*np.array(path).T, color="black", linewidth=1.4, linestyle="-" if is_stable else "--", label=name)
+    for (place, level), kind in marks.items():
+        name, look = list(boundaries.STYLES.items())[kind]
+        ax.plot(place, level, **look | {"linestyle": "none"}, color="black", markersize=7, label=name, zorder=5)
+
+
+def _curves(levels: Array) -> list[list[tuple[int, int]]]:
+    """Runs of (point, branch). Where equilibria appear or vanish the others may change their number: match by value."""
+    curves: list[list[tuple[int, int]]] = []
+    current: dict[int, list[tuple[int, int]]] = {}
+    for k, row in enumerate(levels):
+        present, before = np.flatnonzero(np.isfinite(row)), np.array(list(current), int)
+        pairs = dict(zip(present, before, strict=False))
+        if len(present) != len(before):
+            rows, columns = linear_sum_assignment(np.abs(row[present][:, None] - levels[k - 1, before]))
+            pairs = dict(zip(present[rows], before[columns], strict=True))
+        current = {branch: current[pairs[branch]] if branch in pairs else [] for branch in present}
+        curves += [curve for curve in current.values() if not curve]
+        for branch, curve in current.items():
+            curve.append((k, branch))
+    return curves
+
+
+def single(dataset: xr.Dataset, name: str, axis: str, states: Sequence[str], title: str) -> Figure:
+    variable = selection.one_branch(_rising(dataset[[name]], axis)[name])
+    figure, (ax,) = style.canvas()
+    style.set_axis(ax, "x", variable[axis])
+    if "flag_meanings" in variable.attrs:
+        colours, _ = maps.categories(variable, variable.values)
+        ax.scatter(variable[axis], variable, c=variable, cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, edgecolors="grey", linewidths=0.3)
+        ax.set_yticks(range(colours.N), [text.replace("_", " ") for text in meanings(variable)])
+    else:
+        ax.plot(variable[axis], variable, color=style.LINES[0], marker=".", markersize=3)
+        ax.set_ylabel(style.label(variable, states))
+    fixed = style.fixed_values(variable)
+    return style.finish(figure, title + (f" at {fixed}" if fixed else ""))

@@ -1,0 +1,66 @@
+"""`plot`: the natural figure for a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .._errors import InputError
+from .._model.model import Model
+from .._model.text import canonical_name
+from .._results import netcdf, selection
+from .._results.netcdf import Result
+from .._results.schema import EXTRA_DIMENSIONS
+from .._results.sensitivity import sensitivity
+from . import diagram, maps, style, tornado
+from .roots import plot_roots
+from .trajectories import plot_series
+
+
+def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = None) -> Figure:
+    """Draw a result, given as a Dataset or a path. Only what is drawn is read.
+
+    One axis gives the bifurcation diagram (`var` is a state), two a map (`var` is any variable; default `region`), three
+    small multiples over the shortest. `sel` fixes axes at their nearest values; any beyond the third are fixed at their
+    middle. A sample gives a tornado chart, a trajectory its time series, and a single point its roots.
+    """
+    dataset = netcdf.open_result(ds)
+    model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
+    var = var and canonical_name(var)
+    if not table:
+        return plot_series(dataset, [var] if var else None)
+    dataset, title = selection.nearest(dataset, sel), style.plain(model.name)
+    if "samples" in table:
+        state = _main_state(dataset, model)
+        name = var or next(n for n in ("reproduction_number", f"{state}_mean", f"{state}_eq") if n in dataset)
+        indices = sensitivity(dataset, name)
+        return tornado.draw(indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model.states)}")
+    if not table["axes"] and "region" in dataset:
+        return plot_roots(dataset)
+
+    labels = "region" if "region" in dataset else "behaviour"
+    name = labels if var is None or var in model.states else selection.variable_name(dataset, var)
+    axes = [str(axis) for axis in dataset[name].dims if axis not in EXTRA_DIMENSIONS]
+    dataset = dataset.isel({axis: 0 for axis in axes if dataset.sizes[axis] == 1})
+    axes = [axis for axis in axes if axis in dataset.dims]
+    dataset, axes = dataset.isel({axis: dataset.sizes[axis] // 2 for axis in axes[3:]}), axes[:3]
+    if not axes:
+        raise InputError(f"no axis is left to draw {name} over; `ddesweep show` prints a single point's summary")
+    if len(axes) == 1:
+        if var is None or var in model.states:
+            return diagram.bifurcation(dataset, var or _main_state(dataset, model), axes[0], title)
+        return diagram.single(dataset, name, axes[0], model.states, title)
+    if var in model.states:
+        name = f"{var}_mean" if "behaviour" in dataset else f"{var}_eq"
+    if len(axes) == 3:
+        along = dataset["boundary"].attrs["along"] if "boundary" in dataset else None
+        axes.append(axes.pop(min(range(3), key=lambda k: (axes[k] == along, dataset.sizes[axes[k]], -k))))
+    what = f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
+    return maps.draw(dataset, name, axes, model.states, title + what)
+
+
+def _main_state(dataset: xr.Dataset, model: Model) -> str:
+    if "peaks" in dataset:
+        return str(dataset["peaks"].attrs["state"])
+    return model._file.epidemic.infected[0] if model._file.epidemic else model.states[0]

@@ -1,0 +1,31 @@
+"""Characteristic roots in the complex plane."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._analyze import leading_roots
+from .._errors import InputError
+from .._results import netcdf
+from .._results.netcdf import Result
+from . import style
+
+SHOWN = 10  # for each equilibrium, not counting conjugates
+MARKERS = "oxs+D^v*"
+
+
+def plot_roots(ds: Result) -> Figure:
+    """The leading characteristic roots of each equilibrium, from a result of `analyze`."""
+    dataset = netcdf.open_result(ds)
+    if "root_real" not in dataset or dataset["root_real"].dims != ("branch",) or netcdf.sweep_table(dataset).get("axes") != {}:
+        raise InputError("a result of analyze is needed")
+    model = netcdf.model_of(dataset)
+    figure, (ax,) = style.canvas(size=(5.0, 4.4))
+    for branch, roots in leading_roots(model, dataset).items():
+        roots = np.concatenate([roots[:SHOWN], roots[:SHOWN].conj()])
+        name = "equilibrium" if not model._file.epidemic else "endemic" if branch else "disease-free"
+        look = {"color": style.LINES[branch % len(style.LINES)], "marker": MARKERS[branch % len(MARKERS)], "fillstyle": "none"}
+        ax.plot(roots.real, roots.imag, linestyle="none", label=f"{name} (branch {branch})", **look)
+    ax.axvline(0, color="black", linewidth=0.6)
+    ax.axhline(0, color="black", linewidth=0.3)
+    ax.set(xlabel=style.label(dataset["root_real"]), ylabel=style.label(dataset["root_imag"]))
+    return style.finish(figure, f"{style.plain(model.name)}: characteristic roots")

@@ -1,0 +1,131 @@
+"""What all figures share: colours, labels, and a canvas that needs no display."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._errors import InputError
+from .._files import replacing
+from .._model import latex
+
+FORMATS = (".png", ".pdf", ".svg")
+DPI = 200
+
+# Okabe and Ito's palette, and greys for the points that have no answer.
+COLOURS = {
+    "disease_free": "#56B4E9",
+    "endemic": "#E69F00",
+    "steady": "#009E73",
+    "multistable": "#CC79A7",
+    "unstable": "#D55E00",
+    "periodic": "#F0E442",
+    "quasiperiodic": "#0072B2",
+    "chaotic": "#882255",
+    "diverged": "#777777",
+    "undetermined": "#DDDDDD",
+    "undecided": "#DDDDDD",
+    "infeasible": "#FFFFFF",
+}
+LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
+_SUFFIXES = {"_eq": "{}^*", "_min": r"\min\,{}", "_max": r"\max\,{}", "_mean": r"\langle {} \rangle", "_final": r"{}(t_\mathrm{{stop}})"}
+_SYMBOLS = {
+    "reproduction_number": "R_0",
+    "root_real": r"\mathrm{Re}\,\lambda",
+    "root_imag": r"\mathrm{Im}\,\lambda",
+    "boundary_omega": r"\omega",
+    "boundary_l1": r"\ell_1",
+    "time": "t",
+}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot having been imported."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def canvas(count: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 4.0), **shared: Any) -> tuple[Figure, list[Axes]]:
+    """`count` panels, each about `size` inches, and room for a legend beside them."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = _Figure(figsize=(size[0] * columns + 2.0, size[1] * rows + 0.6), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    for index in range(count, len(grid)):
+        grid[index].remove()
+        grid[index - columns].tick_params(labelbottom=True)
+    return figure, list(grid[:count])
+
+
+def plain(text: object) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def symbol(name: object) -> str:
+    """A parameter or a state. Mathematical fonts cover Latin and Greek; other alphabets stay text."""
+    return f"${latex.symbol(str(name))}$" if all(ord(letter) < 0x400 for letter in str(name)) else plain(name)
+
+
+def label(variable: xr.DataArray, states: Sequence[str] = (), name: str | None = None) -> str:
+    """The variable's symbol, or its description where it has none, and its unit."""
+    name = name or str(variable.name)
+    text = symbol(name)
+    state, suffix = name[: name.rfind("_")], name[name.rfind("_") :]
+    if name in _SYMBOLS:
+        text = f"${_SYMBOLS[name]}$"
+    elif state in states and suffix in _SUFFIXES and symbol(state).startswith("$"):
+        text = "$" + _SUFFIXES[suffix].format("{" + latex.symbol(state) + "}") + "$"
+    elif name == "boundary":
+        text = f"critical {symbol(variable.attrs['along'])}"
+    elif name in ("t_stop", "cycle_period", "lyapunov", "step_used", "step_error", "unstable_roots", "peaks"):
+        text = plain(variable.attrs.get("long_name", name))
+    unit = variable.attrs.get("units", "1")
+    return text if unit == "1" else f"{text} ({plain(unit)})"
+
+
+def is_log(axis: xr.DataArray) -> bool:
+    """As the sweep said; or an array that was given with a constant ratio."""
+    if axis.attrs.get("scale") == "log":
+        return True
+    values = np.sort(axis.values) if axis.ndim == 1 else np.zeros(0)
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 20 * values[0]:
+        return False
+    return bool(np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6))
+
+
+def set_axis(ax: Axes, which: str, axis: xr.DataArray) -> None:
+    ax.set(**{f"{which}label": label(axis), f"{which}scale": "log" if is_log(axis) else "linear"})
+
+
+def fixed_values(data: xr.Dataset | xr.DataArray) -> str:
+    """The coordinates that a slice holds fixed."""
+    fixed = [(str(name), value) for name, value in data.coords.items() if value.ndim == 0]
+    return ", ".join(f"{name} {value.item()}" if name in ("branch", "crossing", "peak") else f"{symbol(name)} = {value.item():.3g}" for name, value in fixed)
+
+
+def finish(figure: Figure, title: str, handles: Sequence[Any] = (), legend_title: str | None = None) -> Figure:
+    """Add the title, and a legend with each label once."""
+    figure.suptitle(title, fontsize="medium", x=0.01, ha="left")
+    found = [*handles, *(handle for ax in figure.axes for handle in ax.get_legend_handles_labels()[0])]
+    unique = {handle.get_label(): handle for handle in found}
+    if unique:
+        figure.legend(list(unique.values()), list(unique), loc="outside right center", frameon=False, title=legend_title)
+    return figure
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a figure's name must end in {', '.join(FORMATS)}")
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DPI)

@@ -1,0 +1,69 @@
+"""Time series and phase portraits, of one trajectory or of a family."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from .._errors import InputError
+from .._model.validation import known
+from .._results import netcdf
+from .._results.netcdf import Result
+from . import style
+
+
+def _members(ds: Result | Sequence[Result]) -> tuple[list[xr.Dataset], list[dict], str]:
+    """The trajectories, a look for each, and the title. A family is labelled by the parameters that differ in it."""
+    runs = [netcdf.open_result(run) for run in (ds if isinstance(ds, list | tuple) else [ds])]  # type: ignore[list-item]
+    if not runs or any("time" not in run.dims for run in runs):
+        raise InputError("a result of simulate is needed, or a list of them")
+    models = [netcdf.model_of(run) for run in runs]
+    differing = [name for name, value in models[0].parameters.items() if any(m.parameters.get(name) != value for m in models)]
+    few = len(runs) <= len(style.LINES)
+    looks = []
+    for k, model in enumerate(models):
+        text = ", ".join(f"{style.symbol(name)} = {model.parameters.get(name, np.nan):.4g}" for name in differing)
+        colour = style.LINES[k] if few else colormaps["viridis"](k / (len(runs) - 1))
+        looks.append({"color": colour, "linewidth": 1.1, "label": text})
+    return runs, looks, style.plain(models[0].name)
+
+
+def _states(run: xr.Dataset, states: Sequence[str] | None) -> list[str]:
+    names = list(map(str, run.data_vars))
+    chosen = names if states is None else [states] if isinstance(states, str) else list(states)
+    for name in chosen:
+        known(name, names, "a state")
+    return chosen
+
+
+def plot_series(ds: Result | Sequence[Result], states: Sequence[str] | None = None) -> Figure:
+    """States against time, one panel each, from a result of `simulate` or from a list of them."""
+    runs, looks, title = _members(ds)
+    names = _states(runs[0], states)
+    size = (6.0, max(1.4, 3.6 / len(names))) if len(names) <= 6 else (3.2, 1.4)
+    figure, panels = style.canvas(len(names), 1 if len(names) <= 6 else 3, size, sharex=True)
+    for ax, name in zip(panels, names, strict=True):
+        for run, look in zip(runs, looks, strict=True):
+            run = run.sortby("time")
+            ax.plot(run["time"], run[name], **look)
+        ax.set_ylabel(style.label(runs[0][name]))
+    panels[-1].set_xlabel(style.label(runs[0]["time"]))
+    return style.finish(figure, title)
+
+
+def plot_phase(ds: Result | Sequence[Result], states: Sequence[str] | None = None) -> Figure:
+    """Two or three states against each other (default: the first two). A dot marks each start."""
+    runs, looks, title = _members(ds)
+    names = _states(runs[0], states)[: 2 if states is None else None]
+    if len(names) not in (2, 3):
+        raise InputError("states: a phase portrait needs two or three states")
+    figure, (ax,) = style.canvas(size=(5.0, 4.6), subplot_kw={"projection": "3d"} if len(names) == 3 else {})
+    for run, look in zip(runs, looks, strict=True):
+        run = run.sortby("time")
+        ax.plot(*(run[name].values for name in names), marker="o", markevery=[0], markersize=4, **look)
+    ax.set(**{f"{which}label": style.label(runs[0][name]) for which, name in zip("xyz", names, strict=False)})
+    if len(names) == 3:
+        ax.set_box_aspect(None, zoom=0.85)  # type: ignore[call-arg]  # or the labels fall off the figure
+    return style.finish(figure, title)

@@ -1,0 +1,42 @@
+"""Choosing a variable and a slice of a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, located
+from .._model.text import canonical_name
+from .._model.validation import as_number, known
+from .schema import BRANCH
+
+
+def variable_name(dataset: xr.Dataset, name: str) -> str:
+    name = canonical_name(str(name))
+    if name == "R0" and name not in dataset.data_vars:
+        name = "reproduction_number"
+    known(name, list(map(str, dataset.data_vars)), "a variable of the result")
+    return name
+
+
+def nearest(dataset: xr.Dataset, sel: Mapping[str, Any] | None) -> xr.Dataset:
+    """The slice at the grid values nearest those asked for, which must lie within the axes. Nothing is loaded."""
+    indices = {}
+    for key, wanted in (sel or {}).items():
+        name = canonical_name(key)
+        with located(f"sel.{name}"):
+            known(name, list(map(str, dataset.sizes)), "a dimension of the result")
+            values, value = dataset[name].values, as_number(wanted)
+            slack = 0.01 * abs(value)
+            if not values.min() - slack <= value <= values.max() + slack:
+                raise InputError(f"{value:g} is outside the axis, which runs from {values.min():g} to {values.max():g}")
+        logarithmic = dataset[name].attrs.get("scale") == "log"
+        indices[name] = int(np.abs(np.log(values / value) if logarithmic else values - value).argmin())
+    return dataset.isel(indices)
+
+
+def one_branch(variable: xr.DataArray) -> xr.DataArray:
+    """Branch 1 if there is one, which in an epidemic is the first endemic equilibrium; and the first crossing or peak."""
+    firsts = {name: 0 for name in ("crossing", "peak") if name in variable.dims}
+    return variable.isel(firsts | ({BRANCH: min(1, variable.sizes[BRANCH] - 1)} if BRANCH in variable.dims else {}))
