@@ -48,7 +48,9 @@ def in_turn(works: dict[Any, Callable[[], Any]], rounds: int) -> tuple[dict[Any,
 def integrate_screening(beta1: np.ndarray, steps_per_delay: int) -> np.ndarray:
     """Our side of the integration job. Returns the final states, (points, 4)."""
     simulation = {"t_end": T_END, "step": TAU / steps_per_delay, "early_stop": False}
-    ds = ddesweep.sweep("screening", {"beta1": beta1}, {"tau": TAU}, START, simulation=simulation, stability=False, workers=1)
+    ds = ddesweep.sweep(
+        "screening", {"beta1": beta1}, {"tau": TAU}, START, simulation=simulation, stability=False, workers=1
+    )
     return np.column_stack([ds[f"{name}_final"] for name in START])
 
 

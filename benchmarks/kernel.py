@@ -9,7 +9,24 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from common import BETA1, SCREENING, START, STEPS_PER_DELAY, T_END, TAU, difference, hardware, in_turn, integrate_screening, one_core, processor, report, require, timed
+
+from common import (
+    BETA1,
+    SCREENING,
+    START,
+    STEPS_PER_DELAY,
+    T_END,
+    TAU,
+    difference,
+    hardware,
+    in_turn,
+    integrate_screening,
+    one_core,
+    processor,
+    report,
+    require,
+    timed,
+)
 
 LANE_COUNTS = (16, 32, 64, 128)
 H = TAU / STEPS_PER_DELAY
@@ -38,7 +55,12 @@ def _rates(y: tuple, delayed: float, beta1: float, p: tuple) -> tuple:
     Q0, beta2, theta, delta, mu, d = p
     infection, screened = (beta1 * y[1] + beta2 * y[2]) * y[0], theta * delayed
     removal = mu + delta
-    return (Q0 - infection - mu * y[0], infection - removal * y[1] - screened, screened - removal * y[2], delta * (y[1] + y[2]) - (mu + d) * y[3])
+    return (
+        Q0 - infection - mu * y[0],
+        infection - removal * y[1] - screened,
+        screened - removal * y[2],
+        delta * (y[1] + y[2]) - (mu + d) * y[3],
+    )
 
 
 @numba.njit(fastmath={"contract"}, inline="always")

@@ -13,8 +13,8 @@ if _TYPE_CHECKING:
     from ._plots.roots import plot_roots
     from ._plots.trajectories import plot_phase, plot_series
     from ._results.sensitivity import sensitivity
-    from ._simulate import simulate
     from ._run import run, sweep
+    from ._simulate import simulate
 
 __all__ = [
     "InputError",

@@ -24,9 +24,13 @@ def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr
         return result
     R0, elasticities = float(result["reproduction_number"]), np.full(len(model.parameters), np.nan)
     if np.isfinite(R0):
-        elasticities = threshold.elasticities(model, {name: float(result[f"{name}_eq"][0]) for name in model.states}, R0)
+        elasticities = threshold.elasticities(
+            model, {name: float(result[f"{name}_eq"][0]) for name in model.states}, R0
+        )
     attributes = {"long_name": "relative change of R0 over the relative change of the parameter", "units": "1"}
-    return result.assign(R0_elasticity=xr.DataArray(elasticities, {"parameter": list(model.parameters)}, attrs=attributes))
+    return result.assign(
+        R0_elasticity=xr.DataArray(elasticities, {"parameter": list(model.parameters)}, attrs=attributes)
+    )
 
 
 def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:

@@ -41,7 +41,10 @@ def fingerprint(package: str) -> str:
     root = Path(__file__).parent
     digest = hashlib.sha256(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
     digest.update(repr((numba.config.OPT, numba.config.BOUNDSCHECK)).encode())
-    for path in [root / "_labels.py", *(p for n in (*_CALLEES[package], package) for p in sorted(root.glob(f"{n}/*.py")))]:
+    for path in [
+        root / "_labels.py",
+        *(p for n in (*_CALLEES[package], package) for p in sorted(root.glob(f"{n}/*.py"))),
+    ]:
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -129,7 +129,9 @@ def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, b
     if shown and done:
         print(f"Resuming: {len(tiling) - len(missing)} of {len(tiling)} chunks are done.", file=sys.stderr)
     interval, lock = 0.1 if terminal else LOG_INTERVAL, threading.Lock()
-    with tqdm(total=plan.points, initial=done, unit=" points", unit_scale=True, mininterval=interval, disable=not shown) as bar:
+    with tqdm(
+        total=plan.points, initial=done, unit=" points", unit_scale=True, mininterval=interval, disable=not shown
+    ) as bar:
 
         def store(number: int, content: bytes) -> None:
             chunks[number] = content

@@ -34,7 +34,7 @@ def simulate(
     """Integrate a model, and return one variable per state at exactly `times`, none of which may be negative.
 
     The step is refined until the estimated error, relative to each state's size, is below `tolerance`; a warning says
-    if it cannot be. `step` is instead an upper bound on the step, with no error control. After a blow-up, values are NaN.
+    if it cannot be. `step` is instead an upper bound, with no error control. After a blow-up, values are NaN.
     """
     model = overridden(load_model(model), parameters, history, initial)
     check_values(model)
@@ -53,10 +53,12 @@ def simulate(
     if not math.isnan(result.blow_up):
         warnings.warn(f"the solution blows up near t = {result.blow_up:.6g}; later values are NaN", stacklevel=2)
     elif result.broke_down:
-        warnings.warn("the solution overflows, or the equations have no value on it; later values are NaN", stacklevel=2)
+        warnings.warn(
+            "the solution overflows, or the equations have no value on it; later values are NaN", stacklevel=2
+        )
     elif step is None and not result.error <= accuracy.tolerance:
         warnings.warn(
-            f"the estimated error is {result.error:.2g}, above the tolerance; on a chaotic solution no step can meet it",
+            f"the estimated error is {result.error:.2g}, above the tolerance, as it always becomes in chaos",
             stacklevel=2,
         )
     attributes = {"step_used": result.step, "step_error": result.error}

@@ -14,7 +14,7 @@ from . import driver, lyapunov, records, settling
 from .records import MAX_PEAKS, MEASURES, SIZE, VERDICT, Settings
 
 # In e-foldings of the twin's distance. Shear alone, on a torus, gives up to ln 10 between the first and last marks.
-# An oscillation that is still growing parts twins as well, so chaos must go on in the last two windows, where it is not.
+# A growing oscillation parts twins as well, so chaos must go on in the last two windows, where the size is steady.
 CHAOTIC, STILL_CHAOTIC, NEUTRAL = 8.0, 4.0, 3.0
 
 
@@ -26,12 +26,19 @@ class Behaviours:
     peaks: Array  # (points, peaks), rising, then NaN
 
 
-def settings(system: Record, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int) -> Settings:
+def settings(
+    system: Record, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int
+) -> Settings:
     return Settings(t_end or math.nan, tolerance, step or math.nan, early_stop, peaks, block.longest_ring(system))
 
 
 def classify(
-    system: Record, constants: Array, feasible: Array, how: Settings, attractors: tuple[Array, Array] | None, cancel: Array
+    system: Record,
+    constants: Array,
+    feasible: Array,
+    how: Settings,
+    attractors: tuple[Array, Array] | None,
+    cancel: Array,
 ) -> Behaviours:
     """`attractors` are stable equilibria and their rightmost roots, if known. They save work, and change no result."""
     count = len(constants)
@@ -42,7 +49,7 @@ def classify(
         verdicts[name] = np.nan
     measures = np.full((count, MEASURES, system.n_states), np.nan)
     peaks = np.full((count, MAX_PEAKS if how.peaks >= 0 else 0), np.nan)
-    batch = driver.Batch(constants, feasible, *known, np.zeros(1, np.int64), verdicts, measures, peaks)
+    batch = driver.Batch(constants, feasible, known[0], known[1], np.zeros(1, np.int64), verdicts, measures, peaks)
     b, rest = block.block(system), (records.watch(system), settling.tools(system), scales.scales(system))
     while slots := driver.classify(system, batch, how, b, *rest, cancel):
         b = block.with_ring(b, slots)

@@ -70,7 +70,9 @@ def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float
             now.error = max(now.error, measures / gain)
     if run.agreements < PERSISTENT:  # the way there decides which attractor is reached; the phase on a cycle does not
         for window in range(1 if now.period > 0.0 else 0 if now.irregular else shared):
-            on_the_way = max(on_the_way, _gap(w.snapshots[lane, CURRENT, window], w.snapshots[lane, PREVIOUS, window], peaks))
+            on_the_way = max(
+                on_the_way, _gap(w.snapshots[lane, CURRENT, window], w.snapshots[lane, PREVIOUS, window], peaks)
+            )
     excess = max(now.error / settings.tolerance, on_the_way / gain / np.sqrt(settings.tolerance))
     if fixed:
         now.error = np.nan

@@ -34,7 +34,10 @@ def _amplitude(gauges: Array, i: int, lane: int) -> float:
 
 @kernel
 def _mismatch(segments: Array, count: int, gauges: Array, lane: int, returns: int, shift: int, enough: float) -> float:
-    """How far the last `returns` segments are from those `shift` earlier, in duration and extremes; at least `enough`."""
+    """How far the last `returns` segments are from those `shift` earlier, in duration and extremes.
+
+    It stops looking once that is more than `enough`.
+    """
     n, worst = gauges.shape[1], 0.0
     for back in range(returns):
         ours, theirs = segments[_row(count, back)], segments[_row(count, back + shift)]
@@ -72,7 +75,9 @@ def periodic(system: Record, w: Watch, t: Tools, lane: int, tolerance: float, la
         return False
     for i in range(system.n_states):  # what is too small to see must not be on its way back
         if g[HIGH, i, lane] - g[LOW, i, lane] < np.sqrt(SMALL_STATE) * g[PEAK, i, lane]:
-            if g[HIGH, i, lane] - g[LOW, i, lane] > 1.01 * (g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]) + settling.ROUNDING * abs(g[HIGH, i, lane]):
+            if g[HIGH, i, lane] - g[LOW, i, lane] > 1.01 * (
+                g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
+            ) + settling.ROUNDING * abs(g[HIGH, i, lane]):
                 return False
     blur = _blur(w, lane)
     allowed = min(max(DRIFT_AT_END if last else min(DRIFT, 2.0 * tolerance), blur), LOOSEST)
@@ -100,7 +105,9 @@ def periodic(system: Record, w: Watch, t: Tools, lane: int, tolerance: float, la
 
 
 @kernel
-def _is_spiral(system: Record, w: Watch, t: Tools, lane: int, returns: int, period: float, shift: int, allowed: float) -> bool:
+def _is_spiral(
+    system: Record, w: Watch, t: Tools, lane: int, returns: int, period: float, shift: int, allowed: float
+) -> bool:
     """Whether a focus at the centre, at this frequency, decays or grows too slowly for the drift to show it."""
     run = w.runs[lane]
     if returns > 1 or not settling.is_autonomous(system, run):
@@ -150,7 +157,7 @@ def list_peaks(w: Watch, lane: int, since: float, apart: float) -> None:
 
 @kernel
 def modulation(w: Watch, lane: int) -> tuple[float, int]:
-    """How much the heights of this window's segments vary, as a share of the amplitude, and how often their trend turns."""
+    """How much the heights of this window's segments vary, relative to the amplitude, and how often they turn."""
     run, segments, n = w.runs[lane], w.section.segments[lane], w.gauges.shape[1]
     count, depth, turns = min(run.segments - run.segments_before, _usable(run)), 0.0, 0
     for i in range(n if count >= FEWEST_IRREGULAR else 0):

@@ -13,7 +13,18 @@ from .._kernels.point import prepare
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
 from . import control, gauges, runs, section, settling
-from .records import CURRENT, FINAL, IDLE, MAX_PEAKS, MEASURES, PEAK, PREVIOUS, RUNNING, UNRESOLVED, WAITING, Settings, Watch
+from .records import (
+    CURRENT,
+    FINAL,
+    IDLE,
+    MEASURES,
+    PEAK,
+    RUNNING,
+    UNRESOLVED,
+    WAITING,
+    Settings,
+    Watch,
+)
 
 MAX_STEPS = 2**25  # in one run
 MAX_BREAKDOWNS = 14  # for one point; each shortens the step threefold
@@ -32,7 +43,14 @@ class Batch(NamedTuple):
 
 @entry
 def classify(
-    system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, cancel: Array
+    system: Record,
+    batch: Batch,
+    settings: Settings,
+    b: Block,
+    w: Watch,
+    t: settling.Tools,
+    s: scales.Scales,
+    cancel: Array,
 ) -> int:
     """Work until the batch is done, and return 0; or return the length of ring that it takes to go on."""
     lanes, state, busy, waiting = b.detail.lanes, w.scratch[1], 0, (1 << LANES) - 1
@@ -108,7 +126,9 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
 
 
 @kernel
-def _fill(system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, lane: int) -> int:
+def _fill(
+    system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, lane: int
+) -> int:
     """Start a run in the lane if there is one to start. Returns 0, or the length of ring that it is waiting for."""
     run, c = w.runs[lane], w.constants[lane]
     while run.phase != RUNNING:

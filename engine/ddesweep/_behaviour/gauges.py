@@ -6,7 +6,19 @@ from .._integration.block import STRETCH
 from .._integration.breakdown import ROUGH, SMALL_STATE, defect
 from .._kernels.jit import Array, kernel
 from .._kernels.lanes import bits, equal, larger, less, load, magnitude, smaller, store
-from .records import DEFECT, HIGH, INTEGRAL, LOW, NEW_HIGH, NEW_INTEGRAL, NEW_LOW, OLD_HIGH, OLD_LOW, PEAK, WINDOW_INTEGRAL
+from .records import (
+    DEFECT,
+    HIGH,
+    INTEGRAL,
+    LOW,
+    NEW_HIGH,
+    NEW_INTEGRAL,
+    NEW_LOW,
+    OLD_HIGH,
+    OLD_LOW,
+    PEAK,
+    WINDOW_INTEGRAL,
+)
 
 DEFECT_EVERY = 4  # steps; an instability that matters lasts longer
 

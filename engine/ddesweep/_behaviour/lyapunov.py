@@ -52,7 +52,15 @@ def _pull(system: Record, b: Block, lane: int, factor: float) -> None:
 
 @entry
 def growth(
-    system: Record, b: Block, constants: Array, steps: Array, t_end: Array, sizes: Array, begin: Array, out: Array, cancel: Array
+    system: Record,
+    b: Block,
+    constants: Array,
+    steps: Array,
+    t_end: Array,
+    sizes: Array,
+    begin: Array,
+    out: Array,
+    cancel: Array,
 ) -> None:
     """For up to LANES/2 points, write the time and the logarithm of the twin's distance at each mark to `out`.
 

@@ -77,7 +77,9 @@ CURRENT, PREVIOUS = 0, 1
 FINAL, LEAST, GREATEST, MEAN, SIZE, MEASURES = range(6)  # rows of `Watch.measures`
 
 # Rows of `Watch.gauges`: over this window, the window before, the whole run, and the last stretch.
-LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH, NEW_INTEGRAL, DEFECT, GAUGES = range(12)
+LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH, NEW_INTEGRAL, DEFECT, GAUGES = range(
+    12
+)
 
 
 class Settings(NamedTuple):

@@ -106,7 +106,7 @@ def _schedule(run: Record) -> None:
 
 @kernel
 def break_down(system: Record, b: Block, w: Watch, lane: int) -> None:
-    """End a run whose last stretch was rough: it diverged, or else the step is too long. `gauges` has not absorbed it."""
+    """End a run whose last stretch was rough: it diverged, or the step is too long. Call before `absorb`."""
     run, verdict, peaks = w.runs[lane], w.verdicts[lane, CURRENT], w.scratch[0]
     for i in range(system.n_states):
         peaks[i] = w.gauges[PEAK, i, lane]

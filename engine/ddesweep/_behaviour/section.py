@@ -51,7 +51,9 @@ def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section) -
         crossing = 0
         for i in range(n):
             if s.references[i]:
-                crossing |= s.references[i] & bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
+                crossing |= (
+                    s.references[i] & bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
+                )
         remaining = crossing
         while remaining:
             lane = first_lane(remaining)
@@ -78,7 +80,10 @@ def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section) -
                 ended = run.segments > 0 and position < s.segments[lane, (run.segments - 1) % MAX_SEGMENTS, 0]
                 segment = s.segments[lane, (run.segments - ended) % MAX_SEGMENTS]
                 segment[1 + i], segment[1 + n + i] = min(segment[1 + i], value), max(segment[1 + n + i], value)
-                gauges[LOW, i, lane], gauges[HIGH, i, lane] = min(gauges[LOW, i, lane], value), max(gauges[HIGH, i, lane], value)
+                gauges[LOW, i, lane], gauges[HIGH, i, lane] = (
+                    min(gauges[LOW, i, lane], value),
+                    max(gauges[HIGH, i, lane], value),
+                )
                 if i == run.peak_state and rise1 < 0.0:
                     s.maxima[lane, run.maxima % MAX_SEGMENTS, 0] = position
                     s.maxima[lane, run.maxima % MAX_SEGMENTS, 1] = value
@@ -101,7 +106,9 @@ def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Arra
     for i in range(n):
         y0, rise0, y1, rise1 = _interval(trace, k, i, lane, run.h)
         value = hermite(theta, y0, rise0, y1, rise1)
-        integral = gauges[INTEGRAL, i, lane] + 0.5 * (y0 - trace[0, i, lane]) + (run.h * trace[0, n + i, lane] - rise0) / 12.0
+        integral = (
+            gauges[INTEGRAL, i, lane] + 0.5 * (y0 - trace[0, i, lane]) + (run.h * trace[0, n + i, lane] - rise0) / 12.0
+        )
         for before in range(k):
             integral += trace[before, i, lane]
         integral += theta / 6.0 * (y0 + 4.0 * hermite(0.5 * theta, y0, rise0, y1, rise1) + value)

@@ -71,7 +71,10 @@ def is_autonomous(system: Record, run: Record) -> bool:
 def is_not_growing(gauges: Array, i: int, lane: int) -> bool:
     size = max(abs(gauges[LOW, i, lane]), abs(gauges[HIGH, i, lane]))
     swing = gauges[HIGH, i, lane] - gauges[LOW, i, lane]
-    return swing <= max(gauges[OLD_HIGH, i, lane] - gauges[OLD_LOW, i, lane], 0.0) or swing <= ROUNDING * size + 1e10 * FLOOR
+    return (
+        swing <= max(gauges[OLD_HIGH, i, lane] - gauges[OLD_LOW, i, lane], 0.0)
+        or swing <= ROUNDING * size + 1e10 * FLOOR
+    )
 
 
 @kernel
@@ -124,7 +127,9 @@ def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
                 return True
         elif _swings_within(w.gauges, lane, still):
             find_root(system, w, t, lane)
-        if same(t.x, w.equilibrium[lane], system.n_kept) and (run.root_status == roots.CERTAIN or run.root.real > ARRIVED / run.h):
+        if same(t.x, w.equilibrium[lane], system.n_kept) and (
+            run.root_status == roots.CERTAIN or run.root.real > ARRIVED / run.h
+        ):
             return False  # the roots have had their say: this is a deep trough, or a slow passage
     for i in range(system.n_states):
         if not is_not_growing(w.gauges, i, lane):
@@ -140,7 +145,7 @@ def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
 
 @kernel
 def starts_at_rest(system: Record, w: Watch, t: Tools, lane: int, history: Array) -> bool:
-    """If the whole history is an equilibrium, label it: the solution stays there, whatever rounding would make of it."""
+    """If the whole history is an equilibrium, label it: the solution stays there, whatever rounding would do."""
     begin, state = w.begins[lane], w.scratch[0]
     if system.timed or system.history_varies or not equilibrium_near(system, w, t, lane, begin):
         return False

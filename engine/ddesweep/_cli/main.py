@@ -28,8 +28,16 @@ def _pairs(context: Any, option: click.Parameter, given: tuple[str, ...]) -> dic
 
 
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
-_set = click.option("--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Change a parameter. Repeatable.")
-_sel = click.option("--sel", multiple=True, metavar="AXIS=VALUE", callback=_pairs, help="Fix an axis, or the branch, at its nearest value. Repeatable.")
+_set = click.option(
+    "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Change a parameter. Repeatable."
+)
+_sel = click.option(
+    "--sel",
+    multiple=True,
+    metavar="AXIS=VALUE",
+    callback=_pairs,
+    help="Fix an axis, or the branch, at its nearest value. Repeatable.",
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -63,7 +71,9 @@ def run(**options: Any) -> None:
 
 @cli.command()
 @click.argument("result", type=_PATH)
-@click.option("-o", "--output", type=_PATH, metavar="FIGURE", help="A .png, .pdf or .svg file. Default: RESULT as .png.")
+@click.option(
+    "-o", "--output", type=_PATH, metavar="FIGURE", help="A .png, .pdf or .svg file. Default: RESULT as .png."
+)
 @click.option("--var", metavar="NAME", help="A variable, such as behaviour or I_max, or a state. Default: region.")
 @_sel
 @_overwrite
@@ -115,8 +125,21 @@ def analyze(model: str, parameters: dict[str, str]) -> None:
 @click.argument("model")
 @click.option("--t-end", required=True, metavar="T", help="The length of the run.")
 @_set
-@click.option("-o", "--output", type=_PATH, metavar="OUT", help="A .nc, .csv, .png, .pdf or .svg file. Default: CSV on standard output.")
-@click.option("--points", type=click.IntRange(2, 10**7), default=2001, metavar="N", show_default=True, help="Output times, from 0 to T.")
+@click.option(
+    "-o",
+    "--output",
+    type=_PATH,
+    metavar="OUT",
+    help="A .nc, .csv, .png, .pdf or .svg file. Default: CSV on standard output.",
+)
+@click.option(
+    "--points",
+    type=click.IntRange(2, 10**7),
+    default=2001,
+    metavar="N",
+    show_default=True,
+    help="Output times, from 0 to T.",
+)
 @_overwrite
 def simulate(**options: Any) -> None:
     """Integrate one trajectory.
@@ -151,7 +174,14 @@ def list_bundled() -> None:
 
 @cli.command()
 @click.argument("name")
-@click.option("--from", "bundled", default="sirs_immunity", metavar="BUNDLED", show_default=True, help="The bundled model to copy.")
+@click.option(
+    "--from",
+    "bundled",
+    default="sirs_immunity",
+    metavar="BUNDLED",
+    show_default=True,
+    help="The bundled model to copy.",
+)
 def new(name: str, bundled: str) -> None:
     """Write a model and a sweep to edit: NAME.toml and NAME_sweep.toml."""
     from .starting import write_new
@@ -161,7 +191,15 @@ def new(name: str, bundled: str) -> None:
 
 
 @cli.command()
-@click.option("-o", "--output", type=_PATH, default="papers", metavar="FOLDER", show_default=True, help="Where the figures and the table go.")
+@click.option(
+    "-o",
+    "--output",
+    type=_PATH,
+    default="papers",
+    metavar="FOLDER",
+    show_default=True,
+    help="Where the figures and the table go.",
+)
 @_overwrite
 def papers(output: Path, overwrite: bool) -> None:
     """Rerun the numerical sections of the five HIV/AIDS papers."""

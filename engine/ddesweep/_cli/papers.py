@@ -24,8 +24,15 @@ Entry = dict[str, Any]
 
 
 def rerun(folder: Path, overwrite: bool) -> str:
-    papers = {path.stem: tomllib.loads(path.read_text("utf-8")) for path in sorted(catalogue.folder("sweep").glob("papers/*.toml"))}
-    figures = {folder / f"{model}_{name}.png": (model, paper, entry) for model, paper in papers.items() for name, entry in paper["figures"].items()}
+    papers = {
+        path.stem: tomllib.loads(path.read_text("utf-8"))
+        for path in sorted(catalogue.folder("sweep").glob("papers/*.toml"))
+    }
+    figures = {
+        folder / f"{model}_{name}.png": (model, paper, entry)
+        for model, paper in papers.items()
+        for name, entry in paper["figures"].items()
+    }
     table = folder / "printed_and_computed.csv"
     for path in (table, *figures):
         check_output(path, overwrite)
@@ -33,7 +40,9 @@ def rerun(folder: Path, overwrite: bool) -> str:
         figure = _figure(model, _parameters(paper, entry), entry)
         figure.suptitle(f"{model}: {entry['title']}", fontsize="medium", x=0.01, ha="left")
         style.save(figure, path)
-    rows = [_row(model, _parameters(paper, claim), claim) for model, paper in papers.items() for claim in paper["claims"]]
+    rows = [
+        _row(model, _parameters(paper, claim), claim) for model, paper in papers.items() for claim in paper["claims"]
+    ]
     with replacing(table) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([COLUMNS, *rows])
     widths = [max(len(row[k]) for row in [COLUMNS, *rows]) for k in range(len(COLUMNS))]
@@ -50,8 +59,16 @@ def _figure(model: str, parameters: dict[str, float], entry: Entry) -> Figure:
         return natural.plot(sweep(model, entry["axes"], parameters, simulation=False, progress=False))
     members = [{name: value} for name, values in entry.get("family", {}).items() for value in values] or [{}]
     times = np.linspace(0, entry["t_end"], TIMES)
-    runs = [simulate(model, times, parameters | member, history) for member in members for history in entry.get("histories", [None])]
-    return trajectories.plot_phase(runs, entry["phase"]) if "phase" in entry else trajectories.plot_series(runs, entry.get("states"))
+    runs = [
+        simulate(model, times, parameters | member, history)
+        for member in members
+        for history in entry.get("histories", [None])
+    ]
+    return (
+        trajectories.plot_phase(runs, entry["phase"])
+        if "phase" in entry
+        else trajectories.plot_series(runs, entry.get("states"))
+    )
 
 
 def _row(model: str, parameters: dict[str, float], claim: Entry) -> tuple[str, ...]:
@@ -79,4 +96,12 @@ def _compute(model: str, parameters: dict[str, float], claim: Entry) -> float | 
     if values.ndim == 0:
         return float(values)
     changes = np.diff(values) / np.abs(values[1:])
-    return "constant" if (abs(changes) < 1e-9).all() else "rises" if (changes > 0).all() else "falls" if (changes < 0).all() else "varies"
+    return (
+        "constant"
+        if (abs(changes) < 1e-9).all()
+        else "rises"
+        if (changes > 0).all()
+        else "falls"
+        if (changes < 0).all()
+        else "varies"
+    )

@@ -36,7 +36,10 @@ def report(name: str, parameters: dict[str, str]) -> str:
     lines += ["  " + ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())]
     if "reproduction_number" in result:
         lines += ["", *_threshold(model, result)]
-    lines += ["", f"region: {region.name.lower()}" + (f"; {why_undetermined(result)}" if region == Region.UNDETERMINED else "")]
+    lines += [
+        "",
+        f"region: {region.name.lower()}" + (f"; {why_undetermined(result)}" if region == Region.UNDETERMINED else ""),
+    ]
     for branch, leading in roots.items():
         lines += ["", *_equilibrium(model, result.isel(branch=branch), leading)]
     for delay in delay_parameters(model) if roots else ():
@@ -49,7 +52,7 @@ def report(name: str, parameters: dict[str, str]) -> str:
 def _threshold(model: Model, result: xr.Dataset) -> Iterator[str]:
     R0 = float(result["reproduction_number"])
     if np.isnan(R0):
-        yield "R0 is not defined: it needs equations without t, a disease-free equilibrium, and new infections that are inflows."
+        yield "R0 is not defined: it needs equations without t, a disease-free state, and infections that are inflows."
         return
     yield f"R0 = {R0:.10g}"
     if formula := threshold.formula(model, R0):
@@ -68,7 +71,13 @@ def _branch_name(model: Model, branch: int) -> str:
 def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
     count, real = int(result["unstable_roots"]), float(result["root_real"])
     marginal = real > -1e-9 * np.abs(roots[:ROOTS_SHOWN]).max()
-    verdict = f"unstable, with {count} root{'s' * (count > 1)} on the right" if count else "marginal" if marginal else "stable"
+    verdict = (
+        f"unstable, with {count} root{'s' * (count > 1)} on the right"
+        if count
+        else "marginal"
+        if marginal
+        else "stable"
+    )
     yield f"{_branch_name(model, int(result['branch']))}: {verdict}"
     yield "  " + ", ".join(f"{name} = {float(result[f'{name}_eq']):.10g}" for name in model.states)
     yield "  leading roots: " + ", ".join(map(complex_text, roots[:ROOTS_SHOWN]))
@@ -83,7 +92,9 @@ def _critical_values(model: Model, delay: str, roots: dict[int, Array]) -> Itera
     sizes = sizes[sizes > 1e-9 * sizes.max()] if sizes.any() else np.ones(1)
     reach = min(TIMES_THE_DECAY / sizes.min(), MOST_OSCILLATIONS / sizes.max())
     top = float(f"{max(TIMES_THE_DELAY * model.parameters[delay], reach):.2g}")
-    grid = np.unique(np.concatenate([np.linspace(0, top, SEARCH_POINTS), np.geomspace(top / 1e4, 0.99 * top, SEARCH_POINTS // 3)]))
+    grid = np.unique(
+        np.concatenate([np.linspace(0, top, SEARCH_POINTS), np.geomspace(top / 1e4, 0.99 * top, SEARCH_POINTS // 3)])
+    )
     values = dict(zip(model._symbolic.parameters, (model.parameters | {delay: grid}).values(), strict=True))
     for lag in [np.broadcast_to(evaluate(lag, values), grid.shape) for lag in model._symbolic.lags]:
         grid = np.where(np.isfinite(lag) & (lag >= 0), grid, np.nan)

@@ -15,7 +15,15 @@ from .._errors import InputError
 POLL_SECONDS = 0.2
 
 
-def run(sweep: str, output: Path | None, workers: int | None, scheduler: str | None, overwrite: bool, quiet: bool, dry_run: bool) -> None:
+def run(
+    sweep: str,
+    output: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    quiet: bool,
+    dry_run: bool,
+) -> None:
     if workers and scheduler:
         raise InputError("--workers counts local threads, and a cluster has its own: give either it or --scheduler")
     target = output or Path(Path(sweep).name.removesuffix(".toml").removesuffix(".nc") + ".nc")
@@ -34,12 +42,16 @@ def run(sweep: str, output: Path | None, workers: int | None, scheduler: str | N
             raise InputError(f"{target}: is the sweep file itself; choose another name for the output")
         check_output(target, overwrite)
         with execution.connected(scheduler) if scheduler else contextlib.nullcontext() as client:
-            _run.to_file(plan, target, _run.Options(overwrite=overwrite, workers=workers, client=client, progress=not quiet))
+            _run.to_file(
+                plan, target, _run.Options(overwrite=overwrite, workers=workers, client=client, progress=not quiet)
+            )
         if not quiet:
             with netcdf.open_result(target, indexed=False) as dataset:
                 click.echo(f"{summary.summary(dataset)}\n\nWrote {target}. To draw it: ddesweep plot {target}")
 
-    _until_signal(work, "" if dry_run else f" Finished chunks are kept in {target}.checkpoints; run the same command to resume.")
+    _until_signal(
+        work, "" if dry_run else f" Finished chunks are kept in {target}.checkpoints; run the same command to resume."
+    )
 
 
 def _until_signal(work: Callable[[], None], advice: str) -> None:
@@ -73,6 +85,7 @@ def _estimate(plan: Any, target: Path, workers: int) -> str:
     return (
         f"{plan.points:,} points, in {chunks:,} chunks\n"
         f"size of the output: about {budget.size(budget.result_bytes(plan))} before compression\n"
-        f"estimated time: {budget.duration(seconds)} on one core, {budget.duration(seconds / min(workers, chunks))} on {workers}"
+        f"estimated time: {budget.duration(seconds)} on one core, "
+        f"{budget.duration(seconds / min(workers, chunks))} on {workers}"
         f" (from {tried:,} random points; boundaries and writing are extra)"
     )

@@ -36,5 +36,7 @@ def write_new(name: str, bundled: str) -> tuple[Path, Path]:
         (catalogue.bundled("sweep")[f"{bundled}_map"], sweep, "model", model.name),
     ):
         line = f"{key} = {json.dumps(value, ensure_ascii=False)}"
-        target.write_text(re.sub(rf"(?m)^{key} = .*$", line.replace("\\", r"\\"), source.read_text("utf-8"), count=1), "utf-8")
+        target.write_text(
+            re.sub(rf"(?m)^{key} = .*$", line.replace("\\", r"\\"), source.read_text("utf-8"), count=1), "utf-8"
+        )
     return model, sweep

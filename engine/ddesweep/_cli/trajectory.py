@@ -11,7 +11,9 @@ from .._model.validation import as_number
 from .._simulate import simulate
 
 
-def write_trajectory(model: str, t_end: str, parameters: dict[str, str], output: Path | None, points: int, overwrite: bool) -> None:
+def write_trajectory(
+    model: str, t_end: str, parameters: dict[str, str], output: Path | None, points: int, overwrite: bool
+) -> None:
     with located("--t-end"):
         if (end := as_number(t_end)) <= 0:
             raise InputError("must be above zero")

@@ -48,7 +48,14 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
     The last state reached is left in the scratch row Y0.
     """
     n, d, state = system.n_states, b.detail, b.detail.lanes[lane]
-    y0, f0, y1, f1, total, taps = d.scratch[Y0], d.scratch[F0], d.scratch[Y1], d.scratch[F1], d.scratch[TOTAL], d.scratch[TAPS]
+    y0, f0, y1, f1, total, taps = (
+        d.scratch[Y0],
+        d.scratch[F0],
+        d.scratch[Y1],
+        d.scratch[F1],
+        d.scratch[TOTAL],
+        d.scratch[TAPS],
+    )
     first, largest, steepest = float(state.node - STRETCH + k), 0.0, 0.0
     for i in range(n):
         y0[i] = b.trace[k, i, lane]
@@ -87,6 +94,8 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
             if position > first + HORIZON:
                 break
         length *= change
-        if length < SHORTEST_SUBSTEP:  # a singularity at which the state stays moderate, or the edge of a function's domain
+        if (
+            length < SHORTEST_SUBSTEP
+        ):  # a singularity at which the state stays moderate, or the edge of a function's domain
             return position if slope > np.sqrt(EXPLODED) * steepest else np.nan
     return np.nan

@@ -33,7 +33,10 @@ def past(system: Record, d: Detail, ring: Array, lane: int, tap: int, position: 
     """A tap's state at a position that the lane has passed. `nudge` chooses the side."""
     state, i, where = d.lanes[lane], system.tap_state[tap], position + nudge
     if where < 0.0:
-        call(system.history, (position * state.h, where * state.h, d.constants[lane], system.literals, d.scratch[HISTORY]))
+        call(
+            system.history,
+            (position * state.h, where * state.h, d.constants[lane], system.literals, d.scratch[HISTORY]),
+        )
         return d.scratch[HISTORY, i]
     k = _logged(d, lane, where)
     if k >= 0:
@@ -44,7 +47,9 @@ def past(system: Record, d: Detail, ring: Array, lane: int, tap: int, position: 
 
 
 @kernel
-def slope_at(system: Record, d: Detail, ring: Array, lane: int, position: float, side: float, y: Array, f: Array) -> bool:
+def slope_at(
+    system: Record, d: Detail, ring: Array, lane: int, position: float, side: float, y: Array, f: Array
+) -> bool:
     """f(position, y), from the right for side = 1 and the left for -1. True if it read the current piece."""
     state, piece, taps = d.lanes[lane], d.scratch[PIECE], d.scratch[TAPS]
     nudge, inside = side * NUDGE * (state.tolerance + 1e-14 * position), False
@@ -131,4 +136,6 @@ def state_at(system: Record, b: Block, lane: int, position: float, out: Array) -
         elif piece >= 0:
             out[i] = _on_piece(b.detail.pieces[lane, piece], n, i, position, state.h)
         else:
-            out[i] = hermite(theta, now[i, lane], state.h * now[n + i, lane], then[i, lane], state.h * then[n + i, lane])
+            out[i] = hermite(
+                theta, now[i, lane], state.h * now[n + i, lane], then[i, lane], state.h * then[n + i, lane]
+            )

@@ -30,7 +30,7 @@ def scales(system: Record) -> Scales:
 
 @kernel
 def rates_at_start(system: Record, c: Array, begin: Array, s: Scales) -> tuple[float, float]:
-    """The fastest rate, and the slowest at which a state turns over, at the starting state before and after any switch."""
+    """The fastest rate, and the slowest at which a state turns over, at the start and after any switch."""
     n, fastest, slowest = system.n_kept, 0.0, np.inf
     for row in range(len(s.arguments)):
         reduce(system, begin, s.arguments[row])
@@ -47,7 +47,7 @@ def rates_at_start(system: Record, c: Array, begin: Array, s: Scales) -> tuple[f
                 total[i, j] = size if np.isfinite(size) else 0.0
             if total[i, i] > 0.0:
                 slowest = min(slowest, total[i, i])
-        # The Perron root of |J| bounds every rate, whatever the units. The early iterates depend on them, and are dropped.
+        # The Perron root of |J| bounds every rate, whatever the units. Early iterates depend on them, and go.
         fill(vector, 1.0)
         growth = 0.0
         for iteration in range(2 * POWER_ITERATIONS):

@@ -31,7 +31,9 @@ class Trajectory:
         return math.isnan(self.blow_up) and not np.isfinite(self.values).all()
 
 
-def integrate(system: Record, parameters: Array, times: Array, step: float | None, tolerance: float) -> Trajectory | None:
+def integrate(
+    system: Record, parameters: Array, times: Array, step: float | None, tolerance: float
+) -> Trajectory | None:
     """`times` rise from 0 or later. None if even the first step needs more work or memory than the limits allow."""
     c, begin = np.zeros(system.n_constants), np.zeros(begin_size(system))
     c[: len(parameters)] = parameters
@@ -89,7 +91,9 @@ def _plan(system: Record, c: Array, begin: Array, t_end: float, step: float, s: 
 
 
 @entry
-def _run(system: Record, b: Block, c: Array, begin: Array, h: float, times: Array, values: Array, peaks: Array) -> float:
+def _run(
+    system: Record, b: Block, c: Array, begin: Array, h: float, times: Array, values: Array, peaks: Array
+) -> float:
     """Fill `values`, and return the time of a blow-up, or NaN."""
     n, lane, done, doubted = system.n_states, b.detail.lanes[0], 0, False
     stepping.start(system, b, 0, c, begin, h)

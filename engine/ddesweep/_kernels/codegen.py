@@ -71,14 +71,18 @@ def dynamics(form: Symbolic) -> Dynamics:
     derived = [*form.lags, *facts.switches.values(), *facts.frequencies, *hoist.constants]
     sizes = [len(form.parameters), 1, len(rest.totals), len(form.lags), len(facts.switches), len(facts.frequencies)]
     layout = Layout(*(sum([*sizes, len(hoist.constants)][: i + 1]) for i in range(len(Layout._fields))))
-    slots = _slots(form.parameters) | _slots(rest.totals, layout.totals) | _slots(hoist.constants.values(), layout.hoisted)
+    slots = (
+        _slots(form.parameters) | _slots(rest.totals, layout.totals) | _slots(hoist.constants.values(), layout.hoisted)
+    )
     frozen = _reads("c", slots | {TIME: layout.clock})
 
     functions = [
         _function("setup", "c", _reads("c", slots), {f"c[{layout.lags + i}]": e for i, e in enumerate(derived)}),
         *_integration_kernels(form, rates, slots),
         _function("steady", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["steady"], True),
-        _function("incidence", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["incidence"], True),
+        _function(
+            "incidence", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["incidence"], True
+        ),
         _function("linearise", "x, c, jacobians", frozen | _reads("x", _slots(arguments)), at_rest["linearise"]),
     ]
     return Dynamics("\n\n".join([_HEADER, *functions]), layout)
@@ -132,11 +136,15 @@ def _integration_kernels(form: Symbolic, rates: list[sp.Expr], slots: dict[sp.Sy
 
     def stage(target: str, time: str, state: str, row: int) -> list[str]:
         # A delay shorter than the step is given relative to the stage's own value: see `_integration.block`.
-        delayed = [f"load(z, {at(3 * q + row)}) + load(z, {at(3 * q + 2)}) * s{tap.state}" for q, tap in enumerate(form.taps)]
+        delayed = [
+            f"load(z, {at(3 * q + row)}) + load(z, {at(3 * q + 2)}) * s{tap.state}" for q, tap in enumerate(form.taps)
+        ]
         return ["", *each("s{i} = " + state), call(target, time, each("s{i}"), delayed, constants)]
 
     body = Printer().assign(dict(zip(each("f{i}"), rates, strict=True)))
-    scalar = call("f[{i}]", "t", each("y[{i}]"), [f"z[{q}]" for q in range(len(taps))], map("c[{}]".format, constants.values()))
+    scalar = call(
+        "f[{i}]", "t", each("y[{i}]"), [f"z[{q}]" for q in range(len(taps))], map("c[{}]".format, constants.values())
+    )
     step = [
         f"h = load(clock, {at(0)})",
         f"t = load(clock, {at(1)}) * h",
@@ -150,13 +158,23 @@ def _integration_kernels(form: Symbolic, rates: list[sp.Expr], slots: dict[sp.Sy
         *stage("f{i}", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i}) + e{i})", 1),
         *each("store(then, {state}, s{i})"),
         # A rate that is a plain number has to be widened.
-        *(line.format("" if rate.free_symbols else " + 0.0 * h") for line, rate in zip(each("store(then, {slope}, f{i}{{}})"), rates, strict=True)),
+        *(
+            line.format("" if rate.free_symbols else " + 0.0 * h")
+            for line, rate in zip(each("store(then, {slope}, f{i}{{}})"), rates, strict=True)
+        ),
     ]
     return [
-        _define("inlined", "rates", ", ".join(["t", "side", *states, *taps, *constants]), [*body, f"return {', '.join(each('f{i}'))},"]),
+        _define(
+            "inlined",
+            "rates",
+            ", ".join(["t", "side", *states, *taps, *constants]),
+            [*body, f"return {', '.join(each('f{i}'))},"],
+        ),
         _define("exported", "derivative", "t, side, y, z, c, f", [scalar]),
         f"load = loader({width})\n",
-        _define("exported", "step", "now, then, z, c, clock", [f"for part in range({parts}):", *(f"    {s}" for s in step)]),
+        _define(
+            "exported", "step", "now, then, z, c, clock", [f"for part in range({parts}):", *(f"    {s}" for s in step)]
+        ),
     ]
 
 

@@ -49,7 +49,7 @@ class _LinkOnlyLibrary(JITCodeLibrary):
 
 
 class _WholeProgramLibrary(JITCodeLibrary):
-    """Numba passes a tuple of arrays as hundreds of words. Once callees are private, LLVM drops those that go unused."""
+    """Numba passes a tuple of arrays as hundreds of words. Once callees are private, LLVM drops the unused ones."""
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:  # the vector code that asks for this may be inlined here
@@ -81,7 +81,9 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
     # Numba would compile the function again for every whole-number constant that it is called with.
     template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda arguments, keywords: template(tuple(map(types.unliteral, arguments)), keywords)
+    dispatcher.get_call_template = lambda arguments, keywords: template(
+        tuple(map(types.unliteral, arguments)), keywords
+    )
     return dispatcher
 
 
@@ -106,7 +108,7 @@ def exported(function: Callable[..., None]) -> Any:
     """Compile a C function. Arguments named `t` and `side` are floats, and the others pointers to floats."""
     names = inspect.signature(function).parameters
     arguments = tuple(types.float64 if name in ("t", "side") else types.CPointer(types.float64) for name in names)
-    compiled = CFunc(function, (arguments, types.void), locals={}, options=dict(OPTIONS))
+    compiled: Any = CFunc(function, (arguments, types.void), locals={}, options=dict(OPTIONS))
     compiled._cache = KernelCache(function)
     compiled.compile()
     return compiled

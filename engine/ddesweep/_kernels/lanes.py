@@ -81,7 +81,11 @@ def _elementwise(name: str, arity: int, build: Callable[..., Any]) -> Callable[.
         raise TypeError(f"{name} exists only in compiled code")
 
     function.__name__ = function.__qualname__ = name
-    typers = {1: lambda a: _result_type(a), 2: lambda a, b: _result_type(a, b), 3: lambda a, b, c: _result_type(a, b, c)}
+    typers = {
+        1: lambda a: _result_type(a),
+        2: lambda a, b: _result_type(a, b),
+        3: lambda a, b, c: _result_type(a, b, c),
+    }
     type_callable(function)(lambda context: typers[arity])
     lower_builtin(function, *[types.Any] * arity)(_lowering(build))
     return function
@@ -117,7 +121,9 @@ def _llvm(name: str) -> Callable[..., Any]:
     def build(builder: Any, a: Any, *others: Any) -> Any:
         suffix = f"v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "f64"
         prototype = ir.FunctionType(a.type, [a.type] * (1 + len(others)))
-        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), [a, *others])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), [a, *others]
+        )
 
     return build
 
@@ -228,4 +234,6 @@ def bits(typing_context: Any, test: Any) -> Any:
 @intrinsic
 def first_lane(typing_context: Any, mask: Any) -> Any:
     """The lowest lane whose bit is set."""
-    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
+    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
+        values[0], cgutils.true_bit
+    )

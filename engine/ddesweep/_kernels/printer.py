@@ -95,7 +95,8 @@ class Printer:
         return f"{'select' if isinstance(expression, Select) else expression.func.__name__}({texts})"
 
     def _product(self, factors: tuple[sp.Expr, ...]) -> str:
-        above, below = [], []
+        above: list[str] = []
+        below: list[str] = []
         for factor in factors:
             if not factor.is_Pow:
                 above.append(self._text(factor))

@@ -19,7 +19,19 @@ from .jit import Record
 
 _DYNAMICS = ("setup", "derivative", "step", "steady", "incidence", "linearise")
 _START = ("history", "begin")
-_COUNTS = ("states", "parameters", "lags", "taps", "stored", "switches", "frequencies", "breaks", "guesses", "kept", "laws")
+_COUNTS = (
+    "states",
+    "parameters",
+    "lags",
+    "taps",
+    "stored",
+    "switches",
+    "frequencies",
+    "breaks",
+    "guesses",
+    "kept",
+    "laws",
+)
 _FLAGS = ("epidemic", "has_R0", "timed", "drifts", "linear", "history_varies", "simple_disease_free", "accumulates")
 
 SYSTEM = np.dtype(

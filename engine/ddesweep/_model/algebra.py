@@ -5,7 +5,7 @@ These do not: a condition is a number, 0 or 1, and `Select` computes both of its
 """
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class Power(sp.Function):
 
 ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 
-_NUMPY: dict[Any, Callable[..., Any]] = {
+_NUMPY: dict[Any, Any] = {
     sp.Add: lambda *terms: functools.reduce(np.add, terms),
     sp.Mul: lambda *factors: functools.reduce(np.multiply, factors),
     sp.Pow: np.power,

@@ -229,7 +229,9 @@ class _Lowering(NamedTuple):
         if name == "sqrt":
             return Power(argument, sp.S.Half)
         if name == "exp" and argument.has(sp.log):  # SymPy turns exp(log(x)/2) into a power of its own kind
-            return sp.exp(argument).replace(lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: Power(*part.args))
+            return sp.exp(argument).replace(
+                lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: Power(*part.args)
+            )
         return getattr(sp, name)(argument)
 
     def extreme(self, node: Node) -> sp.Expr:

@@ -82,7 +82,7 @@ def _slope(expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> sp.Expr | No
 
 
 def _laws(form: Symbolic) -> tuple[Law, ...]:
-    """Fixed combinations of the rates that vanish for random values of every symbol and either side of every condition."""
+    """Fixed combinations of the rates that vanish at random values of the symbols and of the conditions."""
     n = len(form.states)
     random, count = np.random.default_rng(0), 2 * n + 64
     values = {}
@@ -90,7 +90,7 @@ def _laws(form: Symbolic) -> tuple[Law, ...]:
         if part.is_Symbol:
             values[part] = random.uniform(0.5, 1.5, count)
         elif isinstance(part, Select):
-            values[part.args[0]] = random.integers(0, 2, count)
+            values[part.args[0]] = random.integers(0, 2, count).astype(float)
     rates = np.stack([np.broadcast_to(evaluate(rate, values), count) for rate in form.rates], axis=1)
     rates = rates[np.isfinite(rates).all(axis=1)]
     if len(rates) <= n:

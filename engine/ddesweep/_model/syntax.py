@@ -23,7 +23,10 @@ _TOKEN = re.compile(
 )
 # One character for one, so that positions still point into the text as it was typed.
 _TYPOGRAPHY = str.maketrans(
-    dict.fromkeys(DASHES, "-") | dict.fromkeys("·×⋅∙∗•", "*") | dict.fromkeys("÷∕⁄", "/") | dict.fromkeys(INVISIBLE, " ")
+    dict.fromkeys(DASHES, "-")
+    | dict.fromkeys("·×⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys(INVISIBLE, " ")
 )
 _SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
 _CLOSERS = {"(": ")", "[": "]"}

@@ -34,7 +34,12 @@ def _matrices(model: Model) -> _Matrices:
 
     def free_of_disease(expression: sp.Expr) -> sp.Expr:
         def vanishes(part: sp.Expr) -> bool:
-            return isinstance(part, Power) and part.args[0] == 0 and part.args[1].free_symbols <= values.keys() and bool(evaluate(part.args[1], values) > 0)
+            return (
+                isinstance(part, Power)
+                and part.args[0] == 0
+                and part.args[1].free_symbols <= values.keys()
+                and bool(evaluate(part.args[1], values) > 0)
+            )
 
         return rest.without_infection(expression).replace(vanishes, lambda _: sp.S.Zero)
 
@@ -42,14 +47,17 @@ def _matrices(model: Model) -> _Matrices:
         entries = jacobian(tuple(rates[i] for i in rest.infected), infected)
         return sp.Matrix(len(infected), len(infected), lambda i, j: free_of_disease(entries.get((i, j), sp.S.Zero)))
 
-    start = [(h if y is None else y).xreplace({TIME: sp.S.Zero}) for h, y in zip(form.history, form.initial, strict=True)]
+    start = [
+        (h if y is None else y).xreplace({TIME: sp.S.Zero}) for h, y in zip(form.history, form.initial, strict=True)
+    ]
     totals = [sp.Add(*(w * y for w, y in zip(law.weights, start, strict=True))) for law in structure(form).laws]
     return _Matrices(
         healthy=tuple(rest.states[i] for i in rest.healthy),
         balance=sp.Matrix([free_of_disease(rest.rates[i]) for i in rest.healthy]),
         inflow=linearised(rest.new_infections),
         transfer=linearised(tuple(new - rate for new, rate in zip(rest.new_infections, rest.rates, strict=True))),
-        starts=dict(zip(rest.totals, totals, strict=True)) | {rest.states[i]: start[rest.kept[i]] for i in rest.healthy},
+        starts=dict(zip(rest.totals, totals, strict=True))
+        | {rest.states[i]: start[rest.kept[i]] for i in rest.healthy},
     )
 
 
@@ -81,7 +89,9 @@ def elasticities(model: Model, disease_free: Mapping[str, float], R0: float) -> 
     inflow, transfer = numbers(m.inflow), numbers(m.transfer)
     eigenvalues, left, right = scipy.linalg.eig(inflow, transfer, left=True)
     nearest = np.abs(eigenvalues - R0).argsort()
-    if not R0 > 0 or (len(nearest) > 1 and abs(eigenvalues[nearest[1]] - R0) < 1e-9 * R0):  # two strains tie: no derivative
+    if not R0 > 0 or (
+        len(nearest) > 1 and abs(eigenvalues[nearest[1]] - R0) < 1e-9 * R0
+    ):  # two strains tie: no derivative
         return np.full(len(form.parameters), np.nan)
     w, v = left[:, nearest[0]].real, right[:, nearest[0]].real
     # Where the balance leaves a healthy state open, as in a closed population, it keeps its starting value.
@@ -98,7 +108,12 @@ def formula(model: Model, R0: float) -> str | None:
     rest, m = steady(model._symbolic), _matrices(model)
     receiving = [i for i in range(m.inflow.rows) if any(m.inflow[i, :])]
     operations = sum(sp.count_ops(entry) for matrix in (m.balance, m.inflow, m.transfer) for entry in matrix)
-    if len(receiving) != 1 or len(rest.kept) > LARGEST_SYSTEM or operations > MOST_OPERATIONS or not rest.is_linear_without_infection:
+    if (
+        len(receiving) != 1
+        or len(rest.kept) > LARGEST_SYSTEM
+        or operations > MOST_OPERATIONS
+        or not rest.is_linear_without_infection
+    ):
         return None
     radius = (m.inflow[receiving[0], :] * m.transfer.LUsolve(sp.eye(m.inflow.rows)[:, receiving[0]]))[0]
     equations = [rate for rate in m.balance if rate != 0]

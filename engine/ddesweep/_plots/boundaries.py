@@ -30,7 +30,9 @@ def style_of(kind: Array, l1: Array) -> Array:
 def read(dataset: xr.Dataset) -> tuple[Array, Array]:
     """Values and styles, with the branch and the crossing as their last two dimensions."""
     parts = dataset[["boundary", "boundary_kind", "boundary_l1"]]
-    parts = parts.expand_dims([name for name in (BRANCH, CROSSING) if name not in parts.dims]).transpose(..., BRANCH, CROSSING)
+    parts = parts.expand_dims([name for name in (BRANCH, CROSSING) if name not in parts.dims]).transpose(
+        ..., BRANCH, CROSSING
+    )
     return parts["boundary"].values, style_of(parts["boundary_kind"].values, parts["boundary_l1"].values)
 
 
@@ -40,14 +42,20 @@ def draw_curves(ax: Axes, dataset: xr.Dataset, other: str, along_is_x: bool) -> 
     lines, axis = dataset[other].values, ax.xaxis if along_is_x else ax.yaxis
     scaled = axis.get_transform().transform
     span = np.ptp(scaled(np.array(axis.get_view_interval())))
-    curves = [c for b in range(values.shape[1]) for c in _link(scaled(values[:, b].ravel()).reshape(len(lines), -1) / span, styles[:, b], b)]
+    curves = [
+        c
+        for b in range(values.shape[1])
+        for c in _link(scaled(values[:, b].ravel()).reshape(len(lines), -1) / span, styles[:, b], b)
+    ]
     for curve in curves:
         rows = tuple(np.array(curve).T)
         points, kinds = np.array([values[rows], lines[rows[0]]]), styles[rows]
         for piece in np.split(np.arange(len(kinds)), np.flatnonzero(np.diff(kinds)) + 1):
             name, style = list(STYLES.items())[kinds[piece[0]]]
             # Where the criticality changes, each style runs to halfway.
-            ends = (points[:, [max(piece[0] - 1, 0), min(piece[-1] + 1, len(kinds) - 1)]] + points[:, piece[[0, -1]]]) / 2
+            ends = (
+                points[:, [max(piece[0] - 1, 0), min(piece[-1] + 1, len(kinds) - 1)]] + points[:, piece[[0, -1]]]
+            ) / 2
             path = np.column_stack([ends[:, 0], points[:, piece], ends[:, 1]])
             x, y = path if along_is_x else path[::-1]
             ax.plot(x, y, color="black", linewidth=1.3, linestyle=style["linestyle"], label=name)
@@ -64,9 +72,9 @@ def _link(places: Array, styles: Array, branch: int) -> list[list[tuple[int, int
         gaps = np.abs(places[line][:, None] - places[line - 1])
         gaps = np.where((family[line][:, None] == family[line - 1]) & (gaps <= LONGEST_JUMP), gaps, np.inf)
         in_order = np.array_equal(family[line], family[line - 1])
-        continued = {}
-        for crossing in np.flatnonzero(styles[line] >= 0):
-            before = crossing if in_order else gaps[crossing].argmin()
+        continued: dict[int, list[tuple[int, int, int]]] = {}
+        for crossing in np.flatnonzero(styles[line] >= 0).tolist():
+            before = crossing if in_order else int(gaps[crossing].argmin())
             if line and np.isfinite(gaps[crossing, before]) and (in_order or gaps[:, before].argmin() == crossing):
                 continued[crossing] = open_curves[before]
             else:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from scipy.optimize import linear_sum_assignment
 
 from .._kernels.jit import Array
@@ -28,7 +29,7 @@ def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
 def bifurcation(dataset: xr.Dataset, state: str, axis: str, title: str) -> Figure:
     dataset = _rising(dataset, axis)
     figure, (ax,) = style.canvas()
-    x, handles = dataset[axis].values, []
+    x, handles = dataset[axis].values, list[Patch]()
     style.set_axis(ax, "x", dataset[axis])
     ax.set_ylabel(style.label(dataset[f"{state}_eq" if "region" in dataset else f"{state}_mean"], name=state))
     if "behaviour" in dataset:
@@ -36,7 +37,15 @@ def bifurcation(dataset: xr.Dataset, state: str, axis: str, title: str) -> Figur
         _long_run(ax, dataset, state, x, codes)
         strip = ax.inset_axes((0, 1.01, 1, 0.04), sharex=ax)  # the behaviour at each point, above the diagram
         colours, handles = maps.categories(dataset["behaviour"], codes)
-        strip.pcolormesh(maps.edges(dataset[axis]), [0, 1], codes[None], cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, rasterized=True)
+        strip.pcolormesh(
+            maps.edges(dataset[axis]),
+            [0, 1],
+            codes[None],
+            cmap=colours,
+            vmin=-0.5,
+            vmax=colours.N - 0.5,
+            rasterized=True,
+        )
         strip.set_axis_off()
     if "region" in dataset:
         _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, axis)
@@ -48,19 +57,38 @@ def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array)
     moving = np.isin(codes, _MOVING)
     if "peaks" in dataset and dataset["peaks"].attrs["state"] == state:
         peaks = dataset["peaks"].values.reshape(len(x), -1)
-        ax.plot(np.repeat(x, peaks.shape[1]), peaks.ravel(), ".", color=style.LINES[0], markersize=1.5, markeredgewidth=0, rasterized=True)
+        ax.plot(
+            np.repeat(x, peaks.shape[1]),
+            peaks.ravel(),
+            ".",
+            color=style.LINES[0],
+            markersize=1.5,
+            markeredgewidth=0,
+            rasterized=True,
+        )
         ax.plot([], [], ".", color=style.LINES[0], label="local maxima")
     elif moving.any():
         low, high = (np.where(moving, dataset[f"{state}_{end}"].values, np.nan) for end in ("min", "max"))
         ax.fill_between(x, low, high, color=style.LINES[0], alpha=0.15, linewidth=0)
-        ax.plot(x, low, x, high, color=style.LINES[0], linewidth=1, marker=".", markersize=2, label="range of oscillation")
+        ax.plot(
+            x, low, x, high, color=style.LINES[0], linewidth=1, marker=".", markersize=2, label="range of oscillation"
+        )
     if "region" not in dataset:
-        ax.plot(x, np.where(codes <= Behaviour.STEADY, dataset[f"{state}_mean"].values, np.nan), "k.", markersize=3, label="at rest")
+        ax.plot(
+            x,
+            np.where(codes <= Behaviour.STEADY, dataset[f"{state}_mean"].values, np.nan),
+            "k.",
+            markersize=3,
+            label="at rest",
+        )
 
 
 def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
     x = dataset[axis].values
-    levels, stable = dataset[f"{state}_eq"].transpose(axis, BRANCH).values, dataset["root_real"].transpose(axis, BRANCH).values < 0
+    levels, stable = (
+        dataset[f"{state}_eq"].transpose(axis, BRANCH).values,
+        dataset["root_real"].transpose(axis, BRANCH).values < 0,
+    )
     located = "boundary" in dataset and dataset["boundary"].attrs["along"] == axis
     values, styles = boundaries.read(dataset) if located else (np.zeros((0, 0)), np.zeros((0, 0), int))
     pieces: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
@@ -110,7 +138,7 @@ def _curves(levels: Array) -> list[list[tuple[int, int]]]:
         if len(present) != len(before):
             rows, columns = linear_sum_assignment(np.abs(row[present][:, None] - levels[k - 1, before]))
             pairs = dict(zip(present[rows], before[columns], strict=True))
-        current = {branch: current[pairs[branch]] if branch in pairs else [] for branch in present}
+        current = {int(branch): current[pairs[branch]] if branch in pairs else [] for branch in present}
         curves += [curve for curve in current.values() if not curve]
         for branch, curve in current.items():
             curve.append((k, branch))
@@ -123,7 +151,16 @@ def single(dataset: xr.Dataset, name: str, axis: str, states: Sequence[str], tit
     style.set_axis(ax, "x", variable[axis])
     if "flag_meanings" in variable.attrs:
         colours, _ = maps.categories(variable, variable.values)
-        ax.scatter(variable[axis], variable, c=variable, cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, edgecolors="grey", linewidths=0.3)
+        ax.scatter(
+            variable[axis],
+            variable,
+            c=variable,
+            cmap=colours,
+            vmin=-0.5,
+            vmax=colours.N - 0.5,
+            edgecolors="grey",
+            linewidths=0.3,
+        )
         ax.set_yticks(range(colours.N), [text.replace("_", " ") for text in meanings(variable)])
     else:
         ax.plot(variable[axis], variable, color=style.LINES[0], marker=".", markersize=3)

@@ -25,13 +25,17 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
     x, y = axes[:2]
     thinned = {axis: slice(None, None, -(-dataset.sizes[axis] // MAX_CELLS)) for axis in (x, y)}
     dataset = dataset.isel(thinned)
-    dataset = dataset.isel({axis: np.argsort(dataset[axis].values) for axis in axes if not (np.diff(dataset[axis]) > 0).all()})
+    dataset = dataset.isel(
+        {axis: np.argsort(dataset[axis].values) for axis in axes if not (np.diff(dataset[axis]) > 0).all()}
+    )
     slices = [dataset]
     if len(axes) == 3:
         picks = np.unique(np.linspace(0, dataset.sizes[axes[2]] - 1, MAX_PANELS).round().astype(int))
         slices = [dataset.isel({axes[2]: pick}) for pick in picks]
     columns = 2 if len(slices) == 4 else 3 if len(slices) <= 9 else 4
-    figure, panels = style.canvas(len(slices), columns, (5.6, 4.4) if len(slices) == 1 else (3.0, 2.5), sharex=True, sharey=True)
+    figure, panels = style.canvas(
+        len(slices), columns, (5.6, 4.4) if len(slices) == 1 else (3.0, 2.5), sharex=True, sharey=True
+    )
     fields = [selection.one_branch(piece[name]).transpose(y, x) for piece in slices]
     values = np.array([field.values for field in fields], float)
     colours, handles = _colouring(fields[0], values)
@@ -44,7 +48,10 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
         _overlay(ax, piece, x, y, with_boundaries=not name.startswith("boundary"))
         if len(axes) == 3:
             ax.set_title(f"{style.symbol(axes[2])} = {piece[axes[2]].item():.3g}", fontsize="medium")
-            ax.set(ylabel=ax.get_ylabel() if index % columns == 0 else "", xlabel=ax.get_xlabel() if index + columns >= len(panels) else "")
+            ax.set(
+                ylabel=ax.get_ylabel() if index % columns == 0 else "",
+                xlabel=ax.get_xlabel() if index + columns >= len(panels) else "",
+            )
     if not handles:
         figure.colorbar(mesh, ax=panels, label=style.label(fields[0], states))
     fixed = style.fixed_values(fields[0].drop_vars(axes[2:]))
@@ -54,9 +61,13 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
 def categories(variable: xr.DataArray, values: Array) -> tuple[ListedColormap, list[Patch]]:
     """Colours by code, and a legend entry for each label that is present."""
     names = meanings(variable)
-    colours = [style.COLOURS.get(name, (style.COLOURS["undecided"], *style.LINES)[code]) for code, name in enumerate(names)]
+    colours = [
+        style.COLOURS.get(name, (style.COLOURS["undecided"], *style.LINES)[code]) for code, name in enumerate(names)
+    ]
     present = np.unique(values[np.isfinite(values)]).astype(int)
-    patches = [Patch(facecolor=colours[c], edgecolor="grey", linewidth=0.5, label=names[c].replace("_", " ")) for c in present]
+    patches = [
+        Patch(facecolor=colours[c], edgecolor="grey", linewidth=0.5, label=names[c].replace("_", " ")) for c in present
+    ]
     return ListedColormap(colours), patches
 
 
@@ -86,8 +97,7 @@ def _overlay(ax: Axes, piece: xr.Dataset, x: str, y: str, with_boundaries: bool)
         return
     R0 = piece["reproduction_number"].transpose(y, x).values
     if np.nanmin(R0, initial=np.inf) < 1 < np.nanmax(R0, initial=-np.inf):
-        look = {"color": "#003366", "linewidth": 0.9, "zorder": 1.5}
         contours = ax.contour(piece[x], piece[y], np.ma.masked_invalid(R0), [1.0])
         for path in contours.allsegs[0]:
-            ax.plot(*path.T, label="$R_0 = 1$", **look)
+            ax.plot(*path.T, label=style.THRESHOLD, color="#1F3FD9", linewidth=1.0, zorder=1.5)
         contours.remove()

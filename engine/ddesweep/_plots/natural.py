@@ -21,9 +21,9 @@ from .trajectories import plot_series
 def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = None) -> Figure:
     """Draw a result, given as a Dataset or a path. Only what is drawn is read.
 
-    One axis gives the bifurcation diagram (`var` is a state), two a map (`var` is any variable; default `region`), three
-    small multiples over the shortest. `sel` fixes axes at their nearest values; any beyond the third are fixed at their
-    middle. A sample gives a tornado chart, a trajectory its time series, and a single point its roots.
+    One axis gives the bifurcation diagram (`var` is a state), two a map (`var` is any variable; default `region`),
+    three small multiples over the shortest. `sel` fixes axes at their nearest values; any beyond the third are fixed
+    at their middle. A sample gives a tornado chart, a trajectory its time series, and a single point its roots.
     """
     dataset = netcdf.open_result(ds)
     model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
@@ -35,7 +35,9 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
         state = _main_state(dataset, model)
         name = var or next(n for n in ("reproduction_number", f"{state}_mean", f"{state}_eq") if n in dataset)
         indices = sensitivity(dataset, name)
-        return tornado.draw(indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model.states)}")
+        return tornado.draw(
+            indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model.states)}"
+        )
     if not table["axes"] and "region" in dataset:
         return plot_roots(dataset)
 

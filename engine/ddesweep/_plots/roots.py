@@ -1,5 +1,7 @@
 """Characteristic roots in the complex plane."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -16,14 +18,22 @@ MARKERS = "oxs+D^v*"
 def plot_roots(ds: Result) -> Figure:
     """The leading characteristic roots of each equilibrium, from a result of `analyze`."""
     dataset = netcdf.open_result(ds)
-    if "root_real" not in dataset or dataset["root_real"].dims != ("branch",) or netcdf.sweep_table(dataset).get("axes") != {}:
+    if (
+        "root_real" not in dataset
+        or dataset["root_real"].dims != ("branch",)
+        or netcdf.sweep_table(dataset).get("axes") != {}
+    ):
         raise InputError("a result of analyze is needed")
     model = netcdf.model_of(dataset)
     figure, (ax,) = style.canvas(size=(5.0, 4.4))
     for branch, roots in leading_roots(model, dataset).items():
         roots = np.concatenate([roots[:SHOWN], roots[:SHOWN].conj()])
         name = "equilibrium" if not model._file.epidemic else "endemic" if branch else "disease-free"
-        look = {"color": style.LINES[branch % len(style.LINES)], "marker": MARKERS[branch % len(MARKERS)], "fillstyle": "none"}
+        look: dict[str, Any] = {
+            "color": style.LINES[branch % len(style.LINES)],
+            "marker": MARKERS[branch % len(MARKERS)],
+            "fillstyle": "none",
+        }
         ax.plot(roots.real, roots.imag, linestyle="none", label=f"{name} (branch {branch})", **look)
     ax.axvline(0, color="black", linewidth=0.6)
     ax.axhline(0, color="black", linewidth=0.3)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from .._errors import InputError
 from .._files import replacing
@@ -16,14 +17,16 @@ from .._model import latex
 
 FORMATS = (".png", ".pdf", ".svg")
 DPI = 200
+THRESHOLD = "$R_0 = 1$"
 
-# Okabe and Ito's palette, and greys for the points that have no answer.
+# Okabe and Ito's palette with two darker reds, so that neighbours differ in lightness too.
+# Greys are for the points that have no answer.
 COLOURS = {
     "disease_free": "#56B4E9",
     "endemic": "#E69F00",
     "steady": "#009E73",
     "multistable": "#CC79A7",
-    "unstable": "#D55E00",
+    "unstable": "#B8452F",
     "periodic": "#F0E442",
     "quasiperiodic": "#0072B2",
     "chaotic": "#882255",
@@ -33,7 +36,13 @@ COLOURS = {
     "infeasible": "#FFFFFF",
 }
 LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
-_SUFFIXES = {"_eq": "{}^*", "_min": r"\min\,{}", "_max": r"\max\,{}", "_mean": r"\langle {} \rangle", "_final": r"{}(t_\mathrm{{stop}})"}
+_SUFFIXES = {
+    "_eq": "{}^*",
+    "_min": r"\min\,{}",
+    "_max": r"\max\,{}",
+    "_mean": r"\langle {} \rangle",
+    "_final": r"{}(t_\mathrm{{stop}})",
+}
 _SYMBOLS = {
     "reproduction_number": "R_0",
     "root_real": r"\mathrm{Re}\,\lambda",
@@ -52,7 +61,9 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def canvas(count: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 4.0), **shared: Any) -> tuple[Figure, list[Axes]]:
+def canvas(
+    count: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 4.0), **shared: Any
+) -> tuple[Figure, list[Axes]]:
     """`count` panels, each about `size` inches, and room for a legend beside them."""
     columns = min(columns, count)
     rows = -(-count // columns)
@@ -103,21 +114,27 @@ def is_log(axis: xr.DataArray) -> bool:
 
 def set_axis(ax: Axes, which: str, axis: xr.DataArray) -> None:
     ax.set(**{f"{which}label": label(axis), f"{which}scale": "log" if is_log(axis) else "linear"})
+    if is_log(axis) and axis.values.max() > 20 * axis.values.min():  # labels between the decades would collide
+        getattr(ax, f"{which}axis").set_minor_formatter(NullFormatter())
 
 
 def fixed_values(data: xr.Dataset | xr.DataArray) -> str:
     """The coordinates that a slice holds fixed."""
     fixed = [(str(name), value) for name, value in data.coords.items() if value.ndim == 0]
-    return ", ".join(f"{name} {value.item()}" if name in ("branch", "crossing", "peak") else f"{symbol(name)} = {value.item():.3g}" for name, value in fixed)
+    return ", ".join(
+        f"{name} {value.item()}" if name in ("branch", "crossing", "peak") else f"{symbol(name)} = {value.item():.3g}"
+        for name, value in fixed
+    )
 
 
-def finish(figure: Figure, title: str, handles: Sequence[Any] = (), legend_title: str | None = None) -> Figure:
+def finish(figure: Figure, title: str, handles: Sequence[Any] = ()) -> Figure:
     """Add the title, and a legend with each label once."""
     figure.suptitle(title, fontsize="medium", x=0.01, ha="left")
-    found = [*handles, *(handle for ax in figure.axes for handle in ax.get_legend_handles_labels()[0])]
-    unique = {handle.get_label(): handle for handle in found}
+    found: list[Any] = [*handles, *(handle for ax in figure.axes for handle in ax.get_legend_handles_labels()[0])]
+    found.sort(key=lambda handle: handle.get_label() == THRESHOLD)
+    unique = {str(handle.get_label()): handle for handle in found}
     if unique:
-        figure.legend(list(unique.values()), list(unique), loc="outside right center", frameon=False, title=legend_title)
+        figure.legend(list(unique.values()), list(unique), loc="outside right center", frameon=False)
     return figure
 
 

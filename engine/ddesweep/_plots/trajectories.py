@@ -1,6 +1,7 @@
 """Time series and phase portraits, of one trajectory or of a family."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,11 +17,14 @@ from . import style
 
 def _members(ds: Result | Sequence[Result]) -> tuple[list[xr.Dataset], list[dict], str]:
     """The trajectories, a look for each, and the title. A family is labelled by the parameters that differ in it."""
-    runs = [netcdf.open_result(run) for run in (ds if isinstance(ds, list | tuple) else [ds])]  # type: ignore[list-item]
+    given: Any = ds if isinstance(ds, list | tuple) else [ds]
+    runs = [netcdf.open_result(run) for run in given]
     if not runs or any("time" not in run.dims for run in runs):
         raise InputError("a result of simulate is needed, or a list of them")
     models = [netcdf.model_of(run) for run in runs]
-    differing = [name for name, value in models[0].parameters.items() if any(m.parameters.get(name) != value for m in models)]
+    differing = [
+        name for name, value in models[0].parameters.items() if any(m.parameters.get(name) != value for m in models)
+    ]
     few = len(runs) <= len(style.LINES)
     looks = []
     for k, model in enumerate(models):
@@ -65,5 +69,6 @@ def plot_phase(ds: Result | Sequence[Result], states: Sequence[str] | None = Non
         ax.plot(*(run[name].values for name in names), marker="o", markevery=[0], markersize=4, **look)
     ax.set(**{f"{which}label": style.label(runs[0][name]) for which, name in zip("xyz", names, strict=False)})
     if len(names) == 3:
+        ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.85)  # type: ignore[call-arg]  # or the labels fall off the figure
     return style.finish(figure, title)

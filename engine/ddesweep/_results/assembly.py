@@ -44,7 +44,9 @@ def fill(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int], c
             piece = np.arange(first, min(first + COORDINATE_PIECE, size))
             target[first : piece[-1] + 1] = plan.columns[name][piece] if plan.sampling else plan.axes[name].at(piece)
     numbered = {name: (size, schema.EXTRA_DIMENSIONS[name]) for name, size in extra.items()}
-    for name, (size, meaning) in (numbered | ({SAMPLE: (plan.points, "number of the point")} if plan.sampling else {})).items():
+    for name, (size, meaning) in (
+        numbered | ({SAMPLE: (plan.points, "number of the point")} if plan.sampling else {})
+    ).items():
         create(name, (name,), "i4", None, {"long_name": meaning, "units": "1"})[:] = np.arange(size, dtype="i4")
 
     shared = {"coordinates": " ".join(plan.columns)} if plan.sampling else {}
@@ -86,7 +88,10 @@ def _walk(tiling: Tiling, chunks: Chunks) -> Iterator[tuple[int, Fields, Fields]
             if len(line) or not pending:
                 pending.append({name: f for name, f in fields.items() if name.startswith("boundary_")} | {"line": line})
             if (number + 1) % tiling.counts[tiling.along] == 0:
-                crossings, pending = _numbered({name: np.concatenate([p[name] for p in pending]) for name in pending[0]}), []
+                crossings, pending = (
+                    _numbered({name: np.concatenate([p[name] for p in pending]) for name in pending[0]}),
+                    [],
+                )
         yield number, fields, crossings
 
 
@@ -99,7 +104,9 @@ def _numbered(found: Fields) -> Fields:
         return np.all([np.diff(found[name], prepend=-1) == 0 for name in names], axis=0)
 
     value = found["boundary_value"]
-    repeated = follows("line", "boundary_branch", "boundary_kind") & (np.diff(value, prepend=-np.inf) <= SAME_BOUNDARY * abs(value))
+    repeated = follows("line", "boundary_branch", "boundary_kind") & (
+        np.diff(value, prepend=-np.inf) <= SAME_BOUNDARY * abs(value)
+    )
     found = {name: values[~repeated] for name, values in found.items()}
     index = np.arange(len(found["line"]))
     return found | {CROSSING: index - np.maximum.accumulate(np.where(follows("line", "boundary_branch"), 0, index))}
@@ -110,13 +117,17 @@ def in_memory(plan: Plan, tiling: Tiling, chunks: Chunks) -> xr.Dataset:
     extra, raw = widths(plan, tiling, chunks), {}
     sizes = plan.sizes | extra
 
-    def create(name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes) -> Array:
+    def create(
+        name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes
+    ) -> Array:
         values = np.empty([sizes[dimension] for dimension in dimensions], dtype)
         raw[name] = (dimensions, values, attributes | ({} if missing is None else {"_FillValue": missing}))
         return values
 
     fill(plan, tiling, chunks, extra, create)
-    dataset = xr.decode_cf(xr.Dataset(raw, attrs=schema.global_attributes(plan)), decode_times=False, decode_timedelta=False)
+    dataset = xr.decode_cf(
+        xr.Dataset(raw, attrs=schema.global_attributes(plan)), decode_times=False, decode_timedelta=False
+    )
     for name in dataset.coords:
         dataset[name].encoding["_FillValue"] = None
     return dataset.load()

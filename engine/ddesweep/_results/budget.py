@@ -24,7 +24,9 @@ TRIAL_SIZES = (32, 128, 512, 2048)
 def result_bytes(plan: Plan) -> int:
     """Before compression."""
     sizes = plan.sizes | TYPICAL_WIDTHS
-    return sum(np.dtype(v.dtype).itemsize * math.prod(sizes[d] for d in v.dimensions(plan)) for v in schema.variables(plan))
+    return sum(
+        np.dtype(v.dtype).itemsize * math.prod(sizes[d] for d in v.dimensions(plan)) for v in schema.variables(plan)
+    )
 
 
 def check_disk(plan: Plan, output: Path, already: int = 0) -> None:
@@ -37,7 +39,9 @@ def check_disk(plan: Plan, output: Path, already: int = 0) -> None:
 def check_memory(plan: Plan) -> None:
     needed, free = MEMORY_FACTOR * result_bytes(plan), psutil.virtual_memory().available
     if needed > free:
-        raise InputError(f"output: the result needs about {size(needed)} of memory, and {size(free)} is free; give a file")
+        raise InputError(
+            f"output: the result needs about {size(needed)} of memory, and {size(free)} is free; give a file"
+        )
 
 
 def core_seconds(plan: Plan) -> tuple[float, int]:
@@ -45,7 +49,9 @@ def core_seconds(plan: Plan) -> tuple[float, int]:
     job, cancel = worker.job(plan) | {"along": None}, np.zeros(1, np.uint8)
     for count in (1, *TRIAL_SIZES):  # the first call compiles
         began = time.perf_counter()
-        worker.compute(job, Chunk(plan.random_points(count), count if plan.sizes else 1, np.zeros((0, 2), np.int64)), cancel)
+        worker.compute(
+            job, Chunk(plan.random_points(count), count if plan.sizes else 1, np.zeros((0, 2), np.int64)), cancel
+        )
         spent = time.perf_counter() - began
         if count > 1 and (spent > TRIAL_SECONDS / 4 or count >= plan.points):
             break

@@ -35,12 +35,16 @@ def write(path: Path, plan: Plan, tiling: Tiling, chunks: assembly.Chunks) -> No
         for name, size in (plan.sizes | extra).items():
             file.createDimension(name, size)
 
-        def create(name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes) -> Any:
+        def create(
+            name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes
+        ) -> Any:
             storage: dict[str, Any] = {}
             if dimensions:
                 storage = {"compression": "zlib", "complevel": COMPRESSION_LEVEL, "shuffle": True}
                 storage |= {"chunksizes": [chunking[d] for d in dimensions], "chunk_cache": CHUNK_CACHE_BYTES}
-            variable = file.createVariable(name, dtype, dimensions, fill_value=False if missing is None else missing, **storage)
+            variable = file.createVariable(
+                name, dtype, dimensions, fill_value=False if missing is None else missing, **storage
+            )
             variable.setncatts(attributes)
             variable.set_auto_maskandscale(False)
             return variable
@@ -109,4 +113,6 @@ def plan_of(path: Path) -> Plan:
                 axis["values"] = dataset[name].values
         # The stored points, not the seed: another SciPy may draw others, and a file of points may be gone.
         columns = {name: dataset[name].values for name in sampled_names(dataset)}
-        return plans.resolve(model_of(dataset), validated(SweepFile, table), path, columns if "samples" in table else None)
+        return plans.resolve(
+            model_of(dataset), validated(SweepFile, table), path, columns if "samples" in table else None
+        )

@@ -63,7 +63,11 @@ def describe(model: Model, name: str, pattern: str = "{}") -> Attributes:
     """Of a state, a parameter, or R0."""
     entry = model._file.parameters.get(name) or model._file.states.get(name)
     if entry is None:
-        return _attributes("basic reproduction number", "1") if name not in model.states else _attributes(pattern.format(name))
+        return (
+            _attributes("basic reproduction number", "1")
+            if name not in model.states
+            else _attributes(pattern.format(name))
+        )
     return _attributes(pattern.format(entry.description or name), entry.unit)
 
 
@@ -79,15 +83,23 @@ def _rate(model: Model, long_name: str) -> Attributes:
 def coordinates(plan: Plan) -> dict[str, Attributes]:
     """Of what is varied. `scale` says how to draw it."""
     ranges = (plan.sampling.ranges if plan.sampling else None) or {}
-    scales = {name: axis.table.scale for name, axis in plan.axes.items()} | {name: r.scale for name, r in ranges.items()}
-    return {name: describe(plan.model, name) | {"scale": scales.get(name) or "linear"} for name in [*plan.axes, *plan.columns]}
+    scales = {name: axis.table.scale for name, axis in plan.axes.items()} | {
+        name: r.scale for name, r in ranges.items()
+    }
+    return {
+        name: describe(plan.model, name) | {"scale": scales.get(name) or "linear"}
+        for name in [*plan.axes, *plan.columns]
+    }
 
 
 def variables(plan: Plan) -> list[Variable]:
     model, result = plan.model, []
 
     def per_state(source: str, pattern: str, extra: tuple[str, ...] = ()) -> list[Variable]:
-        return [Variable(f"{name}_{source}", source, describe(model, name, pattern), extra, i) for i, name in enumerate(model.states)]
+        return [
+            Variable(f"{name}_{source}", source, describe(model, name, pattern), extra, i)
+            for i, name in enumerate(model.states)
+        ]
 
     def plain(name: str, attributes: Attributes, extra: tuple[str, ...] = (), dtype: str = "f8") -> Variable:
         return Variable(name, name, attributes, extra, dtype=dtype)
@@ -132,7 +144,9 @@ def variables(plan: Plan) -> list[Variable]:
         if model._file.epidemic:
             result.append(plain("went_negative", _flags("whether a state fell below zero", ["no", "yes"]), dtype="i1"))
         if state := plan.simulation.peaks:
-            result.append(plain("peaks", describe(model, state, "distinct local maxima of {}") | {"state": state}, (PEAK,)))
+            result.append(
+                plain("peaks", describe(model, state, "distinct local maxima of {}") | {"state": state}, (PEAK,))
+            )
     return result
 
 

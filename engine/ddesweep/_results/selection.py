@@ -37,6 +37,6 @@ def nearest(dataset: xr.Dataset, sel: Mapping[str, Any] | None) -> xr.Dataset:
 
 
 def one_branch(variable: xr.DataArray) -> xr.DataArray:
-    """Branch 1 if there is one, which in an epidemic is the first endemic equilibrium; and the first crossing or peak."""
+    """Branch 1 if there is one, in an epidemic the first endemic equilibrium; and the first crossing or peak."""
     firsts = {name: 0 for name in ("crossing", "peak") if name in variable.dims}
     return variable.isel(firsts | ({BRANCH: min(1, variable.sizes[BRANCH] - 1)} if BRANCH in variable.dims else {}))

@@ -31,8 +31,8 @@ def sensitivity(ds: Result, variable: str) -> xr.Dataset:
     """How strongly each sampled parameter affects `variable`, over a `parameter` dimension.
 
     Gives `prcc`, and for a Sobol design `first_order` and `total_order`, each with a 95% interval (`_low`, `_high`).
-    Points without a value are counted in the attributes and in a warning. The correlations leave them out; Sobol indices
-    need every point, and are then NaN. A variable over `branch` is taken on branch 1, unless one is selected first.
+    Points without a value are counted in the attributes and in a warning. The correlations leave them out; Sobol
+    indices need every point, and are then NaN. A variable over `branch` is taken on branch 1, unless one is selected.
     """
     dataset = netcdf.open_result(ds)
     design = netcdf.sweep_table(dataset).get("samples")
@@ -47,7 +47,9 @@ def sensitivity(ds: Result, variable: str) -> xr.Dataset:
     usable, counts = _usable(dataset, name, values)
 
     is_sobol = design.get("method") == "sobol" and len(values) == design["num"] * (len(names) + 2)
-    independent = np.arange(len(values)) < (2 * design["num"] if is_sobol else len(values))  # the rest reuse those draws
+    independent = np.arange(len(values)) < (
+        2 * design["num"] if is_sobol else len(values)
+    )  # the rest reuse those draws
     rows = usable & independent
     if rows.sum() < len(names) + _SPARE_POINTS:
         raise InputError(f"only {rows.sum()} points have a value of {name}, too few for {len(names)} parameters")
@@ -58,8 +60,12 @@ def sensitivity(ds: Result, variable: str) -> xr.Dataset:
         results |= _sobol(values, design["num"], len(names), bool(usable.all()))
     if not usable.all():
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
-        effect = "the correlations hold for the other points only" + (", and Sobol indices cannot be given" if is_sobol else "")
-        warnings.warn(f"{(~usable).sum():,} of {len(values):,} points have no {name} ({reasons}): {effect}", stacklevel=2)
+        effect = "the correlations hold for the other points only" + (
+            ", and Sobol indices cannot be given" if is_sobol else ""
+        )
+        warnings.warn(
+            f"{(~usable).sum():,} of {len(values):,} points have no {name} ({reasons}): {effect}", stacklevel=2
+        )
 
     variables = {}
     for key, (estimate, low, high) in results.items():
@@ -87,10 +93,10 @@ def _usable(dataset: xr.Dataset, name: str, values: Array) -> tuple[Array, dict[
 
 
 def _prcc(inputs: Array, values: Array) -> tuple[Array, Array, Array]:
-    """The correlation of two sets of ranks once the other parameters' ranks are regressed out, with Fisher's interval."""
+    """The correlation of ranks once the other parameters' ranks are regressed out, with Fisher's interval."""
     ranks = stats.rankdata(np.column_stack([inputs, values]), axis=0)
     # With a QR factor in place of the ranks, every regression is as small as the number of parameters.
-    ranks, d = np.linalg.qr(ranks - ranks.mean(axis=0), mode="r"), inputs.shape[1]
+    ranks, d = np.asarray(np.linalg.qr(ranks - ranks.mean(axis=0), mode="r")), inputs.shape[1]
     coefficients, noise = np.full(d, np.nan), 1e-9 * np.linalg.norm(ranks[:, d])
     for i in range(d):
         others, pair = np.delete(ranks[:, :d], i, axis=1), ranks[:, [i, d]]
@@ -109,7 +115,9 @@ def _sobol(values: Array, num: int, d: int, complete: bool) -> dict[str, tuple[A
         return dict.fromkeys(keys, (np.full(d, np.nan),) * 3)
 
     def indices(blocks: Array) -> Array:
-        result = stats.sobol_indices(func={"f_A": blocks[:1].copy(), "f_B": blocks[1:2].copy(), "f_AB": blocks[2:, None].copy()}, n=num)
+        result = stats.sobol_indices(
+            func={"f_A": blocks[:1].copy(), "f_B": blocks[1:2].copy(), "f_AB": blocks[2:, None].copy()}, n=num
+        )
         return np.reshape([result.first_order, result.total_order], (2, d))
 
     blocks, random = values.reshape(d + 2, num), np.random.default_rng(0)  # SciPy's own bootstrap takes no seed
@@ -122,13 +130,18 @@ def table(indices: xr.Dataset) -> str:
     """A result of `sensitivity` as text, the strongest parameter first."""
     indices, facts = indices.sortby(-abs(indices["prcc"]).fillna(0)), indices.attrs
     keys = [key for key in _MEANINGS if key in indices]
-    left_out = ", ".join(f"{facts[f'points_{reason}']:,} {reason}" for reason in ("diverged", "undecided", "infeasible", "missing"))
+    left_out = ", ".join(
+        f"{facts[f'points_{reason}']:,} {reason}" for reason in ("diverged", "undecided", "infeasible", "missing")
+    )
     branch = f" on branch {facts['branch']}" if "branch" in facts else ""
     lines = [f"{facts['variable']}{branch}: {facts['points_used']:,} of {facts['points']:,} points ({left_out})", ""]
     width = max(len(name) for name in ["parameter", *indices["parameter"].values]) + 2
     lines.append("parameter".ljust(width) + "".join(f"{key} (95% interval)".ljust(30) for key in keys))
     for name in indices["parameter"].values:
         row = indices.sel(parameter=name)
-        cells = ("{:+.3f} ({:+.3f} to {:+.3f})".format(*(float(row[key + end]) for end in ("", "_low", "_high"))) for key in keys)
+        cells = (
+            "{:+.3f} ({:+.3f} to {:+.3f})".format(*(float(row[key + end]) for end in ("", "_low", "_high")))
+            for key in keys
+        )
         lines.append(name.ljust(width) + "".join(cell.ljust(30) for cell in cells))
     return "\n".join(line.rstrip() for line in lines)

@@ -17,19 +17,31 @@ Z_95 = 1.959963984540054
 _SETTLED = (Behaviour.DISEASE_FREE, Behaviour.ENDEMIC, Behaviour.STEADY)  # their codes are those of the regions
 
 _ADVICE = {
-    Remark.OUT_OF_TIME: "undecided: t_end came first. They lie near a boundary, or move slowly; raise simulation.t_end.",
-    Remark.WORK_LIMIT: "undecided: no step within the limit of work met the tolerance. Raise simulation.tolerance, "
-    "lower t_end, or give a step.",
-    Remark.NO_INFECTION: "disease_free only because the history has no infection. That says nothing of whether one could "
-    "invade: read `region`, or add an infective to the history.",
-    Remark.ON_UNSTABLE_EQUILIBRIUM: "at rest on an unstable equilibrium, because the history starts exactly on it or lacks "
-    "what would grow. Any disturbance would leave it: move the history a little.",
-    "negative": "went_negative: a population fell below zero. The usual cause is a delayed term that removes people who may "
-    "have left already: give it a survival factor, and check that the history fits it.",
-    "differ": "with a `behaviour` other than their `region`. Both can be right: `region` is about small disturbances, "
-    "`behaviour` about this history, as near a subcritical Hopf point. Try a history close to X_eq.",
-    "infeasible": "infeasible: no admissible value gives that R0, or a delay or the history has no value there. "
-    "Narrow the axis, or choose another solve_for.",
+    Remark.OUT_OF_TIME: "undecided: t_end came first, as it does near a boundary. Raise simulation.t_end.",
+    Remark.WORK_LIMIT: (
+        "undecided: no step within the limit of work met the tolerance. Raise simulation.tolerance, lower t_end, "
+        "or give a step."
+    ),
+    Remark.NO_INFECTION: (
+        "disease_free only because the history has no infection. That says nothing of whether one could invade: "
+        "read `region`, or add an infective to the history."
+    ),
+    Remark.ON_UNSTABLE_EQUILIBRIUM: (
+        "at rest on an unstable equilibrium, because the history starts exactly on it or lacks what would grow. "
+        "Any disturbance would leave it: move the history a little."
+    ),
+    "negative": (
+        "went_negative: a population fell below zero. The usual cause is a delayed term that removes people who "
+        "may have left already: give it a survival factor, and check that the history fits it."
+    ),
+    "differ": (
+        "with a `behaviour` other than their `region`. Both can be right: `region` is about small disturbances, "
+        "`behaviour` about this history, as near a subcritical Hopf point. Try a history close to X_eq."
+    ),
+    "infeasible": (
+        "infeasible: no admissible value gives that R0, or a delay or the history has no value there. "
+        "Narrow the axis, or choose another solve_for."
+    ),
 }
 
 
@@ -43,7 +55,9 @@ def summary(dataset: xr.Dataset) -> str:
     for name, labels in (("region", Region), ("behaviour", Behaviour)):
         if name in dataset:
             lines += ["", name + (" (share, and its 95% interval)" if sampled else "")]
-            lines += [_row(label.name.lower(), counts[name, label], total, sampled) for label in labels if counts[name, label]]
+            lines += [
+                _row(label.name.lower(), counts[name, label], total, sampled) for label in labels if counts[name, label]
+            ]
     if "boundary_kind" in dataset:
         kinds = Counter[int]()
         for slab in slabs(dataset, ["boundary_kind"]):
@@ -65,11 +79,11 @@ def why_undetermined(dataset: xr.Dataset) -> str:
         return "the equations depend on t, so equilibria say nothing. Read `behaviour`."
     unread = [model.states[i] for i in facts.accumulators if all(law.dependent != i for law in facts.laws)]
     if unread and not facts.laws:
-        return f"no equation uses {', '.join(unread)}, which only adds up and so has no rest of its own. Remove it from the model."
+        return f"no equation uses {', '.join(unread)}, which only adds up and has no rest of its own. Remove it."
     return (
-        "a root lies on the imaginary axis (as at R0 = 1 exactly), the equilibria are not isolated, or the search found "
-        "none where infection can invade. A closed population without loss of immunity has a line of equilibria: read "
-        "`behaviour` and X_final, or add births and deaths."
+        "a root lies on the imaginary axis (as at R0 = 1 exactly), the equilibria are not isolated, or the search "
+        "found none where infection can invade. A closed population without loss of immunity has a line of "
+        "equilibria: read `behaviour` and X_final, or add births and deaths."
     )
 
 
@@ -106,6 +120,12 @@ def wilson(count: int, total: int) -> tuple[float, float]:
 
 def origin(dataset: xr.Dataset) -> str:
     """How the file was made."""
-    versions = [f"{key.removesuffix('_version')} {value}" for key, value in dataset.attrs.items() if key.endswith("_version")]
-    texts = [f"{key}:\n{textwrap.indent(dataset.attrs[key].strip(), '  ')}" for key in ("sweep", "model") if key in dataset.attrs]
+    versions = [
+        f"{key.removesuffix('_version')} {value}" for key, value in dataset.attrs.items() if key.endswith("_version")
+    ]
+    texts = [
+        f"{key}:\n{textwrap.indent(dataset.attrs[key].strip(), '  ')}"
+        for key in ("sweep", "model")
+        if key in dataset.attrs
+    ]
     return "\n\n".join([f"made with: {', '.join(versions)}", *texts])

@@ -54,7 +54,14 @@ def place(system: Record, parameters: Array, axis: Axis, targets: Array, with_R0
 
 @entry
 def _place(
-    system: Record, constants: Array, axis: Axis, targets: Array, with_R0: bool, w: reproduction.Work, feasible: Array, R0: Array
+    system: Record,
+    constants: Array,
+    axis: Axis,
+    targets: Array,
+    with_R0: bool,
+    w: reproduction.Work,
+    feasible: Array,
+    R0: Array,
 ) -> None:
     for point in range(len(constants)):
         feasible[point] = boundaries.place(system, constants[point], axis, targets[point], w)
@@ -87,7 +94,9 @@ def _analyse(
 def linearisation(system: Record, constants: Array, row: Array) -> tuple[Array, Array]:
     """The Jacobians and the delays at one equilibrium."""
     arguments = np.tile(row[: system.n_kept], (1, system.n_lags + 1, 1))
-    return normal_form.jacobians_at(system, constants[None], arguments)[0], constants[system.at_lags : system.at_switches]
+    return normal_form.jacobians_at(system, constants[None], arguments)[0], constants[
+        system.at_lags : system.at_switches
+    ]
 
 
 def _resolve_densely(system: Record, constants: Array, row: Array) -> None:

@@ -65,7 +65,7 @@ def extract(jacobians: Array, lags: Array, states: Array, n: int, part: Array, p
             part_lags[terms] = lags[a - 1]
             terms += 1
     if n > 1:
-        _balance(part, terms, n)
+        balance(part, part_lags, terms, n, 0.0)
     rate = 0.0
     for a in range(terms):
         rate += frobenius(part[a], n)
@@ -79,17 +79,21 @@ def extract(jacobians: Array, lags: Array, states: Array, n: int, part: Array, p
 
 
 @kernel
-def _balance(part: Array, terms: int, n: int) -> None:
-    """Rescale the states until each acts on the others as strongly as they act on it (Osborne's iteration)."""
+def balance(part: Array, lags: Array, terms: int, n: int, line: float) -> None:
+    """Rescale the states until each acts on the others as strongly as they act on it (Osborne's iteration).
+
+    A delayed term counts with its weight on `line`, a vertical line of the complex plane.
+    """
     for _ in range(BALANCING_SWEEPS):
         settled = True
         for i in range(n):
             incoming = outgoing = 0.0
             for a in range(terms):
+                weight = np.exp(-line * lags[a]) if line != 0.0 else 1.0
                 for j in range(n):
                     if j != i:
-                        incoming += abs(part[a, i, j])
-                        outgoing += abs(part[a, j, i])
+                        incoming += weight * abs(part[a, i, j])
+                        outgoing += weight * abs(part[a, j, i])
             if incoming == 0.0 or outgoing == 0.0:
                 continue
             scale = np.sqrt(incoming / outgoing)

@@ -146,7 +146,9 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
 
 
 @kernel
-def _narrow(system: Record, c: Array, axis: Axis, target: float, floor: float, b: Bracket, a: branches.Analysis) -> bool:
+def _narrow(
+    system: Record, c: Array, axis: Axis, target: float, floor: float, b: Bracket, a: branches.Analysis
+) -> bool:
     """Close LEFT and RIGHT on the first change: by the Illinois method where a real part guides it, else by halving."""
     left_weight, right_weight, moved = 1.0, 1.0, -1
     for evaluation in range(MAX_EVALUATIONS):
@@ -174,7 +176,15 @@ def _narrow(system: Record, c: Array, axis: Axis, target: float, floor: float, b
 
 @kernel
 def _record(
-    system: Record, c: Array, axis: Axis, target: float, small: float, b: Bracket, a: branches.Analysis, out: Array, found: int
+    system: Record,
+    c: Array,
+    axis: Axis,
+    target: float,
+    small: float,
+    b: Bracket,
+    a: branches.Analysis,
+    out: Array,
+    found: int,
 ) -> int:
     """Say what happens inside the narrowed bracket."""
     left, right, n = b.values[LEFT], b.values[RIGHT], system.n_kept
@@ -186,7 +196,11 @@ def _record(
                 partner = 0
             if partner >= 0:
                 there = b.tables[other, partner]
-                if end == RIGHT or (row[REAL] < 0.0) == (there[REAL] < 0.0) or not abs(row[REAL] - there[REAL]) <= small:
+                if (
+                    end == RIGHT
+                    or (row[REAL] < 0.0) == (there[REAL] < 0.0)
+                    or not abs(row[REAL] - there[REAL]) <= small
+                ):
                     continue
                 value = left + (right - left) * row[REAL] / (row[REAL] - there[REAL])
                 kind = BoundaryKind.HOPF if row[IMAG] > 0.0 and there[IMAG] > 0.0 else BoundaryKind.TRANSCRITICAL

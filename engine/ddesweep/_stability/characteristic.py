@@ -26,6 +26,7 @@ class Part(NamedTuple):
     factors: Array  # exp(-z lag) at the last z
     swaps: Array
     guesses: Array
+    pulls: Array
 
 
 def part(n: int, terms: int) -> Part:
@@ -36,6 +37,7 @@ def part(n: int, terms: int) -> Part:
         np.zeros(terms, complex),
         np.zeros(n, np.int64),
         np.zeros(MAX_GUESSES, complex),
+        np.zeros(MAX_GUESSES),
     )
 
 
@@ -180,11 +182,11 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
             if (sense > 0.0) == (determinant.imag < 0.0) and (sense != 0.0 or determinant.real < 0.0):
                 turned += 2.0 * np.pi if determinant.imag < 0.0 else -2.0 * np.pi
         if rising and norm2(slope) < pull:
-            guesses = _keep(p.guesses, guesses, guess)
+            guesses = _keep(p, guesses, guess, pull)
         previous, rising, pull, guess = determinant, norm2(slope) >= pull, norm2(slope), z - _reciprocal(slope)
         if height >= top:
             if rising:
-                guesses = _keep(p.guesses, guesses, guess)
+                guesses = _keep(p, guesses, guess, pull)
             angle = np.arctan2(height, line)
             turned += _argument(determinant)
             rest = _argument(determinant) - n * angle
@@ -197,15 +199,15 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
 
 
 @inlined
-def _keep(guesses: Array, count: int, guess: complex) -> int:
-    """Insert by falling real part, dropping the last if there is no room."""
+def _keep(p: Part, count: int, guess: complex, pull: float) -> int:
+    """Insert by falling pull, which is nearness to the line, dropping the last if there is no room."""
     place = count
-    while place > 0 and guesses[place - 1].real < guess.real:
+    while place > 0 and p.pulls[place - 1] < pull:
         if place < MAX_GUESSES:
-            guesses[place] = guesses[place - 1]
+            p.guesses[place], p.pulls[place] = p.guesses[place - 1], p.pulls[place - 1]
         place -= 1
     if place < MAX_GUESSES:
-        guesses[place] = guess
+        p.guesses[place], p.pulls[place] = guess, pull
     return min(count + 1, MAX_GUESSES)
 
 

@@ -23,7 +23,7 @@ def rate(jacobians: Array) -> float:
 def leading_roots(jacobians: Array, lags: Array) -> Array | None:
     """The roots that the collocation resolves, by falling real part. They include all with a real part >= 0.
 
-    `jacobians[0]` is undelayed, and `jacobians[j + 1]` belongs to `lags[j]`. None if that would take too large a matrix.
+    `jacobians[0]` is undelayed, and `jacobians[j + 1]` belongs to `lags[j]`. None if the matrix would be too large.
     """
     if not np.isfinite(jacobians).all():
         return None
@@ -39,7 +39,9 @@ def leading_roots(jacobians: Array, lags: Array) -> Array | None:
         roots = np.linalg.eigvals(_generator(jacobians, lags, delayed, nodes)).astype(complex)
         roots = roots[np.abs(roots) <= nodes / longest]
     roots = roots[np.argsort(-roots.real, kind="stable")]
-    return np.array([_polished(jacobians, lags, root, bound) for root in roots[: 4 * EXTRA_NODES]] + [*roots[4 * EXTRA_NODES :]])
+    return np.array(
+        [_polished(jacobians, lags, root, bound) for root in roots[: 4 * EXTRA_NODES]] + [*roots[4 * EXTRA_NODES :]]
+    )
 
 
 def _generator(jacobians: Array, lags: Array, delayed: Array, nodes: int) -> Array:

@@ -28,7 +28,9 @@ class Solver(NamedTuple):
 
 def solver(n: int) -> Solver:
     vector, matrix = (lambda: np.zeros(n)), (lambda: np.zeros((n, n)))
-    return Solver(np.ones(n, bool), vector(), vector(), matrix(), matrix(), np.zeros(n, np.int64), vector(), vector(), vector())
+    return Solver(
+        np.ones(n, bool), vector(), vector(), matrix(), matrix(), np.zeros(n, np.int64), vector(), vector(), vector()
+    )
 
 
 @kernel
@@ -95,7 +97,7 @@ def _residual(x: Array, w: Solver, floor: float) -> float:
 
 @inlined
 def moved(value: float, step: float, stays_positive: bool) -> float:
-    """Incidence that saturates makes Newton's method overshoot, into negative populations with equilibria of their own."""
+    """Saturating incidence makes Newton's method overshoot, to equilibria with negative populations."""
     overshoots = stays_positive and value > 0.0 and value + step < -SATISFIED * value
     return 0.1 * value if overshoots else value + step
 

@@ -180,7 +180,9 @@ def solve_for(system: Record, c: Array, slot: int, target: float, w: Work) -> bo
 
 
 @kernel
-def _narrow(system: Record, c: Array, slot: int, target: float, a: float, fa: float, b: float, fb: float, w: Work) -> bool:
+def _narrow(
+    system: Record, c: Array, slot: int, target: float, a: float, fa: float, b: float, fb: float, w: Work
+) -> bool:
     """Look for a zero between a and b by the Illinois method, or by bisection while R0 is undefined at one end."""
     if np.isnan(fa):
         a, fa, b, fb = b, fb, a, fa

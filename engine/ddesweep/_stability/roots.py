@@ -55,7 +55,7 @@ def linearise(system: Record, c: Array, x: Array, s: Spectrum) -> None:
 
 @kernel
 def rightmost(lags: Array, s: Spectrum) -> tuple[complex, int, int, float]:
-    """For `s.jacobians`: the rightmost root, the number of unstable roots, how certain they are, and the fastest rate."""
+    """For `s.jacobians`: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
     p, n = s.part, len(s.active)
     for value in s.jacobians.flat:
         if not np.isfinite(value):
@@ -101,8 +101,10 @@ def _of_part(p: Part, n: int, terms: int, margin: float, floor: float, roots: Ar
         longest = max(longest, p.lags[term])
     best, known = complex(-np.inf, 0.0), 0
     occupied, empty = -np.inf, 1.0 + CLEARANCE  # lines with, and without, a root to their right
-    line, unstable, status, stalls = margin, -1, CERTAIN, 0
+    line, unstable, status, stalls, hopeful = margin, -1, CERTAIN, 0, False
     for _ in range(MAX_LINES):
+        if n > 1 and line * longest < -1.0:  # out here the delayed terms weigh much more
+            blocks.balance(p.matrices, p.lags, terms, n, line)
         count, guesses, at_axis = count_right_of(p, n, terms, line)
         if unstable < 0:
             if count < 0:
@@ -137,10 +139,9 @@ def _of_part(p: Part, n: int, terms: int, margin: float, floor: float, roots: Ar
         if occupied == -np.inf:  # go left, just past the best root so far, until a line has roots to its right
             aim = best.real - GAP * min(np.sqrt(norm2(best)) + TINY_ROOT, 1.0 / longest) if known else 2.0 * line - GAP
             line = max(aim, line - LEFTWARD / longest, floor + 0.5 * CLEARANCE * max(abs(floor), TINY_ROOT))
-        elif best.real > occupied:
-            line = best.real + clearance
-        else:
-            line = 0.5 * (occupied + empty)
+        else:  # try the best root so far, and if it was not the rightmost, halve the range before trying the next
+            hopeful = best.real > occupied and not hopeful
+            line = best.real + clearance if hopeful else 0.5 * (occupied + empty)
     return best, max(unstable, 0), UNRESOLVED
 
 

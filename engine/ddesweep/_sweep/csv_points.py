@@ -46,7 +46,11 @@ def read_points(path: Path, names: Collection[str]) -> dict[str, Array]:
         if any(cells[max(i for i, name in enumerate(header) if name) + 1 :]):
             raise InputError(f"row {line}: more cells than the header has names; with decimal commas, separate by ;")
     # A column without a name holds row numbers, as R and pandas write them.
-    columns = {name: [(line, cells[i] if i < len(cells) else "") for line, cells in rows] for i, name in enumerate(header) if name}
+    columns = {
+        name: [(line, cells[i] if i < len(cells) else "") for line, cells in rows]
+        for i, name in enumerate(header)
+        if name
+    }
     _check_marks(columns, separator)
     return {name: np.array([_number(line, name, cell) for line, cell in cells]) for name, cells in columns.items()}
 
@@ -77,10 +81,14 @@ def _check_marks(columns: dict[str, list[tuple[int, str]]], separator: str) -> N
         if doubtful and (marked[other] or not proven):
             line, name, cell = doubtful[0]
             if mark == "," or not all(_COULD_BE_THOUSANDS.fullmatch(entry[2]) for entry in marked[other]):
-                raise InputError(f"row {line}, column {name}: '{cell}' may have a decimal or a thousands mark; save it without the latter")
+                raise InputError(
+                    f"row {line}, column {name}: '{cell}' may hold a thousands mark; save the file without those"
+                )
 
 
 def _number(line: int, name: str, cell: str) -> float:
     if _NUMBER.fullmatch(cell) and math.isfinite(value := float(cell.replace(",", "."))):
         return value
-    raise InputError(f"row {line}, column {name}: " + (f"'{cell[:40]}' is not a finite number" if cell else "the cell is empty"))
+    raise InputError(
+        f"row {line}, column {name}: " + (f"'{cell[:40]}' is not a finite number" if cell else "the cell is empty")
+    )

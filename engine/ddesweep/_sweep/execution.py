@@ -46,7 +46,10 @@ def on_threads(plan: Plan, tiling: Tiling, numbers: Sequence[int], store: Store,
     with _blas().limit(limits=1), ThreadPoolExecutor(workers) as pool:
         try:
             for first in range(0, len(numbers), GRAPH_SIZE):
-                graph = {("chunk", number): (functools.partial(task, number),) for number in numbers[first : first + GRAPH_SIZE]}
+                graph = {
+                    ("chunk", number): (functools.partial(task, number),)
+                    for number in numbers[first : first + GRAPH_SIZE]
+                }
                 dask.threaded.get(graph, list(graph), pool=pool)
         finally:
             cancel[0] = 1
@@ -55,7 +58,7 @@ def on_threads(plan: Plan, tiling: Tiling, numbers: Sequence[int], store: Store,
 def on_cluster(plan: Plan, tiling: Tiling, numbers: Sequence[int], store: Store, client: Any) -> None:
     import distributed
 
-    job, waiting, running = worker.job(plan), iter(numbers), {}
+    job, waiting, running = worker.job(plan), iter(numbers), dict[Any, int]()
     _check_workers(client)
     finished = distributed.as_completed(loop=client.loop)
     try:
@@ -70,7 +73,10 @@ def on_cluster(plan: Plan, tiling: Tiling, numbers: Sequence[int], store: Store,
                 return
             batch = finished.next_batch()
             sound = [future for future in batch if future.status == "finished"]
-            for futures in (sound, [future for future in batch if future not in sound]):  # keep those before any failure
+            for futures in (
+                sound,
+                [future for future in batch if future not in sound],
+            ):  # keep those before any failure
                 for future, content in zip(futures, _gather(client, futures), strict=True):
                     store(running.pop(future), content)
                     future.release()
@@ -99,7 +105,9 @@ def _check_workers(client: Any) -> None:
 
     for address, version in client.run(installed, on_error="ignore").items():
         if version != worker.version():
-            raise RunError(f"on worker {address} ddesweep is {version}, but here {worker.version()}; install the same on both")
+            raise RunError(
+                f"on worker {address} ddesweep is {version}, but here {worker.version()}; install the same on both"
+            )
 
 
 @contextmanager
@@ -112,7 +120,9 @@ def connected(scheduler: str) -> Iterator[Any]:
     elif ":" in scheduler:
         where = {"address": scheduler}
     else:
-        raise InputError(f"--scheduler: '{scheduler}' is neither an address such as tcp://host:8786 nor a scheduler file")
+        raise InputError(
+            f"--scheduler: '{scheduler}' is neither an address such as tcp://host:8786 nor a scheduler file"
+        )
     try:
         client = distributed.Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, KeyError) as error:

@@ -86,7 +86,9 @@ def read(path: Path) -> Plan:
     with located(path):
         table = parse_toml(read_text(path))
         if "equations" in table:
-            raise InputError("this is a model file; a sweep file names a model and has [axes] (`ddesweep new` writes one)")
+            raise InputError(
+                "this is a model file; a sweep file names a model and has [axes] (`ddesweep new` writes one)"
+            )
         file = validated(SweepFile, table)
         if file.model is None:
             raise InputError("model: is missing; give a bundled model's name, or the path of a model file")
@@ -165,7 +167,9 @@ def _solve_for(model: Model, wish: str | None, varied: Mapping[str, Any], fixed:
     if epidemic is None:
         raise InputError("the model has no [epidemic] table, and so no R0")
     if not steady(model._symbolic).has_reproduction_number:
-        raise InputError("the equations depend on t, so the next-generation matrix gives no R0; vary a parameter instead")
+        raise InputError(
+            "the equations depend on t, so the next-generation matrix gives no R0; vary a parameter instead"
+        )
     if wish is not None:
         known(wish, model.parameters, "a parameter to solve for")
         if wish in varied:

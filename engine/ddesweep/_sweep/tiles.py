@@ -44,7 +44,9 @@ class Tiling:
         for name, count in reversed(self.counts.items()):
             number, position = divmod(number, count)
             starts[name] = position * self.shape[name]
-        return {name: slice(starts[name], min(starts[name] + self.shape[name], size)) for name, size in self.sizes.items()}
+        return {
+            name: slice(starts[name], min(starts[name] + self.shape[name], size)) for name, size in self.sizes.items()
+        }
 
     def extent(self, number: int) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.box(number).values())
@@ -70,7 +72,9 @@ def tiling(plan: Plan) -> Tiling:
 
 def chunk(plan: Plan, tiles: Tiling, number: int) -> Chunk:
     ranges = {name: np.arange(part.start, part.stop) for name, part in tiles.box(number).items()}
-    indices = {name: grid.ravel() for name, grid in zip(ranges, np.meshgrid(*ranges.values(), indexing="ij"), strict=True)}
+    indices = {
+        name: grid.ravel() for name, grid in zip(ranges, np.meshgrid(*ranges.values(), indexing="ij"), strict=True)
+    }
     own = math.prod(map(len, ranges.values()))
     if plan.along is None:
         return Chunk(plan.values_at(indices), own, np.zeros((0, 2), np.int64))
@@ -80,5 +84,7 @@ def chunk(plan: Plan, tiles: Tiling, number: int) -> Chunk:
     higher = np.arange(own) + (following - here) * stride
     outside = (following >= 0) & ((following < line[0]) | (following > line[-1]))
     higher[outside] = own + np.arange(outside.sum())
-    indices = {name: np.concatenate([i, (following if name == plan.along else i)[outside]]) for name, i in indices.items()}
+    indices = {
+        name: np.concatenate([i, (following if name == plan.along else i)[outside]]) for name, i in indices.items()
+    }
     return Chunk(plan.values_at(indices), own, np.column_stack([np.arange(own), higher])[following >= 0])

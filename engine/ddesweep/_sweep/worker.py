@@ -73,7 +73,9 @@ def check_R0_axis(plan: Plan) -> None:
     highest, lowest = np.fmax.reduce(trials), np.fmin.reduce(trials)
     with located(plan.source), located("samples.R0" if plan.sampling else "axes.R0"):
         if np.isnan(highest).all():
-            raise InputError("the model gives no R0: it needs a disease-free equilibrium, and [epidemic] terms that are inflows")
+            raise InputError(
+                "the model gives no R0: it needs a disease-free equilibrium, and [epidemic] terms that are inflows"
+            )
         if not (highest - lowest > 1e-12 * highest).any():
             raise InputError(f"'{plan.solve_for}' does not affect R0; name a parameter that does with solve_for")
 
@@ -95,13 +97,17 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
     if how := job["simulation"]:
         peaks = _model(job["model"]).states.index(how["peaks"]) if how["peaks"] else -1
         settings = behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
-        fields |= _behaviour_fields(behaviour.classify(system, points.constants[own], points.feasible[own], settings, attractors, cancel))
+        fields |= _behaviour_fields(
+            behaviour.classify(system, points.constants[own], points.feasible[own], settings, attractors, cancel)
+        )
     return fields
 
 
 def _stability_fields(system: Record, points: stability.Points, found: stability.Equilibria) -> Fields:
     absent = ~(found.tables[:, :, branches.STATUS] != branches.ABSENT)
-    real, imag, unstable = (np.where(absent, np.nan, found.tables[:, :, k]) for k in (branches.REAL, branches.IMAG, branches.UNSTABLE))
+    real, imag, unstable = (
+        np.where(absent, np.nan, found.tables[:, :, k]) for k in (branches.REAL, branches.IMAG, branches.UNSTABLE)
+    )
     return {
         "region": stability.regions(system, points, found),
         "eq": stability.whole_states(system, points.constants, found.tables),

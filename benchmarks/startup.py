@@ -1,0 +1,37 @@
+"""How long the command takes to start: after installing, with a new model, and with everything compiled."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from common import hardware, timed
+
+SWEEP = 'model = "{}"\n[axes]\ntau = {{ start = 0, stop = 3, num = 20 }}\nR0 = [0.5, 2, 3]\n'
+
+
+def main() -> None:
+    print(hardware())
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"DDESWEEP_CACHE": f"{folder}/cache"}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+
+        def seconds(*arguments: str, repeats: int = 1) -> float:
+            call = [sys.executable, "-m", "ddesweep", *arguments]
+            return timed(
+                lambda: subprocess.run(call, cwd=folder, env=environment, capture_output=True, check=True), repeats
+            )[0]
+
+        for model in ("screening", "treatment"):
+            Path(folder, f"{model}_small.toml").write_text(SWEEP.format(model))
+        print(f"--help: {seconds('--help', repeats=5):.2f} s (target 0.5)")
+        print(f"The first sweep after installing: {seconds('run', 'screening_small.toml'):.0f} s")
+        print(f"A small sweep of a new model: {seconds('run', 'treatment_small.toml'):.1f} s (target 15)")
+        again = seconds("run", "treatment_small.toml", "--overwrite", repeats=5)
+        print(f"A small sweep of a compiled model: {again:.1f} s (target 3)")
+        print(f"The first simulate after installing: {seconds('simulate', 'screening', '--t-end', '1'):.0f} s")
+
+
+if __name__ == "__main__":
+    main()

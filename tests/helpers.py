@@ -1,0 +1,71 @@
+"""Small things that many tests need."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from ddesweep import Model
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+TRAJECTORIES = json.loads((DATA / "trajectories.json").read_text())
+COMMAND = [sys.executable, "-m", "ddesweep"]
+ONE_INFECTIVE = {"S": "Q0/mu", "I1": 1, "I2": 0, "A": 0}
+VACCINATION_FIG3 = {
+    "Rs": 1.7,
+    "eta": 0.06,
+    "mu": 0.05,
+    "gamma": 0.9,
+    "sigma": 0.03,
+    "beta": 0.21,
+    "epsilon": 0.5,
+    "alpha1": 0.01,
+    "gamma1": 0.3,
+}
+VACCINATION_FIG4 = {
+    "eta": 0.9,
+    "mu": 0.001,
+    "gamma": 0.01,
+    "sigma": 0.001,
+    "beta": 0.09,
+    "epsilon": 0.5,
+    "gamma1": 0.3,
+    "alpha2": 0.002,
+}
+
+
+def names(variable):
+    """The labels of a variable of categories, in its shape; a plain string for a single point."""
+    labels = np.array(variable.attrs["flag_meanings"].split())[variable.values.astype(int)]
+    return str(labels) if labels.ndim == 0 else labels
+
+
+def command(*arguments, cwd=None, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=600, **options
+    )
+
+
+def epidemic(equations, parameters, history, incidence, **more):
+    """A model in which I is infected, through the definition f."""
+    table = {"infected": ["I"], "new_infections": {"I": "f"}, "solve_R0_for": ["beta"]}
+    return Model(equations, parameters, history, definitions={"f": incidence}, epidemic=table, **more)
+
+
+def backward():
+    equations = {"S": "mu - mu*S - f + gamma*I", "I": "f - (mu + gamma)*I"}
+    return epidemic(
+        equations, {"beta": 1, "mu": 0.1, "gamma": 0.4, "I0": 0.1}, {"S": "1 - I0", "I": "I0"}, "beta*S*I*(1 + 4*I)"
+    )
+
+
+def closed_sir():
+    equations = {"S": "-f", "I": "f - gamma*I", "R": "gamma*I"}
+    return epidemic(equations, {"beta": 2, "gamma": 1}, {"S": 999, "I": 1, "R": 0}, "beta*S*I/(S + I + R)")
+
+
+def linear_feedback():
+    return Model({"y": "a*y + b*y(t - tau)"}, {"a": 0, "b": -1, "tau": 1}, {"y": 1})

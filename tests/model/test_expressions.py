@@ -1,0 +1,145 @@
+import contextlib
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ddesweep import InputError, Model, load_model
+from ddesweep._kernels import codegen
+from ddesweep._model.algebra import evaluate
+from ddesweep._model.lowering import constant
+
+
+def model(text, **definitions):
+    return Model({"S": text, "I": "-I"}, {"beta": 2, "tau": 1, "mu": 3}, {"S": 1, "I": 1}, definitions=definitions)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1/14", 1 / 14),
+        ("-2^2", -4),
+        ("2^3^2", 512),
+        ("2**-1", 0.5),
+        ("8/4/2", 1),
+        ("2×10⁻³", 0.002),
+        ("3\u00a0·\u202f2² − 1", 11),
+        ("[1 + 2]*½", 1.5),
+        ("min(3, 1, 2) + max(4, 5) + abs(-2)", 8),
+        ("1 if 2 <= 2 else 0", 1),
+        ("1 if 1 < 3 < 2 else 7 if 1 == 1 and 2 != 2 or 3 > 1 else 0", 7),
+        ("sqrt(4)*cos(pi) + log(exp(2))", 0),
+        ("0.1234567890123456789", 0.1234567890123456789),
+    ],
+)
+def test_constants(text, value):
+    assert constant(text) == pytest.approx(value, rel=1e-15, abs=1e-15)
+
+
+def test_names_that_other_tools_reserve_are_the_users():
+    parameters = {"E": 2, "N": 3, "lambda": 5, "gamma": 7, "β": 11, "τ1": 13, "import": 17}
+    form = Model({"I": "E*N*lambda*gamma*β*τ₁*import*I"}, parameters, {"I": 1})._symbolic
+    values = dict(zip(form.parameters, parameters.values(), strict=True)) | {form.states[0]: 1}
+    assert evaluate(form.rates[0], values) == math.prod(parameters.values())
+
+
+def test_delays_of_definitions_add_up():
+    form = model("g(t - tau) + S(t)", g="I(t - 2)")._symbolic
+    assert form.lags == (form.parameters[1] + 2,)
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("2S", r"write 2\*S"),
+        ("beta S I", r"write beta\*S"),
+        ("betaS", r"write beta\*S"),
+        ("beta(S + I)", r"write beta\*\("),
+        ("S(1 - I)", r"S\*\(...\) for a product"),
+        ("0,5*S", "decimal comma"),
+        ("S(t - 0,5)", "decimal comma"),
+        ("bta*S", "did you mean 'beta'"),
+        ("s", "did you mean 'S'"),
+        ("ln(S)", "is log"),
+        ("e^S", r"exp\("),
+        ("S(t + 1)", "negative"),
+        ("S(t - I)", "cannot depend on a state"),
+        ("S(t/2)", "cannot vary with time"),
+        ("nan*S", "not a finite number"),
+        ("S/0", "division by zero"),
+        ("S*log(-1)", "not a finite real"),
+        ("S < 1", "not a number"),
+        ("(S", r"'\)' is missing"),
+        ("", "is missing"),
+        ("__import__('os').system('true')", "no meaning"),
+        ("S.real", "no meaning"),
+        ("9^9^9^9", "limit"),
+        ("((S^64)^64)^64", "limit"),
+        ("exp(exp(exp(99)))", "not a finite real"),
+        ("(" * 5000 + "S" + ")" * 5000, "nested deeper"),
+        ("S+" * 20_000 + "S", "longer than"),
+        ("abs(" * 30 + "S" + ")" * 30, "limits"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_faults_name_the_key_and_the_cure(text, cure):
+    with pytest.raises(InputError, match=rf"^equations\.S: .*{cure}"):
+        model(text)
+
+
+def test_the_caret_points_at_the_fault():
+    with pytest.raises(InputError) as error:
+        model("beta*S − nu*I")
+    *_, shown, caret = str(error.value).splitlines()
+    assert shown[caret.index("^") :] == "nu*I"
+
+
+def test_circular_definitions():
+    with pytest.raises(InputError, match="circular: a -> b -> a"):
+        model("a", a="b + 1", b="2*a")
+
+
+def test_definitions_that_double_are_refused():
+    definitions = {"d0": "S"} | {f"d{k + 1}": f"sin(d{k})*cos(d{k})" for k in range(30)}
+    with pytest.raises(InputError, match="limits"):
+        model("d30", **definitions)
+
+
+def test_no_name_of_the_users_reaches_generated_code():
+    form = Model({"zebra": "quagga*zebra(t - okapi)"}, {"quagga": 1, "okapi": 2}, {"zebra": "okapi*t"})._symbolic
+    source = codegen.dynamics(form).source + codegen.start(form).source
+    assert "def step" in source
+    assert not any(name in source for name in ("zebra", "quagga", "okapi"))
+
+
+def test_notebooks_see_mathematics():
+    latex = load_model("screening")._repr_latex_()
+    assert r"\frac{dI_{1}}{dt}" in latex
+    assert r"I_{1}\left(t - {\tau}\right)" in latex
+
+
+def accepted_or_refused(text):
+    with contextlib.suppress(InputError):
+        result = model(text)
+        compile(codegen.dynamics(result._symbolic).source, "generated", "exec")
+        assert result._repr_latex_().startswith("$$")
+
+
+WORDS = "S I beta tau t pi 0 1 2.5 1e308 + - * / ^ ( ) , < == if else and exp log min sqrt abs ² − _ . '".split()
+FORMULAS = st.recursive(
+    st.sampled_from(["S", "I", "beta", "t", "0", "1", "-1", "0.5", "64", "1e200", "pi", "S(t - tau)"]),
+    lambda inner: st.one_of(
+        st.builds("({}){}({})".format, inner, st.sampled_from("+-*/^"), inner),
+        st.builds("{}({})".format, st.sampled_from(["exp", "log", "sqrt", "tan", "cosh", "abs", "I"]), inner),
+        st.builds("({} if {} < {} else 0)".format, inner, inner, inner),
+        st.builds("max({}, {})".format, inner, inner),
+    ),
+    max_leaves=8,
+)
+
+
+@settings(max_examples=600)
+@given(st.one_of(st.text(max_size=30), st.lists(st.sampled_from(WORDS), max_size=12).map(" ".join), FORMULAS))
+def test_any_text_gives_a_model_or_an_input_error(text):
+    accepted_or_refused(text)

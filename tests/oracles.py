@@ -1,0 +1,56 @@
+"""Plain, slow methods that share no code with the package."""
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+from scipy.optimize import newton
+
+
+def rk4(rates, history, delays, h, steps):
+    """RK4 with Hermite interpolation, for a constant history and delays that are whole numbers of steps.
+
+    `rates(y, delayed)` takes the state and one delayed state for each delay. Returns the last state.
+    """
+    values, slopes = [np.array(history, float)], []
+
+    def delayed(node, half):
+        states = []
+        for back in (round(delay / h) for delay in delays):
+            k = node - back
+            if k < 0:
+                states.append(values[0])
+            else:
+                states.append(
+                    (values[k] + values[k + 1]) / 2 + h * (slopes[k] - slopes[k + 1]) / 8 if half else values[k]
+                )
+        return states
+
+    for node in range(steps):
+        y = values[-1]
+        slopes.append(rates(y, delayed(node, False)))
+        k2 = rates(y + h / 2 * slopes[-1], delayed(node, True))
+        k3 = rates(y + h / 2 * k2, delayed(node, True))
+        k4 = rates(y + h * k3, delayed(node + 1, False))
+        values.append(y + h / 6 * (slopes[-1] + 2 * k2 + 2 * k3 + k4))
+    return values[-1]
+
+
+def dense_roots(matrices, delays):
+    """Eigenvalues of the generator, collocated at Chebyshev points; by falling real part. The first delay is zero."""
+    n, longest = len(matrices[0]), max(delays)
+    nodes = int(sum(np.linalg.norm(matrix, 2) for matrix in matrices) * longest) + 30
+    times = longest * (np.cos(np.linspace(0, np.pi, nodes + 1)) - 1) / 2
+    basis = BarycentricInterpolator(times, np.eye(nodes + 1), rng=0)
+    generator = np.kron(basis.derivative(times), np.eye(n))
+    generator[:n] = sum(np.kron(basis(-delay), matrix) for matrix, delay in zip(matrices, delays, strict=True))
+    roots = np.linalg.eigvals(generator)
+    roots = roots[np.abs(roots) < nodes / longest]
+    roots = roots[np.argsort(-roots.real)]
+
+    def determinant(z):
+        return np.linalg.det(
+            z * np.eye(n) - sum(a * np.exp(-z * delay) for a, delay in zip(matrices, delays, strict=True))
+        )
+
+    # Far to the left of a long delay the eigenvalues keep only a few digits.
+    roots[0] = newton(determinant, roots[0] + 1e-9, x1=roots[0] + 2e-9, tol=1e-13, disp=False)
+    return roots

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy.special import lambertw
+
+from ddesweep import analyze, sweep
+from ddesweep._kernels.jit import entry
+from ddesweep._stability import discretisation, roots
+from helpers import linear_feedback, names
+from oracles import dense_roots
+
+
+def _rightmost(lags, spectrum):
+    return roots.rightmost(lags, spectrum)
+
+
+_rightmost.__module__ = roots.__name__  # cached with the code that it calls
+rightmost = entry(_rightmost)
+
+
+def fast_path(matrices, delays):
+    """Without the fallback behind it."""
+    spectrum = roots.spectrum(len(matrices[0]), len(delays) - 1)
+    spectrum.jacobians[:] = matrices
+    return rightmost(np.array(delays[1:], float), spectrum)[:3]
+
+
+def test_scalar_equations_against_lambert_w():
+    random = np.random.default_rng(1)
+    for _ in range(1500):
+        a, b, tau = (
+            random.uniform(-3, 1.5),
+            random.normal() * 10 ** random.uniform(-2, 0.7),
+            10 ** random.uniform(-3, 1.8),
+        )
+        exact = a + lambertw(b * tau * np.exp(-a * tau), np.arange(-300, 301), tol=1e-15) / tau
+        root, count, status = fast_path([[[a]], [[b]]], [0, tau])
+        assert status == roots.CERTAIN
+        assert count == (exact.real > 0).sum()
+        assert root == pytest.approx(complex(exact[300].real, abs(exact[300].imag)), rel=1e-8, abs=1e-11)
+
+
+def random_system(random):
+    n, count = random.integers(1, 6), random.integers(1, 4)
+    matrices = random.normal(size=(count + 1, n, n)) * (random.random((count + 1, n, n)) < random.uniform(0.3, 1))
+    matrices[1:] *= random.uniform(0.05, 1.5)
+    matrices[0] -= random.uniform(0.1, 2.5) * np.eye(n)
+    return matrices / np.sqrt(n), [0, *(random.uniform(0.05, 1, count) * random.choice([0.3, 2, 15]))]
+
+
+def test_random_systems_against_the_dense_method():
+    random = np.random.default_rng(2)
+    counts = set()
+    for _ in range(200):
+        matrices, delays = random_system(random)
+        exact = dense_roots(matrices, delays)
+        units = 10 ** random.uniform(-6, 6, len(matrices[0]))
+        root, count, status = fast_path(matrices * units / units[:, None], delays)
+        assert status == roots.CERTAIN
+        assert count == (exact.real > 0).sum()
+        assert root == pytest.approx(complex(exact[0].real, abs(exact[0].imag)), abs=1e-7)
+        counts.add(count)
+    assert 0 in counts
+    assert max(counts) > 10
+
+
+def test_the_fallback_against_the_dense_method():
+    random = np.random.default_rng(3)
+    for _ in range(25):
+        matrices, delays = random_system(random)
+        ours, exact = discretisation.leading_roots(matrices, np.array(delays[1:])), dense_roots(matrices, delays)
+        assert (ours.real > 0).sum() == (exact.real > 0).sum()
+        assert ours[0].real == pytest.approx(exact[0].real, abs=1e-7)
+
+
+def test_a_double_root():
+    result = analyze(linear_feedback(), {"b": -np.exp(-1)})
+    assert names(result.region) == "steady"
+    assert result.root_real.item() == pytest.approx(-1, abs=1e-6)
+
+
+@pytest.mark.parametrize("parameters", [{"b": -np.pi / 2}, {"a": 1, "b": -1, "tau": 0.5}, {"a": 1, "b": -1}, {"b": 0}])
+def test_a_root_on_the_axis_is_undetermined(parameters):
+    assert names(analyze(linear_feedback(), parameters).region) == "undetermined"
+
+
+def test_rates_a_thousand_times_the_inverse_delay():
+    result = sweep(linear_feedback(), {"b": [-999, -1001]}, {"a": -1000}, simulation=False)
+    assert list(names(result.region)) == ["steady", "unstable"]

@@ -1,0 +1,176 @@
+"""Real drivers, schedulers and workers, on loopback, killed at bad moments."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+import xarray as xr
+
+import ddesweep
+from helpers import COMMAND, command
+
+SWEEP = """
+model = "sirs_immunity"
+[axes]
+tau = { start = 0, stop = 30, num = 60 }
+R0 = { start = 0.5, stop = 6, num = 40 }
+[simulation]
+t_end = 1500
+early_stop = false
+"""
+PATIENCE = 300  # seconds; only a failure waits this long
+# The driver, stopping for good once the file is partly written, so that it can be killed just then.
+STALLING_DRIVER = """
+import pathlib, time
+from ddesweep._cli.main import main
+from ddesweep._results import assembly
+values, calls = assembly._values, []
+def stall(*arguments):
+    calls.append(1)
+    if len(calls) == 100:
+        pathlib.Path("assembling").touch()
+        time.sleep(600)
+    return values(*arguments)
+assembly._values = stall
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sweep") / "s.toml"
+    path.write_text(SWEEP)
+    return ddesweep.run(path, workers=1)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts processes in a folder that holds the sweep, and ends them after the test."""
+    (tmp_path / "s.toml").write_text(SWEEP)
+    processes = []
+
+    def launch(*arguments, cwd=tmp_path, stderr=subprocess.PIPE):
+        processes.append(
+            subprocess.Popen(list(map(str, arguments)), cwd=cwd, stdout=subprocess.DEVNULL, stderr=stderr, text=True)
+        )
+        return processes[-1]
+
+    yield launch
+    for process in processes:
+        with process:
+            process.kill()
+
+
+def until(condition, process=None):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        assert process is None or process.poll() is None, process.communicate()
+        time.sleep(0.01)
+
+
+def chunks(folder):
+    return sorted(folder.glob("s.nc.checkpoints/*.chunk"))
+
+
+def assert_complete(folder, undisturbed):
+    with xr.open_dataset(folder / "s.nc") as result:
+        xr.testing.assert_identical(result, undisturbed)
+    assert not (folder / "s.nc.checkpoints").exists()
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT], ids=lambda number: number.name)
+def test_a_driver_stopped_in_mid_run_resumes(start, tmp_path, undisturbed, number):
+    driver = start(*COMMAND, "run", "s.toml", "--workers", 1)
+    until(lambda: len(chunks(tmp_path)) >= 2, driver)
+    driver.send_signal(number)
+    message = driver.communicate()[1]
+    if number != signal.SIGKILL:
+        assert driver.returncode == 128 + number
+        assert "same command to resume" in message
+    assert not (tmp_path / "s.nc").exists()
+    kept = chunks(tmp_path)
+    kept[0].write_bytes(kept[0].read_bytes()[:1000])
+    assert f"Resuming: {len(kept) - 1} of" in command("run", "s.toml", "--workers", 2, cwd=tmp_path).stderr
+    assert_complete(tmp_path, undisturbed)
+
+
+def test_a_driver_killed_while_assembling_and_a_second_job(start, tmp_path, undisturbed):
+    driver = start(sys.executable, "-c", STALLING_DRIVER, "run", "s.toml")
+    until((tmp_path / "assembling").exists, driver)
+    rival = command("run", "s.toml", cwd=tmp_path)
+    assert rival.returncode == 1
+    assert "another job" in rival.stderr
+    driver.kill()
+    driver.wait()
+    assert not (tmp_path / "s.nc").exists()
+    done = len(chunks(tmp_path))
+    assert f"Resuming: {done} of {done}" in command("run", "s.toml", cwd=tmp_path).stderr
+    assert_complete(tmp_path, undisturbed)
+
+
+@pytest.fixture
+def cluster(start, tmp_path, tmp_path_factory):
+    """A scheduler file, and a way to add workers that see none of the driver's files."""
+    dask, file, elsewhere = (
+        [sys.executable, "-m", "dask"],
+        tmp_path / "scheduler.json",
+        tmp_path_factory.mktemp("worker"),
+    )
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    start(*dask, "scheduler", "--port", 0, *loopback, stderr=subprocess.DEVNULL)
+    until(lambda: file.exists() and file.read_text().endswith("}"))
+    workers = []
+
+    def add_worker(*options):
+        from distributed import Client
+
+        workers.append(
+            start(
+                *dask,
+                "worker",
+                "--nthreads",
+                1,
+                "--no-nanny",
+                *loopback,
+                *options,
+                cwd=elsewhere,
+                stderr=subprocess.DEVNULL,
+            )
+        )
+        with Client(scheduler_file=file) as client:
+            client.wait_for_workers(len(workers), timeout=PATIENCE)
+        return workers[-1]
+
+    return file, add_worker
+
+
+def test_two_workers_and_then_one_of_them_killed(start, cluster, tmp_path, undisturbed):
+    from distributed import Client
+
+    file, add_worker = cluster
+    doomed, _ = add_worker(), add_worker()
+    samples = {"num": 200, "seed": 5, "ranges": {"tau": [0, 10], "beta": [0.5, 4]}}
+    with Client(scheduler_file=file) as client:
+        xr.testing.assert_identical(ddesweep.run(tmp_path / "s.toml", client=client), undisturbed)
+        xr.testing.assert_identical(
+            ddesweep.sweep("sirs_immunity", samples=samples, client=client),
+            ddesweep.sweep("sirs_immunity", samples=samples),
+        )
+    driver = start(*COMMAND, "run", "s.toml", "--scheduler", json.loads(file.read_text())["address"])
+    until(lambda: chunks(tmp_path), driver)
+    doomed.kill()
+    assert driver.wait(PATIENCE) == 0, driver.communicate()
+    assert_complete(tmp_path, undisturbed)
+
+
+def test_a_worker_of_another_version_is_refused(cluster, tmp_path):
+    file, add_worker = cluster
+    add_worker("--preload", "import ddesweep; ddesweep.__version__ = '0.0.1'")
+    result = command("run", "s.toml", "--scheduler", file, cwd=tmp_path)
+    assert result.returncode == 1
+    assert "ddesweep is 0.0.1" in result.stderr
+    assert "Traceback" not in result.stderr
