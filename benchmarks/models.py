@@ -5,14 +5,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from common import START, hardware, in_turn, one_core, report
 
 import ddesweep
+from common import START, hardware, in_turn, one_core, report
 from ddesweep import Model
 
-POINTS, STEPS = 2048, 8000
+POINTS, STEPS = 256, 40_000
 
 # Numba shows machine code only of what it has just compiled, so this runs with an empty cache.
 VECTOR_SHARE = """
@@ -59,22 +60,24 @@ CASES = {
     "8 states, 4 delays": (groups(2), "beta", 0.05),
     "20 states, 4 delays": (groups(5), "beta", 0.05),
 }
+FIXED = {"mackey_glass": {"tau": 6}}  # chaos would add runs for its Lyapunov exponent
 
 
-def job(model: Model | str, step: float, steps: int = STEPS, **tables: object) -> Callable[[], float]:
-    """Returns how many steps were taken."""
+def job(model: Model | str, step: float, **tables: object) -> Callable[[int], float]:
+    """A function that runs some multiple of the steps, and returns how many were taken."""
 
-    def run() -> float:
-        simulation = {"t_end": steps * step, "step": step, "early_stop": False}
+    def run(multiple: int) -> float:
+        simulation = {"t_end": multiple * STEPS * step, "step": step, "early_stop": False}
         ds = ddesweep.sweep(model, **tables, simulation=simulation, stability=False, workers=1)
         return float((ds.t_stop / ds.step_used).sum())
 
     return run
 
 
-def costs(jobs: dict[str, Callable[[], float]]) -> dict[str, float]:
-    seconds, steps = in_turn(jobs, rounds=4)
-    return {name: 1e9 * seconds[name] / steps[name] for name in jobs}
+def costs(jobs: dict[str, Callable[[int], float]]) -> dict[str, float]:
+    """Nanoseconds for each further step: a long run less a short one, which leaves out the work done once a point."""
+    seconds, steps = in_turn({(name, k): partial(run, k) for name, run in jobs.items() for k in (1, 4)}, rounds=3)
+    return {name: 1e9 * (seconds[name, 4] - seconds[name, 1]) / (steps[name, 4] - steps[name, 1]) for name in jobs}
 
 
 def every_model() -> None:
@@ -82,7 +85,12 @@ def every_model() -> None:
         environment = os.environ | {"DDESWEEP_CACHE": cache, "PYTHONPATH": os.path.dirname(__file__)}
         counts = subprocess.check_output([sys.executable, "-c", VECTOR_SHARE], env=environment, text=True).splitlines()
     jobs = {
-        name: job(model, step, axes={parameter: model.parameters[parameter] * np.linspace(0.9, 1, POINTS)})
+        name: job(
+            model,
+            step,
+            axes={parameter: model.parameters[parameter] * np.linspace(0.9, 1, POINTS)},
+            parameters=FIXED.get(name),
+        )
         for name, (model, parameter, step) in CASES.items()
     }
     cost = costs(jobs)
@@ -97,12 +105,8 @@ def hard_cases() -> None:
         {
             "shared": job("screening", 0.05, axes={"beta1": 9e-4 * spread}, parameters={"tau": 1.5}, history=START),
             "own": job("screening", 0.05, axes={"tau": np.linspace(0.5, 1.8, POINTS)}, history=START),
-            "endemic": job(
-                "sirs_immunity", 0.1, 40_000, axes={"beta": 3 * spread}, parameters={"tau": 2}, history=dying
-            ),
-            "dying": job(
-                "sirs_immunity", 0.1, 40_000, axes={"beta": 0.3 * spread}, parameters={"tau": 2}, history=dying
-            ),
+            "endemic": job("sirs_immunity", 0.1, axes={"beta": 3 * spread}, parameters={"tau": 2}, history=dying),
+            "dying": job("sirs_immunity", 0.1, axes={"beta": 0.3 * spread}, parameters={"tau": 2}, history=dying),
         }
     )
     for what, ours, base, target in (

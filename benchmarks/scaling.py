@@ -7,10 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import hardware, report
 from distributed import Client, LocalCluster
 
 import ddesweep
+from common import hardware, report
 from ddesweep._sweep import plan, tiles
 
 TABLES = """

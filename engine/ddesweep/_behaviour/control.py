@@ -15,6 +15,7 @@ SAME_BLOW_UP = 0.02  # relative difference in time
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
 BELOW_ZERO = 1e-9  # relative; less is rounding
 SURELY_BELOW_ZERO = 1e-6  # less could be the error of the step, unless a second run shows otherwise
+PLAINLY_BELOW_ZERO = 1e-3  # no second run is asked about this much
 
 
 @inlined
@@ -40,7 +41,7 @@ def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float
         return 1.0
     if not agree or now.noise == np.inf:
         return 2.0
-    if now.deepest < -BELOW_ZERO and now.deepest > -np.sqrt(SURELY_BELOW_ZERO):  # an error would shrink with the step
+    if now.deepest < -BELOW_ZERO and now.deepest > -PLAINLY_BELOW_ZERO:  # an error would shrink with the step
         now.negative = 0.5 < before.deepest / now.deepest < 2.0
     if now.label == Behaviour.DIVERGED.value:
         close = abs(now.t_stop - before.t_stop) <= SAME_BLOW_UP * now.t_stop + 2.0 * before.h

@@ -84,7 +84,8 @@ def classify(
         gauges.absorb(w.gauges)
         while negative and system.epidemic:
             verdict = w.verdicts[first_lane(negative), CURRENT]
-            verdict.deepest = min(verdict.deepest, gauges.depth(w.gauges, first_lane(negative)))
+            if verdict.deepest > -control.PLAINLY_BELOW_ZERO:
+                verdict.deepest = min(verdict.deepest, gauges.depth(w.gauges, first_lane(negative)))
             negative &= negative - 1
         due |= gauges.beyond(w.gauges, w.limits) & busy & ~waiting
         while due:

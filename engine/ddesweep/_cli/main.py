@@ -1,5 +1,7 @@
 """The commands and their options. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -210,6 +212,8 @@ def papers(output: Path, overwrite: bool) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the points supply the parallel work
+    gc.set_threshold(100_000)  # importing makes millions of objects and no garbage
+    atexit.register(gc.freeze)  # nor is there any point in collecting them on the way out
     warnings.showwarning = lambda message, *rest, **more: click.echo(f"warning: {message}", err=True)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

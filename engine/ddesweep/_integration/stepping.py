@@ -4,7 +4,7 @@ import numpy as np
 from numba import uintp
 
 from .._kernels.jit import Array, Record, call, copy, inlined, kernel
-from .._kernels.lanes import LANES, Lanes, equal, fused, less, load, load_behind, magnitude, select, store
+from .._kernels.lanes import LANES, Lanes, bits, equal, fused, less, load, load_behind, magnitude, select, store
 from .._kernels.point import longest_lag
 from . import kinks
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights
@@ -99,10 +99,12 @@ def advance(system: Record, b: Block) -> None:
         held = select(equal(y, 0.0), y, select(less(y, 0.0), -FLOOR, FLOOR))
         store(trace[0], i, select(less(magnitude(y), FLOOR), held, y))
         store(trace[0], n + i, load(trace[STRETCH], n + i))
-    careful, whole, shared = NEVER, True, True
+    careful, whole, shared, step = NEVER, True, True, system.step
     for lane in range(LANES):
         careful = min(careful, lanes[lane].next_careful - lanes[lane].node)
         whole &= lanes[lane].whole
+    for tap in range(0 if whole else system.n_taps):
+        step = system.short_step if bits(load(b.delayed, 3 * tap + 2)) else step
     for j in range(system.n_lags):
         for lane in range(LANES):
             shared &= b.behind[j, lane] == b.behind[j, 0]
@@ -113,7 +115,7 @@ def advance(system: Record, b: Block) -> None:
                 _read_shared(b, tap, system.tap_lag[tap], 2 * system.tap_stored[tap], slot, k == STRETCH - 1)
             else:
                 _read(b, tap, system.tap_lag[tap], 2 * system.tap_stored[tap], slot, whole)
-        call(system.step, (trace[uintp(k)], trace[uintp(k + 1)], b.delayed, b.constants, b.clock))
+        call(step, (trace[uintp(k)], trace[uintp(k + 1)], b.delayed, b.constants, b.clock))
         if system.timed:
             store(b.clock, 1, load(b.clock, 1) + 1.0)
         if k >= careful:

@@ -13,11 +13,8 @@ from .._model.algebra import TIME
 from .._model.steady import Steady, jacobian, steady
 from .._model.structure import structure, switch_times
 from .._model.symbolic import Symbolic
-from .lanes import LANES
-from .printer import Hoister, Printer
-
-# The lanes are stepped in parts whose values fit the processor's registers. With few states all of them do.
-PART, FEW_STATES = 8, 2
+from . import rk4
+from .printer import Hoister, Printer, define
 
 SIDE = sp.Symbol("side")
 
@@ -78,7 +75,7 @@ def dynamics(form: Symbolic) -> Dynamics:
 
     functions = [
         _function("setup", "c", _reads("c", slots), {f"c[{layout.lags + i}]": e for i, e in enumerate(derived)}),
-        *_integration_kernels(form, rates, slots),
+        *rk4.kernels(form, rates, slots),
         _function("steady", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["steady"], True),
         _function(
             "incidence", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["incidence"], True
@@ -116,68 +113,6 @@ def start(form: Symbolic) -> Start:
     return Start("\n\n".join([_HEADER, *functions]), literals, len(switches))
 
 
-def _integration_kernels(form: Symbolic, rates: list[sp.Expr], slots: dict[sp.Symbol, int]) -> list[str]:
-    """The right-hand side, a call of it on floats, and one RK4 step of all lanes."""
-    n, used = len(rates), set().union(*(rate.free_symbols for rate in rates))
-    constants = {symbol.name: slot for symbol, slot in slots.items() if symbol in used}
-    states, taps = [x.name for x in form.states], [tap.symbol.name for tap in form.taps]
-
-    width = LANES if n <= FEW_STATES else PART
-    parts = LANES // width
-
-    def at(row: int) -> str:
-        return f"{row * parts} + part"
-
-    def each(pattern: str) -> list[str]:
-        return [pattern.format(i=i, state=at(i), slope=at(n + i)) for i in range(n)]
-
-    def call(target: str, time: str, values: list[str], delayed: list[str], fixed: Iterable[str]) -> str:
-        return f"{', '.join(each(target))}, = rates({', '.join([time, 'side', *values, *delayed, *fixed])})"
-
-    def stage(target: str, time: str, state: str, row: int) -> list[str]:
-        # A delay shorter than the step is given relative to the stage's own value: see `_integration.block`.
-        delayed = [
-            f"load(z, {at(3 * q + row)}) + load(z, {at(3 * q + 2)}) * s{tap.state}" for q, tap in enumerate(form.taps)
-        ]
-        return ["", *each("s{i} = " + state), call(target, time, each("s{i}"), delayed, constants)]
-
-    body = Printer().assign(dict(zip(each("f{i}"), rates, strict=True)))
-    scalar = call(
-        "f[{i}]", "t", each("y[{i}]"), [f"z[{q}]" for q in range(len(taps))], map("c[{}]".format, constants.values())
-    )
-    step = [
-        f"h = load(clock, {at(0)})",
-        f"t = load(clock, {at(1)}) * h",
-        "half, sixth = 0.5 * h, h * (1.0 / 6.0)",
-        "side = t + half",
-        *(f"{name} = load(c, {at(slot)})" for name, slot in constants.items()),
-        *each("y{i}, a{i} = load(now, {state}), load(now, {slope})"),
-        *stage("b{i}", "side", "y{i} + half * a{i}", 0),
-        *stage("d{i}", "side", "y{i} + half * b{i}", 0),
-        *stage("e{i}", "t + h", "y{i} + h * d{i}", 1),
-        *stage("f{i}", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i}) + e{i})", 1),
-        *each("store(then, {state}, s{i})"),
-        # A rate that is a plain number has to be widened.
-        *(
-            line.format("" if rate.free_symbols else " + 0.0 * h")
-            for line, rate in zip(each("store(then, {slope}, f{i}{{}})"), rates, strict=True)
-        ),
-    ]
-    return [
-        _define(
-            "inlined",
-            "rates",
-            ", ".join(["t", "side", *states, *taps, *constants]),
-            [*body, f"return {', '.join(each('f{i}'))},"],
-        ),
-        _define("exported", "derivative", "t, side, y, z, c, f", [scalar]),
-        f"load = loader({width})\n",
-        _define(
-            "exported", "step", "now, then, z, c, clock", [f"for part in range({parts}):", *(f"    {s}" for s in step)]
-        ),
-    ]
-
-
 def _sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[sp.Expr]:
     replacements = {condition: condition.xreplace({TIME: SIDE}) for condition in switches}
     return [expression.xreplace(replacements) for expression in expressions]
@@ -205,8 +140,4 @@ def _function(
     used = set().union(*(expression.free_symbols for expression in targets.values()))
     lines = [f"{symbol.name} = {source}" for symbol, source in reads.items() if symbol in used]
     lines += Printer("real_power" if real else "power").assign(targets)
-    return _define("exported", name, arguments, lines or ["pass"])
-
-
-def _define(decorator: str, name: str, arguments: str, lines: Sequence[str]) -> str:
-    return f"@{decorator}\ndef {name}({arguments}):\n" + "".join(f"    {line}".rstrip() + "\n" for line in lines)
+    return define("exported", name, arguments, lines or ["pass"])

@@ -24,8 +24,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 CACHE_LINE = 64  # bytes
 
 # Without its runtime Numba cannot allocate, and so counts no references: callers own every workspace.
-# Of fast-math only fused multiply-add is allowed, since the rest would break tests for NaN.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# Fast-math stays off: it breaks tests for NaN, and Numba would apply it to the lanes too.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):

@@ -91,22 +91,36 @@ def _elementwise(name: str, arity: int, build: Callable[..., Any]) -> Callable[.
     return function
 
 
+def _sum(builder: Any, a: Any, b: Any, subtract: bool) -> Any:
+    """A product in the same expression is fused with the sum. Left to the optimiser, which products are fused would
+    depend on the code around them, and two kernels that spell the same formula would round it differently."""
+    for product, other in ((b, a), (a, b)):
+        if getattr(product, "opname", "") == "fmul":
+            x, y = product.operands
+            if subtract:
+                x, other = (builder.fneg(x), other) if product is b else (x, builder.fneg(other))
+            return _llvm("fmuladd")(builder, x, y, other)
+    return builder.fsub(a, b) if subtract else builder.fadd(a, b)
+
+
 def _define_operators() -> None:
     def on_lanes(a: Any, b: Any) -> Any:
         return _result_type(a, b) if is_lanes(a) or is_lanes(b) else None
 
-    instructions = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
-    for name, instruction in instructions.items():
-        generate = _lowering(lambda builder, a, b, op=instruction: getattr(builder, op)(a, b, flags=["contract"]))
+    builds = {
+        "add": lambda builder, a, b: _sum(builder, a, b, subtract=False),
+        "sub": lambda builder, a, b: _sum(builder, a, b, subtract=True),
+        "mul": lambda builder, a, b: builder.fmul(a, b),
+        "truediv": lambda builder, a, b: builder.fdiv(a, b),
+    }
+    for name, build in builds.items():
+        generate = _lowering(build)
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
             type_callable(function)(lambda context: on_lanes)
             for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
                 lower_builtin(function, *kinds)(generate)
     type_callable(operator.neg)(lambda context: lambda a: a if is_lanes(a) else None)
     lower_builtin(operator.neg, _LanesType)(_lowering(lambda builder, a: builder.fneg(a)))
-
-
-_define_operators()
 
 
 def _constant(like: Any, value: float) -> Any:
@@ -149,6 +163,7 @@ def _binary_exponent(builder: Any, a: Any) -> Any:
     return builder.fsub(builder.bitcast(carrier, a.type), _constant(a, 2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
 
 
+_define_operators()
 less = _elementwise("less", 2, _comparison("<"))
 equal = _elementwise("equal", 2, _comparison("=="))
 select = _elementwise("select", 3, lambda builder, test, a, b: builder.select(_is_true(builder, test), a, b))

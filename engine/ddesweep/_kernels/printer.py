@@ -1,10 +1,16 @@
 """SymPy expressions as lines of Python that serve floats and lanes alike."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
 from .._model.algebra import Condition, Power, Select, Zero
+
+_LONGEST_TERM = 80  # characters; a longer one gets a line of its own
+
+
+def define(decorator: str, name: str, arguments: str, lines: Sequence[str]) -> str:
+    return f"@{decorator}\ndef {name}({arguments}):\n" + "".join(f"    {line}".rstrip() + "\n" for line in lines)
 
 
 class Hoister:
@@ -119,9 +125,6 @@ class Printer:
             self._names[key] = f"u{len(self._names)}"
             self.lines.append(f"{self._names[key]} = {half}")
         return " * ".join([self._names[key]] * 2 + [name] * (exponent % 2)).join("()")
-
-
-_LONGEST_TERM = 80  # characters; a longer one gets a line of its own
 
 
 def _unsigned(expression: sp.Expr) -> sp.Expr:

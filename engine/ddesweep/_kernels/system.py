@@ -17,7 +17,7 @@ from .._model.symbolic import MAX_GUESSES, MAX_STATES, Symbolic
 from . import codegen
 from .jit import Record
 
-_DYNAMICS = ("setup", "derivative", "step", "steady", "incidence", "linearise")
+_DYNAMICS = ("setup", "derivative", "step", "short_step", "steady", "incidence", "linearise")
 _START = ("history", "begin")
 _COUNTS = (
     "states",
