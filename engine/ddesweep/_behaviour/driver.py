@@ -54,6 +54,7 @@ def classify(
 ) -> int:
     """Work until the batch is done, and return 0; or return the length of ring that it takes to go on."""
     lanes, state, busy, waiting = b.detail.lanes, w.scratch[1], 0, (1 << LANES) - 1
+    calm = 0.0  # steps until any lane reaches the end of a window
     while not cancel[0]:
         while waiting:
             lane = first_lane(waiting)
@@ -61,14 +62,18 @@ def classify(
             slots = _fill(system, batch, settings, b, w, t, s, lane)
             if slots:
                 return slots
-            busy |= (w.runs[lane].phase == RUNNING) << lane
+            busy, calm = busy | (w.runs[lane].phase == RUNNING) << lane, 0.0
         if not busy:
             break
         stepping.advance(system, b)
         gauges.measure(b.trace, b.clock, w.gauges)
-        due = 0
-        for lane in range(LANES):
+        due, calm = 0, calm - STRETCH
+        for lane in range(LANES if calm <= 0 else 0):
             run, node = w.runs[lane], lanes[lane].node
+            if lane == 0:
+                calm = MAX_STEPS
+            if busy >> lane & 1:
+                calm = min(calm, min(run.window_end, MAX_STEPS) - node)
             due |= (node >= run.window_end or node >= MAX_STEPS) << lane
             if node > run.end and busy >> lane & 1:
                 state_at(system, b, lane, run.end, state)

@@ -20,7 +20,7 @@ from .records import (
     WINDOW_INTEGRAL,
 )
 
-DEFECT_EVERY = 4  # steps; an instability that matters lasts longer
+DEFECT_EVERY = 8  # steps; an instability that matters lasts longer
 
 
 @kernel
@@ -29,7 +29,7 @@ def measure(trace: Array, clock: Array, gauges: Array) -> None:
     n, h = gauges.shape[1], load(clock, 0)
     half_step = 0.5 * h
     for i in range(n):
-        y0, f0 = load(trace[0], i), load(trace[0], n + i)
+        y0, f0 = load(trace, i), load(trace, n + i)
         low, high, total, worst = y0, y0, 0.5 * y0 + h * f0 * (1.0 / 12.0), 0.0 * h
         for k in range(1, STRETCH + 1):
             y1 = load(trace, 2 * n * k + i)
@@ -37,11 +37,10 @@ def measure(trace: Array, clock: Array, gauges: Array) -> None:
             if k % DEFECT_EVERY == 0 or k == 1:
                 f0, f1 = load(trace, 2 * n * k - n + i), load(trace, 2 * n * k + n + i)
                 worst = larger(defect(y0, f0, y1, f1, half_step), worst)
-                f0 = f1
             y0 = y1
         store(gauges[NEW_LOW], i, low)
         store(gauges[NEW_HIGH], i, high)
-        store(gauges[NEW_INTEGRAL], i, total - 0.5 * y0 - h * f0 * (1.0 / 12.0))
+        store(gauges[NEW_INTEGRAL], i, total - 0.5 * y0 - h * load(trace[STRETCH], n + i) * (1.0 / 12.0))
         store(gauges[DEFECT], i, worst)
 
 

@@ -46,7 +46,9 @@ class Hoister:
 class Printer:
     """Prints one function's body. A part that is used twice, or is a divisor or a base, gets a name of its own."""
 
-    def __init__(self, power: str = "power") -> None:
+    def __init__(self, power: str = "power", awaited: Collection[sp.Symbol] = ()) -> None:
+        """Sums and products take last what waits longest for the `awaited` symbols, which shortens the critical path."""
+        self._waits: dict[sp.Expr, int] = dict.fromkeys(awaited, 1)
         self.lines: list[str] = []
         self._power = power
         self._names: dict[sp.Expr, str] = {}
@@ -59,6 +61,14 @@ class Printer:
             text = self._text(expression)
             self.lines.append(f"{target} = {text[1:-1] if text.startswith('(') else text}")
         return self.lines
+
+    def _wait(self, expression: sp.Expr) -> int:
+        if expression not in self._waits:
+            longest = max(
+                map(self._wait, _unsigned(expression).args), default=self._waits.get(_unsigned(expression), 0)
+            )
+            self._waits[expression] = longest and longest + 1
+        return self._waits[expression]
 
     def _count(self, expression: sp.Expr) -> None:
         expression = _unsigned(expression)
@@ -86,7 +96,7 @@ class Printer:
     def _compose(self, expression: sp.Expr) -> str:
         arguments = expression.args
         if expression.is_Add:
-            terms = sorted(arguments, key=lambda term: term != _unsigned(term))
+            terms = sorted(arguments, key=lambda term: (self._wait(term), term != _unsigned(term)))
             rest = (f" {'+' if term == _unsigned(term) else '-'} {self._text(_unsigned(term))}" for term in terms[1:])
             return f"({self._text(terms[0])}{''.join(rest)})"
         if expression.is_Mul or expression.is_Pow:
@@ -103,7 +113,7 @@ class Printer:
     def _product(self, factors: tuple[sp.Expr, ...]) -> str:
         above: list[str] = []
         below: list[str] = []
-        for factor in factors:
+        for factor in sorted(factors, key=self._wait):
             if not factor.is_Pow:
                 above.append(self._text(factor))
             elif factor.exp.is_Integer:

@@ -19,7 +19,10 @@ def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, 
     constants = {symbol.name: slot for symbol, slot in slots.items() if symbol in used}
     states, taps = [x.name for x in form.states], [tap.symbol.name for tap in form.taps]
     results = [f"f{i}" for i in range(n)]
-    body = [*Printer().assign(dict(zip(results, rates, strict=True))), f"return {', '.join(results)},"]
+    body = [
+        *Printer(awaited=form.states).assign(dict(zip(results, rates, strict=True))),
+        f"return {', '.join(results)},",
+    ]
     reads = [*_indexed("y", range(n)), *_indexed("z", range(len(taps))), *_indexed("c", constants.values())]
     width = LANES if n <= FEW_STATES else PART
 
@@ -75,7 +78,7 @@ def _step(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int]
         *stage("b{i}", "side", "y{i} + half * a{i}", MIDDLE),
         *stage("d{i}", "side", "y{i} + half * b{i}", MIDDLE),
         *stage("e{i}", "t + h", "y{i} + h * d{i}", END),
-        *stage("f{i}", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i}) + e{i})", END),
+        *stage("f{i}", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i})) + sixth * e{i}", END),
         *each("store(then, {state}, s{i})"),
         # A rate that is a plain number has to be widened.
         *(f"store(then, {at(n + i)}, f{i}{'' if rate.free_symbols else ' + 0.0 * h'})" for i, rate in enumerate(rates)),
