@@ -26,13 +26,18 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that this one may be a slip for."""
+    names = list(known)
+    same_letters = [other for other in names if other.lower() == name.lower()]
+    return next(iter(same_letters or difflib.get_close_matches(name[:100], names, n=1, cutoff=0.6)), None)
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else the choices."""
     names = list(known)
-    same_letters = [other for other in names if other.lower() == name.lower()]
-    nearest = same_letters or difflib.get_close_matches(name[:100], names, n=1, cutoff=0.6)
-    if nearest:
-        return f"did you mean '{nearest[0]}'?"
+    if meant := nearest(name, names):
+        return f"did you mean '{meant}'?"
     if not names:
         return "there are none to choose from"
     return "the choices are " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")

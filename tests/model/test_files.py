@@ -33,6 +33,11 @@ def test_encodings_and_newlines(tmp_path, encoding, newline):
     assert to_text(load(tmp_path, CLEAN.replace("\n", newline).encode(encoding))) == to_text(load(tmp_path, CLEAN))
 
 
+def test_another_code_page_is_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        load(tmp_path, CLEAN.replace("café", "модель").encode("cp1251"))
+
+
 def test_pasted_from_a_paper(tmp_path):
     pasted = '[parameters]\nµ\u00a0= "1/2"\nτ = { value = "2" }\n[equations]\nS = “−μ·S(t − τ)²”\n[history]\nS = "1"\n'
     model, clean = load(tmp_path, pasted), load(tmp_path, CLEAN)

@@ -58,6 +58,11 @@ def test_points_as_spreadsheets_save_them(tmp_path, content):
     assert (list(result.tau), list(result.beta1)) == ([1.5, 2], [0.001, 0.0002])
 
 
+def test_other_columns_are_left_out_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="left out: chain, lp__"):
+        assert list(from_csv(tmp_path, "chain,tau,lp__\nfirst,1.5,-3\n").tau) == [1.5]
+
+
 def test_one_column_with_decimal_commas(tmp_path):
     assert list(from_csv(tmp_path, "tau\n1,5\n2\n").tau) == [1.5, 2]
 
@@ -67,6 +72,7 @@ def test_one_column_with_decimal_commas(tmp_path):
     [
         ("tau,beta1\n1,0.001\n\n2,n/a\n", "row 4, column beta1: 'n/a'"),
         ("tau,beta1\n1,\n", "row 2, column beta1: the cell is empty"),
+        ("tau,beta1\n#DIV/0!,1\n2,1\n", "row 2, column tau"),
         ("tau,beta1\n1,nan\n", "row 2, column beta1"),
         ("tau,beat1\n1,2\n", "row 1: 'beat1'.*did you mean 'beta1'"),
         ("tau,tau\n1,2\n", "given twice"),

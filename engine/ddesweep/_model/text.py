@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 import unicodedata
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff][\x80-\xff]{2}|\xc3[\x80-\xbf]")  # other alphabets, or damaged UTF-8
 DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014"
 INVISIBLE = "\u200b\u200c\u200d\u2060\ufeff\u00ad"
 
@@ -49,6 +51,8 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and _NOT_WESTERN.search(data):
+            warnings.warn(f"{path}: read as Windows-1252, which may garble its text; save it as UTF-8", stacklevel=2)
         if "\0" not in text:
             return re.sub(r"\r+\n?", "\n", text)
     raise InputError("is not a text file; save it as UTF-8")

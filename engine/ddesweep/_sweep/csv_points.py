@@ -4,12 +4,13 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, suggestion
+from .._errors import InputError, nearest, suggestion
 from .._kernels.jit import Array
 from .._model.text import DASHES, INVISIBLE, canonical_name, read_text
 
@@ -18,6 +19,7 @@ LINES_BEFORE_HEADER = 200
 _PLAIN = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys(INVISIBLE))
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_COMMENT = re.compile(r"#(\s|$)")  # not #N/A or #DIV/0!, which are bad cells
 
 Row = tuple[int, list[str]]
 
@@ -34,11 +36,14 @@ def read_points(path: Path, names: Collection[str]) -> dict[str, Array]:
         return sum(cell in names for cell in candidate[2]), sum(cell.isidentifier() for cell in candidate[2])
 
     separator, header_line, header = max(candidates, key=merit)
+    others = [name for name in header if name and name not in names]
     for name in filter(None, header):
-        if name not in names:
+        if name in others and (nearest(name, names) or not set(header) & set(names)):
             raise InputError(f"row {header_line}: '{name}' is not a parameter of the model; {suggestion(name, names)}")
-        if header.count(name) > 1:
+        if name in names and header.count(name) > 1:
             raise InputError(f"row {header_line}: the column '{name}' is given twice")
+    if others:
+        warnings.warn(f"{path}: these columns are not parameters, and are left out: {', '.join(others)}", stacklevel=2)
     rows = [row for row in _rows(text, separator) if row[0] > header_line]
     if not rows:
         raise InputError("has no points below its header")
@@ -49,7 +54,7 @@ def read_points(path: Path, names: Collection[str]) -> dict[str, Array]:
     columns = {
         name: [(line, cells[i] if i < len(cells) else "") for line, cells in rows]
         for i, name in enumerate(header)
-        if name
+        if name in names
     }
     _check_marks(columns, separator)
     return {name: np.array([_number(line, name, cell) for line, cell in cells]) for name, cells in columns.items()}
@@ -61,7 +66,7 @@ def _rows(text: str, separator: str) -> list[Row]:
         rows = [(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}") from None
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def _clean(cell: str) -> str:
