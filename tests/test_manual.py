@@ -7,10 +7,10 @@ import sys
 import tomllib
 
 import pytest
-from helpers import ROOT, command
 
 import ddesweep
 from ddesweep._sweep import plan
+from helpers import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

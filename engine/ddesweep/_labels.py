@@ -41,3 +41,4 @@ class Remark(IntEnum):
     WORK_LIMIT = 2
     NO_INFECTION = 3
     ON_UNSTABLE_EQUILIBRIUM = 4
+    UNDERFLOW = 5

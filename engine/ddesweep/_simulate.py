@@ -56,9 +56,11 @@ def simulate(
         warnings.warn(
             "the solution overflows, or the equations have no value on it; later values are NaN", stacklevel=2
         )
+    elif result.underflowed:
+        warnings.warn("a state fell below 1e-250 and came back too early; use its logarithm", stacklevel=2)
     elif step is None and not result.error <= accuracy.tolerance:
         warnings.warn(
-            f"the estimated error is {result.error:.2g}, above the tolerance, as it always becomes in chaos",
+            f"the estimated error is {result.error:.2g}, above the tolerance; is the solution chaotic?",
             stacklevel=2,
         )
     attributes = {"step_used": result.step, "step_error": result.error}

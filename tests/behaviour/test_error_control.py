@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from ddesweep import Model, load_model, sweep
+from ddesweep import Model, load_model, simulate, sweep
 from ddesweep._results.summary import summary
 from helpers import ONE_INFECTIVE, TRAJECTORIES, linear_feedback, names
 
@@ -52,7 +52,7 @@ def test_early_stop_and_t_end():
     assert (early.t_stop < 600).all()
     assert (full.t_stop == 1234.5).all()
     np.testing.assert_allclose(early.I1_final, early.I1_eq[:, 1], rtol=1e-4)
-    assert "raise simulation.t_end" in summary(sweep("screening", {"tau": [1]}, simulation={"t_end": 10}))
+    assert "Raise simulation.t_end above 10." in summary(sweep("screening", {"tau": [1]}, simulation={"t_end": 10}))
 
 
 def test_a_given_step_is_a_bound_and_divides_the_delay():
@@ -108,3 +108,14 @@ def test_memory_does_not_grow_with_t_end():
 
     peak(20_000)
     assert peak(200_000) < 1.05 * peak(20_000)
+
+
+def test_a_latent_class_without_latency_holds_only_rounding():
+    equations = {"S": "mu - mu*S - f", "E": "f - onset - mu*E", "I": "onset - (mu + 0.2)*I"}
+    definitions = {"f": "beta*S*I", "onset": "exp(-mu*tau)*f(t - tau)"}
+    table = {"infected": ["E", "I"], "new_infections": {"E": "f"}}
+    parameters = {"beta": 0.5, "mu": 0.01, "tau": 0}
+    model = Model(equations, parameters, {"S": 1, "E": 0, "I": 0.01}, definitions=definitions, epidemic=table)
+    result = sweep(model, {})
+    assert (names(result.behaviour), result.went_negative, result.S_mean) == ("endemic", 0, pytest.approx(0.42))
+    assert simulate(model, [10, 1000]).step_error < 1e-6

@@ -186,3 +186,29 @@ def test_divergence_of_every_speed():
     result = point(Model({"y": "y^2"}, {}, {"y": 0.5}))
     assert (names(result.behaviour), result.t_stop) == ("diverged", pytest.approx(2, rel=0.01))
     assert names(point(Model({"y": "y*(1 - y/1e9)"}, {}, {"y": 1e-6})).behaviour) == "steady"
+
+
+def test_a_population_that_dies_out_is_not_endemic():
+    """Past beta = 1.5 hosts and infection vanish together, towards a point where the incidence is 0/0."""
+    equations = {"S": "0.5*S*(1 - (S + I)/100) - f", "I": "f - I"}
+    result = sweep(epidemic(equations, {"beta": 2}, {"S": 99, "I": 1}, "beta*S*I/(S + I)"), {"beta": [1.2, 2, 3]})
+    assert list(names(result.behaviour)) == ["endemic", "disease_free", "disease_free"]
+    assert names(result.region)[0] == "endemic"
+    np.testing.assert_allclose(result.I_mean, [10, 0, 0])
+
+
+def test_a_trough_too_deep_for_floats_is_undecided():
+    result = point(Model({"x": "x*(1 - x(t - 6.7))"}, {}, {"x": 0.5}))
+    assert [names(result.behaviour), names(result.remark)] == ["undecided", "underflow"]
+
+
+def test_relaxation_oscillations_at_default_settings():
+    """Van der Pol's period at mu = 10 is 19.07837 (Urabe)."""
+    result = point(Model({"x": "v", "v": "10*(1 - x^2)*v - x"}, {}, {"x": 2, "v": 0}))
+    assert result.cycle_period == pytest.approx(19.07837, rel=1e-6)
+
+
+def test_a_switch_that_recurs_needs_only_a_looser_tolerance():
+    """Between switches x relaxes towards 1 or -1, which gives the amplitude."""
+    result = point(Model({"x": "(1 if sin(2*pi*t) > 0 else -1) - x"}, {}, {"x": 0}), tolerance=1e-3)
+    assert [result.cycle_period, result.x_max] == pytest.approx([1, np.tanh(0.25)], rel=3e-3)

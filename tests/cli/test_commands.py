@@ -51,7 +51,7 @@ def test_analyze():
     assert "R0 = 7.848837209" in report
     assert "-0.01305453431 ± 0.8280618301i" in report
     assert "tau = 1.8470094147: loses stability, subcritical Hopf" in report
-    assert "22.925971266: gains stability" in command("analyze", "treatment", "--set", "mu=2").stdout
+    assert "22.925971266: gains stability" in command("analyze", "treatment", "--set", "tau=0", "mu=2").stdout
     assert "none found" in command("analyze", "saturated_incidence").stdout
 
 
@@ -79,6 +79,7 @@ def test_sensitivity():
         (["run", "bad.toml"], "bad.toml: axes.tau: unknown key 'nums'; did you mean 'num'?"),
         (["run", "absent.toml"], "neither a file nor a bundled sweep"),
         (["run", "screening_map", "-o", "bad.toml/a.nc"], "cannot be written"),
+        (["run", "screening_map", "-o", "map.png"], "writes netCDF"),
         (["run", "screening_map", "--scheduler", "absent.json"], "neither an address"),
         (["analyze", "bad.toml"], "this is a sweep file"),
         (["analyze", "screening", "--set", "tau"], "write NAME=VALUE"),

@@ -58,7 +58,7 @@ def test_pasted_from_a_paper(tmp_path):
         ("mu = 0.5", "mu = 0.5\npi = 1", "fixed meaning"),
         ("[history]", "[histroy]", "did you mean 'history'"),
         ("unit", "units", r"parameters\.tau.*did you mean 'unit'"),
-        ("S = 1\n", "", "history: S has no history"),
+        ("S = 1\n", "", "history: none is given for S"),
         ("S = 1\n", 'S = "S"\n', r"history\.S.*cannot be used here"),
         ("S = 1\n", 'S = 1\n[epidemic]\ninfected = ["I"]\nnew_infections = {}', r"epidemic\.infected.*not a state"),
     ],

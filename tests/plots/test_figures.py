@@ -55,7 +55,7 @@ def test_the_critical_delay_over_a_log_axis(headline):
 
 def test_every_variable_can_be_drawn_over_one_axis_and_two():
     result = sweep("sirs_immunity", {"tau": [4, 8, 12], "R0": [0.5, 3, 4]}, simulation={"peaks": "I", "t_end": 500})
-    for name in [name for name in result.data_vars if not name.startswith(("S_", "R_"))]:
+    for name in [name for name in result.data_vars if not name.startswith(("S_", "R_", "lyapunov"))]:
         for sel in [{}] if name.startswith("boundary") else [{}, {"R0": 3}]:
             figure = plot(result, name, sel)
             legend(figure)
@@ -126,6 +126,8 @@ def test_a_tornado_chart_puts_the_strongest_on_top():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ({"var": "lyapunov"}, "missing at every point"),
+        ({"var": ["I"]}, "one name"),
         ({"var": "behavior"}, "did you mean 'behaviour'"),
         ({"sel": {"tau": 99}}, "outside the axis"),
         ({"sel": {"r0": 1}}, "did you mean 'R0'"),

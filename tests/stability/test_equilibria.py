@@ -200,3 +200,85 @@ def test_units_change_no_label_and_scale_the_numbers():
         np.testing.assert_allclose(
             scaled[name] / factor, plain[name], rtol=1e-5 if name in ("boundary_l1", "I2_mean") else 1e-8
         )
+
+
+def test_an_immune_response_that_invades_the_endemic_state():
+    """Nowak and Bangham's model. With the response, y = h/c and the rest follows."""
+    equations = {"x": "10 - 0.1*x - b*x*v", "y": "b*x*v - 0.5*y - y*z", "v": "50*y - 3*v", "z": "0.01*y*z - 0.1*z"}
+    table = {"infected": ["y", "v"], "new_infections": {"y": "b*x*v"}}
+    model = Model(equations, {"b": 1e-3}, {"x": 100, "y": 0, "v": 1, "z": 1}, epidemic=table)
+    result = sweep(model, {"b": [1e-3, 3e-3]}, simulation=False)
+    assert list(names(result.region)) == ["endemic"] * 2
+    np.testing.assert_allclose(result.z_eq.max("branch"), result.b * 500 / 3 / (0.1 + result.b * 500 / 3) - 0.5)
+
+
+def test_an_equilibrium_twelve_orders_from_the_history():
+    equations = {"T": "1e4 - 0.01*T - k*T*V", "I": "k*T*V - I", "V": "3000*I - 23*V"}
+    result = sweep(
+        Model(equations, {"k": 1e-7}, {"T": 1e6, "I": 0, "V": 1e-6}), {"k": [2.4e-8, 1e-7]}, simulation=False
+    )
+    np.testing.assert_allclose(result.V_eq.max("branch"), 3e7 / 23 - 0.01 / result.k)
+
+
+def test_the_many_equilibria_of_ikedas_equation():
+    result = sweep(
+        Model({"x": "-x + mu*sin(x(t - 2))"}, {"mu": 1}, {"x": 0.1}), {"mu": [4, 8, 15, 20]}, simulation=False
+    )
+    x = np.linspace(-21, 21, 100_000)
+    expected = [np.count_nonzero(np.diff(np.sign(mu * np.sin(x) - x))) for mu in result.mu.values]
+    np.testing.assert_array_equal(result.x_eq.count("branch"), expected)
+
+
+@pytest.mark.parametrize(
+    ("model", "ends", "value"),
+    [
+        (Model({"x": "a*x(t - 15)*exp(-x(t - 15)) - 0.175*x"}, {"a": 1}, {"x": 1}), [0.1, 0.2], 0.175),
+        (
+            Model(
+                {"H": "0.5*a*(1 - H)*V - 0.05*H", "V": "0.5*a*H*(1 - V) - 0.1*V"},
+                {"a": 0.3},
+                {"H": 0.01, "V": 0},
+                epidemic={"infected": ["H", "V"], "new_infections": {"H": "0.5*a*(1 - H)*V", "V": "0.5*a*H*(1 - V)"}},
+            ),
+            [0.05, 0.3],
+            0.02**0.5,
+        ),
+    ],
+)
+def test_a_transcritical_point_brings_no_folds(model, ends, value):
+    result = sweep(model, {"a": ends}, simulation=False)
+    np.testing.assert_allclose(result.boundary, [[value], [np.nan]], rtol=1e-8)
+    assert names(result.boundary_kind[0, 0]) == "transcritical"
+
+
+def test_declared_infections_are_held_to_the_equation():
+    arguments = ({"S": "1 - S - 3*S*I", "I": "3*S*I - I"}, {}, {"S": 1, "I": 0.1})
+    stale = Model(*arguments, epidemic={"infected": ["I"], "new_infections": {"I": "6*S*I"}})
+    assert analyze(stale).reproduction_number == pytest.approx(3)
+    with pytest.raises(InputError, match="the infected infect others"):
+        Model(*arguments, epidemic={"infected": ["I"], "new_infections": {"I": "3*S"}})
+
+
+def test_a_centre_has_no_hopf_point():
+    model = Model({"x": "a*x - x*y", "y": "x*y - y"}, {"a": 1}, {"x": 2, "y": 1})
+    assert sweep(model, {"a": np.linspace(0.3, 3, 12)}, simulation=False).boundary.isnull().all()
+
+
+def test_R0_with_a_fixed_infectious_period():
+    equations = {"S": "mu - mu*S - f", "I": "f - exp(-mu*tau)*f(t - tau) - mu*I"}
+    model = epidemic(equations, {"beta": 0.5, "mu": 0.01, "tau": 5}, {"S": 1, "I": 0.01}, "beta*S*I")
+    assert analyze(model).reproduction_number == pytest.approx(0.5 * (1 - np.exp(-0.05)) / 0.01, rel=1e-12)
+
+
+@pytest.mark.parametrize("infections", [{"E": "f"}, {"I": "onset"}])
+def test_R0_with_a_fixed_latent_period_however_it_is_declared(infections):
+    model = Model(
+        {"S": "mu - mu*S - f", "E": "f - onset - mu*E", "I": "onset - (mu + 0.2)*I"},
+        {"beta": 0.5, "mu": 0.01, "tau": 5},
+        {"S": 1, "E": 0, "I": 0.01},
+        definitions={"f": "beta*S*I", "onset": "exp(-mu*tau)*f(t - tau)"},
+        epidemic={"infected": ["E", "I"], "new_infections": infections},
+    )
+    result = analyze(model)
+    assert result.reproduction_number == pytest.approx(0.5 * np.exp(-0.05) / 0.21, rel=1e-12)
+    assert names(result.region) == "endemic"

@@ -75,6 +75,8 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("tau,beta1\n#DIV/0!,1\n2,1\n", "row 2, column tau"),
         ("tau,beta1\n1,nan\n", "row 2, column beta1"),
         ("tau,beat1\n1,2\n", "row 1: 'beat1'.*did you mean 'beta1'"),
+        ("τ,beta1\n1,2\n", "did you mean 'tau'"),
+        ("tau (days),beta1\n1,2\n", "did you mean 'tau'"),
         ("tau,tau\n1,2\n", "given twice"),
         ("tau,beta1\n1,5,0,001\n", "row 2: more cells"),
         ("tau;Q0\n1,5;1.200\n", "row 2, column Q0.*thousands"),

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._integration import scales
 from .._kernels.jit import Array, Record, inlined, kernel
-from .._labels import Behaviour
+from .._labels import Behaviour, Remark
 from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
 
 SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
@@ -22,7 +22,7 @@ PLAINLY_BELOW_ZERO = 1e-3  # no second run is asked about this much
 def _gap(ours: Array, theirs: Array, size: Array) -> float:
     worst = 0.0
     for i in range(len(size)):
-        if ours[i] != theirs[i]:
+        if ours[i] != theirs[i] and size[i] > 0.0:
             worst = max(worst, abs(ours[i] - theirs[i]) / size[i])
     return worst
 
@@ -36,6 +36,8 @@ def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float
         return AFTER_BREAKDOWN
     agree = before.label == now.label and before.irregular == now.irregular
     run.agreements = run.agreements + 1 if agree else 1
+    if now.remark == Remark.UNDERFLOW.value or before.remark == Remark.UNDERFLOW.value:
+        return 1.0 if now.remark == before.remark else 2.0
     fixed = not np.isnan(settings.step)
     if fixed and now.noise < np.inf and now.label != Behaviour.DIVERGED.value and not now.irregular:
         return 1.0

@@ -29,7 +29,9 @@ def _row(count: int, back: int) -> int:
 
 @inlined
 def _amplitude(gauges: Array, i: int, lane: int) -> float:
-    return max(gauges[HIGH, i, lane] - gauges[LOW, i, lane], SMALL_STATE * gauges[PEAK, i, lane], 1e-300)
+    """Infinite for a state that is absent, so that nothing is asked of it."""
+    peak = gauges[PEAK, i, lane]
+    return max(gauges[HIGH, i, lane] - gauges[LOW, i, lane], SMALL_STATE * peak) if peak > 0.0 else np.inf
 
 
 @kernel
@@ -128,6 +130,8 @@ def _label(system: Record, w: Watch, lane: int, returns: int, period: float, all
     verdict.remark, verdict.period = Remark.NONE.value, period * run.h
     end, start = segments[_row(run.segments, 0)], segments[_row(run.segments, returns)]
     for i in range(n):
+        if w.gauges[PEAK, i, lane] == 0.0:
+            continue
         measures[MEAN, i] = (end[1 + 2 * n + i] - start[1 + 2 * n + i]) / period
         measures[LEAST, i], measures[GREATEST, i] = np.inf, -np.inf
         for back in range(returns):
@@ -142,7 +146,7 @@ def list_peaks(w: Watch, lane: int, since: float, apart: float) -> None:
     """The distinct maxima since a position, latest first. `apart` is a share of the state's amplitude."""
     run, maxima, peaks, count = w.runs[lane], w.section.maxima[lane], w.peaks[lane, CURRENT], 0
     i = run.peak_state
-    if i < 0 or _amplitude(w.gauges, i, lane) <= SMALL_STATE * w.gauges[PEAK, i, lane]:
+    if i < 0 or not SMALL_STATE * w.gauges[PEAK, i, lane] < _amplitude(w.gauges, i, lane) < np.inf:
         return
     for back in range(min(run.maxima, MAX_SEGMENTS)):
         position, value = maxima[_row(run.maxima, back), 0], maxima[_row(run.maxima, back), 1]

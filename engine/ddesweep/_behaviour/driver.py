@@ -7,7 +7,7 @@ import numpy as np
 from .._integration import scales, stepping
 from .._integration.block import STRETCH, Block
 from .._integration.careful import HISTORY, state_at
-from .._kernels.jit import Array, Record, call, copy, entry, kernel
+from .._kernels.jit import Array, Record, call, copy, entry, fill, kernel
 from .._kernels.lanes import LANES, first_lane
 from .._kernels.point import prepare
 from .._labels import Behaviour, Remark
@@ -16,7 +16,9 @@ from . import control, gauges, runs, section, settling
 from .records import (
     CURRENT,
     FINAL,
+    HIGH,
     IDLE,
+    LOW,
     MEASURES,
     PEAK,
     RUNNING,
@@ -122,6 +124,7 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
             return True
         run.has_size, w.limits[lane] = True, runs.RUNAWAY * largest
     if node >= run.window_end and runs.close_window(system, w, t, settings, lane, state):
+        _check_underflow(system, b, w, lane)
         return True
     if node >= MAX_STEPS:
         verdict = w.verdicts[lane, CURRENT]
@@ -129,6 +132,18 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
         copy(state, w.measures[lane, CURRENT, FINAL], system.n_states)
         return True
     return False
+
+
+@kernel
+def _check_underflow(system: Record, b: Block, w: Watch, lane: int) -> None:
+    """Coming to rest does not depend on when a state returns from the floor, but all else does."""
+    verdict = w.verdicts[lane, CURRENT]
+    for i in range(system.n_states if verdict.label > Behaviour.STEADY.value else 0):
+        size = max(w.gauges[HIGH, i, lane], -w.gauges[LOW, i, lane])
+        if b.floored[i] >> lane & 1 and size > stepping.RISEN and verdict.label != Behaviour.DIVERGED.value:
+            verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.UNDERFLOW.value
+            verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
+            fill(w.measures[lane, CURRENT], np.nan)
 
 
 @kernel

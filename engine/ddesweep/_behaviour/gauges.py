@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._integration.block import STRETCH
-from .._integration.breakdown import ROUGH, SMALL_STATE, defect
+from .._integration.breakdown import ROUGH, ROUNDING_STATE, SMALL_STATE, defect
 from .._kernels.jit import Array, kernel
 from .._kernels.lanes import bits, equal, larger, less, load, magnitude, smaller, store
 from .records import (
@@ -113,8 +113,18 @@ def depth(gauges: Array, lane: int) -> float:
     """The most negative value of the last stretch, relative to that state's size so far."""
     deepest, floor = 0.0, SMALL_STATE * largest_peak(gauges, lane)
     for i in range(gauges.shape[1]):
-        deepest = min(deepest, gauges[NEW_LOW, i, lane] / (gauges[PEAK, i, lane] + floor))
+        if gauges[PEAK, i, lane] > ROUNDING_STATE / SMALL_STATE * floor:
+            deepest = min(deepest, gauges[NEW_LOW, i, lane] / (gauges[PEAK, i, lane] + floor))
     return deepest
+
+
+@kernel
+def drop_rounding(gauges: Array, lane: int, begin: Array, state: Array) -> None:
+    """Treat as absent the states that began at zero and hold only rounding, like a latent class without latency."""
+    floor = ROUNDING_STATE * largest_peak(gauges, lane)
+    for i in range(gauges.shape[1]):
+        if begin[i] == 0.0 and gauges[PEAK, i, lane] <= floor:
+            state[i] = gauges[PEAK, i, lane] = gauges[LOW, i, lane] = gauges[HIGH, i, lane] = 0.0
 
 
 @kernel

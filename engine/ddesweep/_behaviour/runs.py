@@ -59,7 +59,7 @@ def plan(system: Record, w: Watch, s: scales.Scales, settings: Settings, lane: i
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
     run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
-    w.verdicts[lane, PREVIOUS].label = UNRESOLVED
+    w.verdicts[lane, PREVIOUS].label, w.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
     clear(w, lane)
 
 
@@ -136,6 +136,7 @@ def close_window(system: Record, w: Watch, t: Tools, settings: Settings, lane: i
     """Judge the window that ends at `state`. True if that ends the run."""
     run, verdict, measures, g = w.runs[lane], w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.gauges
     last, time = run.window_end == run.end, run.window_end * run.h
+    gauges.drop_rounding(g, lane, w.begins[lane], state)
     copy(state, w.snapshots[lane, CURRENT, run.window], system.n_states)
     verdict.windows, verdict.t_stop, verdict.noise = run.window + 1, run.t_end if last else time, 0.0
     may_stop = settings.early_stop and not system.drifts and run.window_start * run.h >= run.quiet_time
@@ -145,7 +146,7 @@ def close_window(system: Record, w: Watch, t: Tools, settings: Settings, lane: i
             measures[FINAL, i], measures[LEAST, i], measures[GREATEST, i] = state[i], low, high
             measures[MEAN, i] = min(max(g[WINDOW_INTEGRAL, i, lane] / (run.window_end - run.window_start), low), high)
             measures[SIZE, i] = max(-low, high, SMALLEST_SIZE * g[PEAK, i, lane])
-            if w.section.watched[0] >> lane & 1 and w.section.noise[lane, i] > 0.0:
+            if w.section.watched[0] >> lane & 1 and measures[SIZE, i] > 0.0:
                 verdict.noise = max(verdict.noise, w.section.noise[lane, i] / measures[SIZE, i])
         if settling.settled(system, w, t, lane, last) or cycles.periodic(system, w, t, lane, settings.tolerance, last):
             return True

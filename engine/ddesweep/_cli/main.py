@@ -21,8 +21,8 @@ def _pairs(context: Any, option: click.Parameter, given: tuple[str, ...]) -> dic
     pairs = {}
     for text in given:
         name, equals, value = text.partition("=")
-        if not (equals and name.strip() and value.strip()):
-            raise InputError(f"{option.opts[0]} {text}: write {option.metavar}")
+        if not (equals and name.strip() and value.strip()) or "=" in value:
+            raise InputError(f"{option.opts[0]} {text}: write {option.metavar}, with spaces between several")
         if name.strip() in pairs:
             raise InputError(f"{option.opts[0]}: '{name.strip()}' is given twice")
         pairs[name.strip()] = value
@@ -210,6 +210,16 @@ def papers(output: Path, overwrite: bool) -> None:
     click.echo(rerun(output, overwrite))
 
 
+def _one_flag_each(arguments: list[str]) -> list[str]:
+    """Let `--set a=1 b=2` mean `--set a=1 --set b=2`."""
+    result: list[str] = []
+    for argument in arguments:
+        if result[-2:-1] in (["--set"], ["--sel"]) and "=" in argument and not argument.startswith("-"):
+            result.append(result[-2])
+        result.append(argument)
+    return result
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the points supply the parallel work
     gc.set_threshold(100_000)  # importing makes millions of objects and no garbage
@@ -219,7 +229,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek names, on a console without them
     try:
-        sys.exit(cli(standalone_mode=False))
+        sys.exit(cli(_one_flag_each(sys.argv[1:]), standalone_mode=False))
     except click.ClickException as error:
         error.show()
         sys.exit(BAD_INPUT)

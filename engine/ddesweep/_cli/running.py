@@ -27,6 +27,8 @@ def run(
     if workers and scheduler:
         raise InputError("--workers counts local threads, and a cluster has its own: give either it or --scheduler")
     target = output or Path(Path(sweep).name.removesuffix(".toml").removesuffix(".nc") + ".nc")
+    if target.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".toml"):
+        raise InputError(f"{target}: run writes netCDF, so end the name in .nc; `ddesweep plot` then draws it")
 
     def work() -> None:
         from .. import _run
@@ -74,7 +76,7 @@ def _until_signal(work: Callable[[], None], advice: str) -> None:
 
 
 def _estimate(plan: Any, target: Path, workers: int) -> str:
-    from .._results import budget, schema
+    from .._results import budget, schema, summary
     from .._sweep import tiles, worker
 
     schema.check_names(plan)
@@ -83,7 +85,7 @@ def _estimate(plan: Any, target: Path, workers: int) -> str:
     seconds, tried = budget.core_seconds(plan)
     chunks = len(tiles.tiling(plan))
     return (
-        f"{plan.points:,} points, in {chunks:,} chunks\n"
+        f"{summary.points(plan.points)}; chunks: {chunks:,}\n"
         f"size of the output: about {budget.size(budget.result_bytes(plan))} before compression\n"
         f"estimated time: {budget.duration(seconds)} on one core, "
         f"{budget.duration(seconds / min(workers, chunks))} on {workers}"

@@ -1,5 +1,6 @@
 """`ddesweep simulate`."""
 
+import warnings
 from pathlib import Path
 
 import click
@@ -7,8 +8,11 @@ import numpy as np
 
 from .._errors import InputError, located
 from .._files import check_output, replacing
+from .._model.model import load_model
 from .._model.validation import as_number
 from .._simulate import simulate
+
+BELOW_ZERO = 1e-6  # of the largest state; less could be the error of the step
 
 
 def write_trajectory(
@@ -22,7 +26,11 @@ def write_trajectory(
         raise InputError(f"{output}: the name must end in .nc, .csv, .png, .pdf or .svg")
     if output:
         check_output(output, overwrite)
-    result = simulate(model, np.linspace(0, end, points), parameters)
+    loaded = load_model(model)
+    result = simulate(loaded, np.linspace(0, end, points), parameters)
+    floor = -BELOW_ZERO * float(abs(result.to_array()).max())
+    if loaded._file.epidemic and (negative := [name for name in loaded.states if result[name].min() < floor]):
+        warnings.warn(f"{', '.join(negative)} fell below zero, which no population can", stacklevel=1)
     if output is None:
         click.echo(result.to_dataframe().to_csv(), nl=False)
     elif kind == ".csv":

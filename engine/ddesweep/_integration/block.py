@@ -59,6 +59,7 @@ class Block(NamedTuple):
     carried: Array  # for each tap: the two nodes before that one
     ring: Array  # (slots, value and slope of each stored state)
     slot: Array  # one number: where the current nodes are, before wrapping round
+    floored: Array  # for each state, a bit for each lane in which it has been held at `stepping.FLOOR`
     detail: Detail
 
 
@@ -85,6 +86,7 @@ def block(system: Record) -> Block:
         lane_array(taps, 4),
         lane_array(4 * STRETCH, 2 * system.n_stored),
         np.zeros(1, np.int64),
+        np.zeros(n, np.int64),
         detail,
     )
 

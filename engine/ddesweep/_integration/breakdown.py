@@ -9,6 +9,7 @@ from .careful import TAPS, past
 
 ROUGH = 0.25  # a defect of this share of the state's size: the step is about 1.5 over the rate
 SMALL_STATE = 1e-6  # no state counts as smaller than this share of the largest
+ROUNDING_STATE = 1e-12  # one that starts at zero and stays below this share of the largest is rounding
 EXPLODED = 1e7  # growth, within HORIZON steps, that only a singularity gives
 HORIZON = 8.0
 ACCEPTED = 0.03  # the defect of a substep, relative to the state

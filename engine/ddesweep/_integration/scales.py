@@ -14,7 +14,7 @@ SHRINK_LIMIT = 4.0  # a step is shrunk by at most this factor to divide the dela
 DIVIDES = 1e-12
 POWER_ITERATIONS = 12
 RUN_IN_LIFETIMES, RUN_IN_DELAYS, RUN_IN_WAVES = 400.0, 3000.0, 1000.0
-LONGEST_DEFAULT_RUN = 2.0**20  # first steps
+SHORTEST_DEFAULT_RUN, LONGEST_DEFAULT_RUN = 2.0**16, 2.0**20  # first steps
 
 
 class Scales(NamedTuple):
@@ -92,6 +92,8 @@ def default_t_end(system: Record, c: Array, fastest: float, slowest: float) -> f
     shortest_wave, longest_wave = forcing_periods(system, c)
     lifetime = 1.0 / slowest if slowest < np.inf else 1.0 / fastest if fastest > 0.0 else 1.0
     wanted = max(RUN_IN_LIFETIMES * lifetime, RUN_IN_DELAYS * longest_lag(system, c), RUN_IN_WAVES * longest_wave)
+    if longest_lag(system, c) == 0.0 and longest_wave == 0.0 and fastest > 0.0:  # the start may hide the slow motion
+        wanted = max(wanted, SHORTEST_DEFAULT_RUN * FIRST_STEP / fastest)
     affordable = LONGEST_DEFAULT_RUN * min(FIRST_STEP / fastest, shortest_wave / STEPS_PER_WAVE)
     return 2.0 * last_switch(system, c, np.inf) + min(wanted, affordable)
 
@@ -112,8 +114,10 @@ def fitted_step(system: Record, c: Array, bound: float) -> float:
     for lag in lags:
         if least <= lag < shortest:
             shortest = lag
-    if shortest == np.inf:
-        return bound
+    if shortest == np.inf:  # a switch that recurs is not located, but it can at least fall alike in every period
+        half_wave = 0.5 * forcing_periods(system, c)[0]
+        recurs = system.order == 1 and least <= half_wave < np.inf
+        return half_wave / np.ceil(half_wave / bound * (1.0 - DIVIDES)) if recurs else bound
     fewest = np.ceil(shortest / bound * (1.0 - DIVIDES))
     for extra in range(int(min(shortest / bound, 64.0)) + 2):  # a common step is worth up to half the length
         h, divides = shortest / (fewest + extra), True

@@ -4,7 +4,7 @@ import numpy as np
 from numba import uintp
 
 from .._kernels.jit import Array, Record, call, copy, inlined, kernel
-from .._kernels.lanes import LANES, Lanes, bits, equal, fused, less, load, load_behind, magnitude, select, store
+from .._kernels.lanes import LANES, Lanes, bits, fused, less, load, load_behind, magnitude, select, store
 from .._kernels.point import longest_lag
 from . import kinks
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights
@@ -16,6 +16,7 @@ FOLLOWING = 0.5  # steps; a shorter delay is taken relative to the stage's own v
 # A dying epidemic would decay into subnormal numbers, which are many times slower. It is held at this size,
 # not at zero, from which it could never come back.
 FLOOR = 1e-250
+RISEN = 1e-200  # a state that was held, and has grown past this, has come back too early
 
 
 @inlined
@@ -61,6 +62,7 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
     jumps = False
     for i in range(n):
         jumps |= history[i] != begin[i]
+        b.floored[i] &= ~(1 << lane)
     for node in range(-int(longest) - 2 if system.n_stored else 0, 0):
         if system.history_varies:
             call(system.history, (node * h, (node + state.tolerance) * h, c, system.literals, history))
@@ -95,10 +97,12 @@ def advance(system: Record, b: Block) -> None:
     """Take STRETCH steps in every lane. `b.trace` then holds their nodes."""
     n, trace, ring, lanes, slot = system.n_states, b.trace, b.ring, b.detail.lanes, b.slot[0]
     for i in range(n):
-        y = load(trace[STRETCH], i)
-        held = select(equal(y, 0.0), y, select(less(y, 0.0), -FLOOR, FLOOR))
-        store(trace[0], i, select(less(magnitude(y), FLOOR), held, y))
-        store(trace[0], n + i, load(trace[STRETCH], n + i))
+        y, f = load(trace[STRETCH], i), load(trace[STRETCH], n + i)
+        sinking = select(less(0.0, y), less(f, 0.0), select(less(y, 0.0), less(0.0, f), 0.0))
+        held = select(less(magnitude(y), FLOOR), sinking, 0.0)
+        b.floored[i] |= bits(held)
+        store(trace[0], i, select(held, select(less(y, 0.0), -FLOOR, FLOOR), y))
+        store(trace[0], n + i, f)
     careful, whole, shared, step = NEVER, True, True, system.step
     for lane in range(LANES):
         careful = min(careful, lanes[lane].next_careful - lanes[lane].node)

@@ -1,7 +1,7 @@
 """One trajectory at given times, with a step that is given or found by refinement."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Trajectory:
     peaks: Array
     step: float
     blow_up: float  # the time of a confirmed blow-up, or NaN
+    underflowed: bool  # a state has come back from the floor, and so too early
     error: float = math.nan
 
     @property
@@ -46,7 +47,9 @@ def integrate(
             return None
         values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
         b = block.with_ring(block.block(system), math.ceil(needed))
-        return Trajectory(values, peaks, h / parts, _run(system, b, c, begin, h / parts, times, values, peaks))
+        blow_up = _run(system, b, c, begin, h / parts, times, values, peaks)
+        returned = (b.floored & 1).astype(bool) & (np.abs(values[-1]) > stepping.RISEN)
+        return Trajectory(values, peaks, h / parts, blow_up, bool(returned.any()))
 
     parts, coarse = 1, run(1)
     while coarse is not None and coarse.broke_down and (finer := run(4 * parts)):
@@ -54,9 +57,9 @@ def integrate(
     factor, lost = 2, 0
     while step is None and coarse is not None and (fine := run(parts * factor)):
         order = scales.order(system, c, coarse.step)
-        gap = _gap(coarse, fine)
+        gap = _gap(coarse, fine, begin[: system.n_states])
         error = gap / (factor**order - 1) if gap < LOST else gap
-        parts, coarse = parts * factor, Trajectory(fine.values, fine.peaks, fine.step, fine.blow_up, error)
+        parts, coarse = parts * factor, replace(fine, error=error)
         lost = lost + 1 if gap >= LOST else 0
         if SAFETY * error <= tolerance or lost == 4:  # chaos: no step would bring the runs together
             break
@@ -65,7 +68,7 @@ def integrate(
     return coarse
 
 
-def _gap(coarse: Trajectory, fine: Trajectory) -> float:
+def _gap(coarse: Trajectory, fine: Trajectory, start: Array) -> float:
     both = np.isfinite(coarse.values + fine.values).all(axis=1)
     if coarse.broke_down or fine.broke_down or math.isnan(coarse.blow_up) != math.isnan(fine.blow_up):
         return math.inf
@@ -76,7 +79,8 @@ def _gap(coarse: Trajectory, fine: Trajectory) -> float:
         size = np.maximum(values.max(axis=0), SMALLEST_SIZE * fine.peaks)
     else:  # the last values must not excuse the errors of all others
         size = np.maximum(np.maximum.accumulate(values), np.median(values, axis=0))
-    return float((np.abs(coarse.values[both] - fine.values[both]) / np.where(size > 0, size, 1.0)).max())
+    counts = (size > 0) & ((start != 0) | (fine.peaks > breakdown.ROUNDING_STATE * fine.peaks.max()))
+    return float((np.abs(coarse.values[both] - fine.values[both]) / np.where(counts, size, np.inf)).max())
 
 
 @entry

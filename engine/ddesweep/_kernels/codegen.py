@@ -53,7 +53,7 @@ class Start(NamedTuple):
 def dynamics(form: Symbolic) -> Dynamics:
     facts, rest = structure(form), steady(form)
     hoist = Hoister(form.parameters)
-    rates = [hoist(rate) for rate in _sided(form.rates, facts.switches)]
+    rates = [hoist(rate) for rate in _sided(form.rates, [*facts.switches, *facts.recurring])]
     n, arguments = len(rest.kept), [symbol for row in rest.arguments for symbol in row]
     at_rest = {
         "steady": _with_jacobian(rest.rates, rest, hoist),

@@ -47,7 +47,7 @@ class Printer:
     """Prints one function's body. A part that is used twice, or is a divisor or a base, gets a name of its own."""
 
     def __init__(self, power: str = "power", awaited: Collection[sp.Symbol] = ()) -> None:
-        """Sums and products take last what waits longest for the `awaited` symbols, which shortens the critical path."""
+        """Sums and products take last what waits longest for the `awaited` symbols, to shorten the critical path."""
         self._waits: dict[sp.Expr, int] = dict.fromkeys(awaited, 1)
         self.lines: list[str] = []
         self._power = power

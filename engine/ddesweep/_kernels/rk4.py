@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
+from numba.core.registry import cpu_target
 
 from .._model.symbolic import Symbolic
 from .lanes import LANES
 from .printer import Printer, define
 
-# The lanes are stepped in parts whose values fit the processor's registers. With few states all of them do.
-PART, FEW_STATES = 8, 2
+# The lanes are stepped in parts whose values fit the processor's registers. With few states, twice as many do.
+FEW_STATES = 2
 MIDDLE, END, OWN_WEIGHT, TAP_ROWS = 0, 1, 2, 3  # a tap's rows in `z`
 
 
@@ -24,7 +25,7 @@ def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, 
         f"return {', '.join(results)},",
     ]
     reads = [*_indexed("y", range(n)), *_indexed("z", range(len(taps))), *_indexed("c", constants.values())]
-    width = LANES if n <= FEW_STATES else PART
+    width = _register_width() * (2 if n <= FEW_STATES else 1)
 
     def step(name: str, short_delays: bool) -> str:
         lines = _step(form, rates, constants, LANES // width, short_delays)
@@ -37,6 +38,11 @@ def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, 
         step("step", short_delays=False),
         step("short_step", short_delays=True) if taps else "short_step = step\n",
     ]
+
+
+def _register_width() -> int:
+    """In floats, on the processor that Numba compiles for."""
+    return 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 
 
 def _indexed(array: str, indices: Iterable[int]) -> list[str]:

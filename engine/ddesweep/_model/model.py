@@ -98,6 +98,8 @@ def overridden(model: Model, parameters: Any = None, history: Any = None, initia
     table = model._file.model_dump(exclude_none=True)
     for name, value in changes.parameters.items():
         with located(f"parameters.{name}"):
+            if name == "R0" and name not in model.parameters and model._file.epidemic:
+                raise InputError("R0 follows from the parameters; to fix it, sweep an R0 axis with one value")
             known(name, model.parameters, "a parameter of the model")
         table["parameters"][name]["value"] = value
     table["history"] |= changes.history
@@ -121,7 +123,10 @@ def check_values(model: Model, varied: Mapping[str, Any] | None = None, table: s
         lags = np.atleast_1d(evaluate(lag, values))
         if wrong := lags[~(np.isfinite(lags) & (lags >= 0))][:1].tolist():
             keys = [f"{table}.{name}" for name in moving] or sorted(f"parameters.{names[s]}" for s in lag.free_symbols)
-            raise InputError(f"{', '.join(keys)}: a delay comes to {wrong[0]:g}; it must be finite and not negative")
+            raise InputError(
+                f"{', '.join(keys)}: the lag of a term X(t - lag) comes to {wrong[0]:g}; "
+                "it must be finite and not negative"
+            )
     for key, formulas in (("history", form.history), ("initial", form.initial)):
         for state, formula in zip(model.states, formulas, strict=True):
             if formula is None or any(names.get(symbol) in varied for symbol in formula.free_symbols):

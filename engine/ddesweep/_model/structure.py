@@ -27,6 +27,7 @@ class Law:
 class Structure:
     laws: tuple[Law, ...]
     switches: dict[sp.Expr, sp.Expr]  # each condition that is linear in t, and the time when it turns
+    recurring: tuple[sp.Expr, ...]  # other conditions on t alone, at which a rate jumps
     frequencies: tuple[sp.Expr, ...]  # angular, of periodic forcing
     drifts: bool  # t appears other than in a switch or in periodic forcing
     order: int  # of RK4 on this model: less than 4 where a condition turns at times that are not known ahead
@@ -55,6 +56,7 @@ def structure(form: Symbolic) -> Structure:
     return Structure(
         laws=_laws(form),
         switches=switches,
+        recurring=tuple(part for part in unlocated if not (isinstance(part, Corner) or part.free_symbols & variables)),
         frequencies=tuple(dict.fromkeys(waves.values())),
         drifts=any(TIME in rate.xreplace(hidden).free_symbols for rate in form.rates),
         order=min((2 if isinstance(part, Corner) else 1 for part in unlocated), default=4),

@@ -1,11 +1,13 @@
 """The one symbolic form of a model, from which everything else is derived."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
 
 from .._errors import InputError, located
+from . import inflows
 from .lowering import RESERVED, Scope, Tap
 from .schema import ModelFile
 from .syntax import NAME, Expression, parse
@@ -64,18 +66,22 @@ def build(file: ModelFile) -> Symbolic:
     rates = per_state("equations", file.equations)
     history = per_state("history", file.history, states=False)
     if missing := [name for name in states if name not in file.history]:
-        raise InputError(f"history: {', '.join(missing)} has no history; give every state its value for t <= 0")
+        raise InputError(f"history: none is given for {', '.join(missing)}; give every state its value for t <= 0")
     infections = per_state("epidemic.new_infections", file.epidemic.new_infections if file.epidemic else {})
     _check_epidemic(file, scope, infections)
+    symbols = tuple(scope.states.values())
+    infected = tuple(sorted(map(states.index, file.epidemic.infected))) if file.epidemic else ()
+    given = tuple(sp.S.Zero if term is None else term for term in infections)
+    undelayed = {tap.symbol: symbols[tap.state] for tap in scope.taps}
     return Symbolic(
-        states=tuple(scope.states.values()),
+        states=symbols,
         parameters=tuple(scope.parameters.values()),
         rates=rates,
         history=history,
         initial=per_state("initial", file.initial, states=False, time=False),
         guesses=tuple(per_state("guesses", guess, states=False, time=False) for guess in file.guesses),
-        infected=tuple(sorted(map(states.index, file.epidemic.infected))) if file.epidemic else (),
-        new_infections=tuple(sp.S.Zero if term is None else term for term in infections),
+        infected=infected,
+        new_infections=inflows.completed(rates, given, infected, undelayed, symbols),
         lags=tuple(scope.lags),
         taps=tuple(scope.taps),
     )
@@ -92,6 +98,8 @@ def _check_names(file: ModelFile) -> None:
     for key in limits:
         for name in getattr(file, key):
             with located(f"{key}.{name[:MAX_NAME_LENGTH]}"):
+                if re.fullmatch(r"d\w+/dt|\w+['′]", name):
+                    raise InputError("the key of an equation is the state's name alone")
                 if not NAME.fullmatch(name) or len(name) > MAX_NAME_LENGTH:
                     raise InputError(f"a name is a letter, then letters, digits or _, up to {MAX_NAME_LENGTH} in all")
                 if name in RESERVED:
@@ -116,8 +124,10 @@ def _check_epidemic(file: ModelFile, scope: Scope, infections: tuple[sp.Expr | N
     with located("epidemic.new_infections"):
         for name in epidemic.new_infections:
             known(name, epidemic.infected, "an infected state")
-        if not any(term is not None and term.free_symbols - set(scope.parameters.values()) for term in infections):
-            raise InputError('give the term by which people become infected, such as { I = "beta*S*I" }')
+        infectious = {scope.states[name] for name in epidemic.infected}
+        infectious |= {tap.symbol for tap in scope.taps if list(scope.states)[tap.state] in epidemic.infected}
+        if not any(term is not None and term.free_symbols & infectious for term in infections):
+            raise InputError('give the term by which the infected infect others, such as { I = "beta*S*I" }')
     with located("epidemic.solve_R0_for"):
         for name in epidemic.solve_R0_for:
             known(name, file.parameters, "a parameter")

@@ -126,6 +126,8 @@ class _Parser:
         token, before = self.next, self.tokens[self.index - 1]
         if token.kind == kind:
             self.index += 1
+        elif token.kind == "[" and before.kind == "name":
+            self.fail(f"for a delay write {before.text}(t - lag), and for a product {before.text}*[...]")
         elif token.kind in ("name", "number", "(", "["):
             self.fail(f"an operator is missing; for a product write {before.text}*{token.text}")
         elif token.kind == "," and before.kind == "number":

@@ -41,6 +41,8 @@ def draw_curves(ax: Axes, dataset: xr.Dataset, other: str, along_is_x: bool) -> 
     values, styles = read(dataset)
     lines, axis = dataset[other].values, ax.xaxis if along_is_x else ax.yaxis
     scaled = axis.get_transform().transform
+    low, high = axis.get_view_interval()
+    styles = np.where((values >= low) & (values <= high), styles, -1)
     span = np.ptp(scaled(np.array(axis.get_view_interval())))
     curves = [
         c
@@ -59,8 +61,12 @@ def draw_curves(ax: Axes, dataset: xr.Dataset, other: str, along_is_x: bool) -> 
             path = np.column_stack([ends[:, 0], points[:, piece], ends[:, 1]])
             x, y = path if along_is_x else path[::-1]
             ax.plot(x, y, color="black", linewidth=1.3, linestyle=style["linestyle"], label=name)
-            if len(kinds) == 1:
-                ax.plot(x, y, color="black", markersize=3, **style)
+            if len(kinds) == 1:  # on one line of the grid only: a tick as wide as that line's cells
+                near = lines[np.clip(rows[0][0] + np.array([-1, 1]), 0, len(lines) - 1)]
+                path = np.array([[points[0, 0]] * 2, (near + points[1, 0]) / 2])
+                ax.plot(
+                    *(path if along_is_x else path[::-1]), color="black", linewidth=1.3, linestyle=style["linestyle"]
+                )
 
 
 def _link(places: Array, styles: Array, branch: int) -> list[list[tuple[int, int, int]]]:

@@ -18,7 +18,7 @@ from .._results.schema import BRANCH
 from . import boundaries, maps, style
 
 MAX_POINTS = 20_000
-FOLD = list(boundaries.STYLES).index("fold")
+FOLD, TRANSCRITICAL = map(list(boundaries.STYLES).index, ("fold", "transcritical"))
 _MOVING = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC)
 
 
@@ -62,7 +62,7 @@ def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array)
             peaks.ravel(),
             ".",
             color=style.LINES[0],
-            markersize=1.5,
+            markersize=float(np.clip(900 / len(x), 2, 7)),
             markeredgewidth=0,
             rasterized=True,
         )
@@ -73,7 +73,7 @@ def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array)
         ax.plot(
             x, low, x, high, color=style.LINES[0], linewidth=1, marker=".", markersize=2, label="range of oscillation"
         )
-    if "region" not in dataset:
+    if (codes <= Behaviour.STEADY).any() and ("region" not in dataset or dataset[f"{state}_eq"].isnull().all()):
         ax.plot(
             x,
             np.where(codes <= Behaviour.STEADY, dataset[f"{state}_mean"].values, np.nan),
@@ -98,7 +98,8 @@ def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
         path += [end] if path and path[-1] == start else [(np.nan, np.nan), start, end]
 
     marks = {}
-    for curve in _curves(levels):
+    curves = _curves(levels)
+    for curve in curves:
         for (k, a), (_, b) in itertools.pairwise(curve):
             start, end = (x[k], levels[k, a]), (x[k + 1], levels[k + 1, b])
             inside = np.argwhere((values >= x[k]) & (values <= x[k + 1]) & (styles != FOLD))
@@ -119,6 +120,12 @@ def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
         marks[tip] = FOLD
         for twin in twins:
             add(stable[k, twin], (x[k], levels[k, twin]), tip)
+    for tip in [tip for tip, kind in marks.items() if kind == TRANSCRITICAL]:  # a branch that begins or ends there
+        after = int(np.searchsorted(x, tip[0], side="right"))
+        for curve in curves:
+            for (k, branch), beside in ((curve[0], after), (curve[-1], after - 1)):
+                if k == beside and 0 < after < len(x):
+                    add(stable[k, branch], (x[k], levels[k, branch]), tip)
     for is_stable, path in pieces.items():
         if path:
             name = "stable equilibrium" if is_stable else "unstable equilibrium"

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from .._errors import InputError
 from .._kernels.jit import Array
 from .._results import selection
 from .._results.labels import meanings
@@ -38,6 +39,8 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
     )
     fields = [selection.one_branch(piece[name]).transpose(y, x) for piece in slices]
     values = np.array([field.values for field in fields], float)
+    if not np.isfinite(values).any():
+        raise InputError(f"{name} is missing at every point of this slice, so there is nothing to draw")
     colours, handles = _colouring(fields[0], values)
     for index, (ax, piece, cells) in enumerate(zip(panels, slices, values, strict=True)):
         corners = edges(piece[x]), edges(piece[y])
@@ -76,7 +79,7 @@ def _colouring(variable: xr.DataArray, values: Array) -> tuple[dict, list[Patch]
         colours, patches = categories(variable, values)
         return {"cmap": colours, "norm": Normalize(-0.5, colours.N - 0.5)}, patches
     finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
+    low, high = finite.min(), finite.max()
     if variable.name in SIGNED and low < 0 < high:
         return {"cmap": "RdBu_r", "norm": TwoSlopeNorm(0.0, low, high)}, []
     return {"cmap": "viridis", "norm": (LogNorm if 0 < low * 10**DECADES_FOR_LOG < high else Normalize)(low, high)}, []

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .._errors import InputError
+from .._labels import Region
 from .._model.model import Model
 from .._model.text import canonical_name
 from .._results import netcdf, selection
@@ -27,13 +28,17 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
     """
     dataset = netcdf.open_result(ds)
     model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
+    if not isinstance(var, str | None):
+        raise InputError("var: one name is needed")
+    if empty := [str(name) for name, size in dataset.sizes.items() if size == 0]:
+        raise InputError(f"the Dataset has no values of {empty[0]}, so there is nothing to draw")
     var = var and canonical_name(var)
     if not table:
         return plot_series(dataset, [var] if var else None)
     dataset, title = selection.nearest(dataset, sel), style.plain(model.name)
     if "samples" in table:
-        state = _main_state(dataset, model)
-        name = var or next(n for n in ("reproduction_number", f"{state}_mean", f"{state}_eq") if n in dataset)
+        by_default = "reproduction_number" in dataset and "R0" not in dataset.coords
+        name = _of_state(dataset, model, var or ("reproduction_number" if by_default else _main_state(dataset, model)))
         indices = sensitivity(dataset, name)
         return tornado.draw(
             indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model.states)}"
@@ -54,12 +59,19 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
             return diagram.bifurcation(dataset, var or _main_state(dataset, model), axes[0], title)
         return diagram.single(dataset, name, axes[0], model.states, title)
     if var in model.states:
-        name = f"{var}_mean" if "behaviour" in dataset else f"{var}_eq"
+        name = _of_state(dataset, model, var)
+    elif var is None and "behaviour" in dataset and (dataset[name] >= Region.UNDETERMINED).all():
+        name = "behaviour"  # as in a forced model, where regions say nothing
     if len(axes) == 3:
         along = dataset["boundary"].attrs["along"] if "boundary" in dataset else None
         axes.append(axes.pop(min(range(3), key=lambda k: (axes[k] == along, dataset.sizes[axes[k]], -k))))
     what = f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
     return maps.draw(dataset, name, axes, model.states, title + what)
+
+
+def _of_state(dataset: xr.Dataset, model: Model, name: str) -> str:
+    """A state stands for its mean, or without a simulation for its equilibrium."""
+    return name if name not in model.states else f"{name}_mean" if "behaviour" in dataset else f"{name}_eq"
 
 
 def _main_state(dataset: xr.Dataset, model: Model) -> str:

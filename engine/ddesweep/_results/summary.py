@@ -17,11 +17,12 @@ Z_95 = 1.959963984540054
 _SETTLED = (Behaviour.DISEASE_FREE, Behaviour.ENDEMIC, Behaviour.STEADY)  # their codes are those of the regions
 
 _ADVICE = {
-    Remark.OUT_OF_TIME: "undecided: t_end came first, as it does near a boundary. Raise simulation.t_end.",
+    Remark.OUT_OF_TIME: "undecided: t_end came first, as it does near a boundary. Raise simulation.t_end",
     Remark.WORK_LIMIT: (
         "undecided: no step within the limit of work met the tolerance. Raise simulation.tolerance, lower t_end, "
         "or give a step."
     ),
+    Remark.UNDERFLOW: "undecided: a state fell below 1e-250 and came back. Write the model in its logarithm.",
     Remark.NO_INFECTION: (
         "disease_free only because the history has no infection. That says nothing of whether one could invade: "
         "read `region`, or add an infective to the history."
@@ -51,7 +52,7 @@ def summary(dataset: xr.Dataset) -> str:
     total, sampled = counts["points"], SAMPLE in dataset.sizes and "samples" in netcdf.sweep_table(dataset)
     dimensions = dataset["region" if "region" in dataset else "behaviour"].sizes
     shape = " x ".join(f"{name} ({size:,})" for name, size in dimensions.items())
-    lines = [f"{model.name}: {_points(total)}" + (f", {shape}" if shape and not sampled else "")]
+    lines = [f"{model.name}: {points(total)}" + (f", {shape}" if shape and not sampled else "")]
     for name, labels in (("region", Region), ("behaviour", Behaviour)):
         if name in dataset:
             lines += ["", name + (" (share, and its 95% interval)" if sampled else "")]
@@ -63,12 +64,19 @@ def summary(dataset: xr.Dataset) -> str:
         for slab in slabs(dataset, ["boundary_kind"]):
             kinds.update({kind: int((slab["boundary_kind"] == kind).sum()) for kind in BoundaryKind})
         found = ", ".join(f"{kinds[kind]:,} {kind.name.lower()}" for kind in BoundaryKind if kinds[kind])
-        lines += ["", f"boundaries along {dataset['boundary'].attrs['along']}: {found or 'none'}"]
+        along = dataset["boundary"].attrs["along"]
+        nothing = "none" if dataset.sizes.get(along, 1) > 1 else "none, as it has one value; set stability.along"
+        lines += ["", f"boundaries along {along}: {found or nothing}"]
     advice = {text: counts["remark", key] if isinstance(key, Remark) else counts[key] for key, text in _ADVICE.items()}
+    if counts["remark", Remark.OUT_OF_TIME]:
+        pieces = slabs(dataset, ["remark", "t_stop"])
+        longest = max(slab["t_stop"][slab["remark"] == Remark.OUT_OF_TIME].max(initial=0) for slab in pieces)
+        text = _ADVICE[Remark.OUT_OF_TIME]
+        advice = {f"{text} above {longest:g}." if key == text else key: count for key, count in advice.items()}
     advice[f"with an undetermined region: {why_undetermined(dataset)}"] = counts["region", Region.UNDETERMINED]
     for text, count in advice.items():
         if count:
-            lines += ["", f"{_points(count)} {text}"]
+            lines += ["", f"{points(count)} {text}"]
     return "\n".join(lines)
 
 
@@ -80,10 +88,14 @@ def why_undetermined(dataset: xr.Dataset) -> str:
     unread = [model.states[i] for i in facts.accumulators if all(law.dependent != i for law in facts.laws)]
     if unread and not facts.laws:
         return f"no equation uses {', '.join(unread)}, which only adds up and has no rest of its own. Remove it."
+    if facts.laws:
+        return (
+            "this closed population may rest anywhere on a line of equilibria, as when immunity lasts for ever or "
+            "for a fixed time. Read `behaviour` and X_final, or add births and deaths, however slow."
+        )
     return (
         "a root lies on the imaginary axis (as at R0 = 1 exactly), the equilibria are not isolated, or the search "
-        "found none where infection can invade. A closed population without loss of immunity has a line of "
-        "equilibria: read `behaviour` and X_final, or add births and deaths."
+        "missed one, which [[guesses]] in the model can mend. `behaviour` does not depend on this."
     )
 
 
@@ -102,7 +114,7 @@ def _count(dataset: xr.Dataset) -> Counter[object]:
     return counts
 
 
-def _points(count: int) -> str:
+def points(count: int) -> str:
     return f"{count:,} point{'s' * (count != 1)}"
 
 

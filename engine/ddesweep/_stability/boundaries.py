@@ -12,7 +12,7 @@ from .._kernels.point import prepare
 from .._labels import BoundaryKind
 from . import branches, reproduction
 from .branches import ABSENT, IMAG, REAL, STATUS
-from .roots import SINGULAR
+from .roots import MARGINAL, SINGULAR
 
 ALONG_R0 = -1
 WIDTH = 1e-10  # of the final bracket, relative to its place
@@ -115,7 +115,7 @@ def _difference(system: Record, b: Bracket, one: int, other: int) -> tuple[bool,
 @kernel
 def _is_degenerate(b: Bracket, end: int) -> bool:
     for branch in range(b.counts[end]):
-        if b.tables[end, branch, STATUS] == SINGULAR:
+        if b.tables[end, branch, STATUS] in (MARGINAL, SINGULAR):
             return True
     return False
 
@@ -123,7 +123,7 @@ def _is_degenerate(b: Bracket, end: int) -> bool:
 @kernel
 def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis, out: Array) -> int:
     """Write the boundaries between the ends LEFT and END as rows of `out`, and return their number."""
-    if _is_degenerate(b, LEFT) and _is_degenerate(b, END):  # on a line of equilibria, signs are rounding
+    if _is_degenerate(b, LEFT) and _is_degenerate(b, END):  # at a centre or on a line of equilibria, signs are rounding
         return 0
     largest_real = 0.0
     for k in range(b.scale.size):

@@ -7,13 +7,16 @@ import numpy as np
 from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import expand, reduce
 from . import levels, reproduction
-from .newton import evaluate, factor, newton, set_typical, solve
+from .newton import approach_positive, evaluate, factor, newton, set_typical, solve
 
 MAX_BRANCHES = 16
 SAME = 1e-7  # two equilibria are one if every state agrees to this
+NEARLY_LINEAR = 0.25
 SPREAD_STARTS, SPREAD_PER_STATE, MAX_SPREAD = 24, 8, 96
 SPREAD_DECADES = (0.7, 1.5, 4.0, 9.0)  # on either side of the typical size, taken in turn
 SCALINGS = (0.0, -1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e6)  # of the typical sizes all together
+INVADERS = (1e-4, 1.0)  # the size at which an absent state is put in, as a share of its typical size
+BEYOND = 3.3
 PROBE = 1e-5  # the relative step of the difference that gives the curvature
 NEARBY = 0.1  # in an epidemic the scan finds any partner further away than this
 
@@ -22,6 +25,7 @@ class Search(NamedTuple):
     work: reproduction.Work
     curve: levels.Curve
     spread: Array  # starts, as multiples of the typical sizes
+    even: Array  # and of the largest equilibria found
 
 
 def search(system: Record) -> Search:
@@ -32,13 +36,48 @@ def search(system: Record) -> Search:
     strata = random.permuted(np.tile(np.linspace(-1, 1, count), (n, 1)), axis=1).T
     signs = np.where((np.arange(count)[:, None] // 4 % 2 == 0) | system.epidemic, 1, random.choice([-1, 1], (count, n)))
     spread = np.vstack([np.outer(SCALINGS, np.ones(n)), signs * 10.0 ** (decades * strata)])
-    return Search(reproduction.work(system), levels.curve(n), np.ascontiguousarray(spread))
+    return Search(
+        reproduction.work(system), levels.curve(n), np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
+    )
 
 
 @kernel
 def same(a: Array, b: Array, n: int) -> bool:
     for i in range(n):
         if not abs(a[i] - b[i]) <= SAME * max(abs(a[i]), abs(b[i])):
+            return False
+    return True
+
+
+@kernel
+def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Work) -> bool:
+    """Whether the equations are too nearly linear between two solutions for them to be two.
+
+    Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
+    the Jacobian changes by its own size, however close they are.
+    """
+    n, s = system.n_kept, w.solver
+    evaluate(system.steady, c, a, s.f, w.inflow_jacobian)
+    copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
+    if not factor(s.lu, s.pivots, n):
+        return False
+    for probe in range(2):
+        share = levels.GOLDEN if probe else 1.0
+        for i in range(n):
+            s.trial[i] = a[i] + share * (b[i] - a[i])
+        evaluate(system.steady, c, s.trial, s.f, s.jacobian)
+        for i in range(n):
+            s.step[i] = 0.0
+            for j in range(n):
+                s.step[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * (b[j] - a[j])
+        solve(s.lu, s.pivots, n, s.step)
+        bend = apart = 0.0
+        for i in range(n):
+            size = max(abs(a[i]), abs(b[i]))
+            if size > 0.0:
+                bend += abs(s.step[i]) / size
+                apart += abs(b[i] - a[i]) / size
+        if not bend < NEARLY_LINEAR * apart:
             return False
     return True
 
@@ -59,6 +98,9 @@ def _try(system: Record, c: Array, found: Array, count: int, w: reproduction.Wor
             return count
     for other in range(count):
         if same(w.x, found[other], n):
+            return count
+    for other in range(count):
+        if _indistinct(system, c, w.x, found[other], w):
             return count
     copy(w.x, found[count], n)
     return count + 1
@@ -108,7 +150,7 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
 
     Returns their number. MAX_BRANCHES + 1 means that there are too many.
     """
-    n, w, typical = system.n_kept, k.work, k.work.solver.typical
+    n, w = system.n_kept, k.work
     set_typical(system, w.begin, w.solver)
     count, scanned = 0, False
     if system.epidemic:
@@ -123,10 +165,8 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
         if guess > 0 or not scanned:
             reduce(system, w.begin[first:], w.x)
             count = _try(system, c, found, count, w)
-    for start in range(0 if scanned else len(k.spread)):
-        for i in range(n):
-            w.x[i] = k.spread[start, i] * typical[i]
-        count = _try(system, c, found, count, w)
+    if not scanned:
+        count = _from_spread(system, c, found, count, k)
     branch = 0
     while branch < min(count, MAX_BRANCHES):
         if _partner(system, c, found[branch], w):
@@ -136,6 +176,34 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
                 w.x[i] = 0.5 * (found[branch, i] + found[other, i])
             count = _try(system, c, found, count, w)
         branch += 1
+    return count
+
+
+@kernel
+def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) -> int:
+    n, w, typical = system.n_kept, k.work, k.work.solver.typical
+    for start in range(len(k.spread)):
+        for i in range(n):
+            w.x[i] = k.spread[start, i] * typical[i]
+        count = _try(system, c, found, count, w)
+    known = min(count, MAX_BRANCHES)
+    for start in range(known + 1):  # from each equilibrium with what it lacks put in, and from the typical sizes
+        for share in INVADERS:
+            for i in range(n):
+                present = start < known and found[start, i] > 0.0
+                w.x[i] = found[start, i] if present else share * typical[i]
+            if approach_positive(system, c, w.x, w.solver):
+                count = _try(system, c, found, count, w)
+    before = 1
+    while before < count <= MAX_BRANCHES and not system.epidemic:  # evenly over the range of those found, and beyond
+        before = count
+        for start in range(len(k.even)):
+            for i in range(n):
+                w.x[i] = 0.0
+                for branch in range(before):
+                    w.x[i] = max(w.x[i], abs(found[branch, i]))
+                w.x[i] *= k.even[start, i]
+            count = _try(system, c, found, count, w)
     return count
 
 
@@ -161,4 +229,6 @@ def _scan(system: Record, c: Array, found: Array, k: Search) -> tuple[int, bool]
                 copy(k.curve.starts[start], w.x, n)
                 before, count = count, _try(system, c, found, count, w)
                 complete &= count > before
+                for i in range(n):  # what is absent there, such as an immune response, may have a state of its own
+                    complete &= w.x[i] != 0.0
     return count, complete and strains == 1

@@ -106,6 +106,8 @@ def reproduction_number(system: Record, c: Array, w: Work) -> float:
     evaluate(system.steady, c, w.free_of_disease, s.f, s.jacobian)
     evaluate(system.incidence, c, w.free_of_disease, w.inflow, inflow)
     for i in range(m):
+        if w.inflow[infected[i]] != 0.0:
+            return np.nan
         for j in range(m):
             s.lu[i, j] = inflow[infected[i], infected[j]] - s.jacobian[infected[i], infected[j]]
     if not factor(s.lu, s.pivots, m):

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Collection
 from pathlib import Path
@@ -38,8 +39,9 @@ def read_points(path: Path, names: Collection[str]) -> dict[str, Array]:
     separator, header_line, header = max(candidates, key=merit)
     others = [name for name in header if name and name not in names]
     for name in filter(None, header):
-        if name in others and (nearest(name, names) or not set(header) & set(names)):
-            raise InputError(f"row {header_line}: '{name}' is not a parameter of the model; {suggestion(name, names)}")
+        if name in others and (_meant(name, names) or not set(header) & set(names)):
+            cure = suggestion(_meant(name, names) or name, names)
+            raise InputError(f"row {header_line}: '{name}' is not a parameter of the model; {cure}")
         if name in names and header.count(name) > 1:
             raise InputError(f"row {header_line}: the column '{name}' is given twice")
     if others:
@@ -58,6 +60,16 @@ def read_points(path: Path, names: Collection[str]) -> dict[str, Array]:
     }
     _check_marks(columns, separator)
     return {name: np.array([_number(line, name, cell) for line, cell in cells]) for name, cells in columns.items()}
+
+
+def _meant(heading: str, names: Collection[str]) -> str | None:
+    """The parameter that a heading such as `Tau`, `tau (days)` or `τ` stands for."""
+    word = re.split(r"[\s(\[]", heading)[0]
+    return nearest(_spelt(word), names) or next((name for name in names if _spelt(name) == word), None)
+
+
+def _spelt(name: str) -> str:
+    return "".join(c if c.isascii() else unicodedata.name(c, c).split()[-1].lower() for c in name)
 
 
 def _rows(text: str, separator: str) -> list[Row]:

@@ -24,6 +24,10 @@ class AxisTable(Table):
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
+        if isinstance(data, bool):
+            raise InputError("in TOML a key belongs to the table above it; move this line above the first [table]")
+        if isinstance(data, Mapping) and "step" in data:
+            raise InputError("an axis has no step; give num, the number of values from start to stop")
         return data if isinstance(data, Mapping) else {"values": data}
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ from .._behaviour import records
 from .._errors import InputError, RunError, located
 from .._kernels.jit import Array, Record
 from .._kernels.system import compiled
-from .._labels import MISSING
+from .._labels import MISSING, Behaviour, Region, Remark
 from .._model import model as models
 from .._model.text import parse_toml
 from .._stability import batch as stability
@@ -100,6 +100,10 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
         fields |= _behaviour_fields(
             behaviour.classify(system, points.constants[own], points.feasible[own], settings, attractors, cancel)
         )
+    if job["stability"] and job["simulation"]:
+        # A run that came to rest where no stable equilibrium is known shows that the search missed one.
+        rests = (fields["behaviour"] <= Behaviour.STEADY) & (fields["remark"] == Remark.NONE)
+        fields["region"][rests & (fields["region"] == Region.UNSTABLE)] = Region.UNDETERMINED
     return fields
 
 
