@@ -117,6 +117,15 @@ def test_a_transcritical_point_without_epidemic():
     assert result.boundary[0, 0] == pytest.approx(2, rel=1e-8)
 
 
+@pytest.mark.parametrize("ends", [[0.3, 1.9], [0.5, 1, 1.5]])
+def test_equilibria_that_cross_away_from_zero(ends):
+    result = sweep(Model({"x": "(x - 1)*(r - x)"}, {"r": 0}, {"x": 2}), {"r": ends}, simulation=False)
+    found = result.boundary.notnull().values
+    assert found.any()
+    np.testing.assert_allclose(result.boundary.values[found], 1, rtol=1e-7)
+    assert (result.boundary_kind.values[found] == 2).all()
+
+
 def test_guesses_reach_what_the_search_cannot():
     arguments = ({"x": "-x/1000 + 2*exp(-(x - 777)^2)"}, {}, {"x": 1})
     assert analyze(Model(*arguments)).sizes["branch"] == 1
@@ -257,6 +266,18 @@ def test_declared_infections_are_held_to_the_equation():
     assert analyze(stale).reproduction_number == pytest.approx(3)
     with pytest.raises(InputError, match="the infected infect others"):
         Model(*arguments, epidemic={"infected": ["I"], "new_infections": {"I": "3*S"}})
+
+
+def test_R0_of_a_closed_population_with_a_fixed_latent_period():
+    model = Model(
+        {"S": "-f", "E": "f - f(t - 5)", "I": "f(t - 5) - g*I", "R": "g*I"},
+        {"b": 0.5, "g": 0.2},
+        {"S": 0.999, "E": 0, "I": 0.001, "R": 0},
+        definitions={"f": "b*S*I"},
+        epidemic={"infected": ["E", "I"], "new_infections": {"E": "f"}},
+    )
+    result = analyze(model)
+    np.testing.assert_allclose([result.reproduction_number, *result.R0_elasticity], [2.5, 1, -1])
 
 
 def test_a_centre_has_no_hopf_point():

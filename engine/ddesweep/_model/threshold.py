@@ -87,6 +87,7 @@ def elasticities(model: Model, disease_free: Mapping[str, float], R0: float) -> 
         return slopes(expressions, form.parameters) + through_totals
 
     inflow, transfer = numbers(m.inflow), numbers(m.transfer)
+    transfer += np.diag(~(inflow.any(axis=0) | transfer.any(axis=0)))  # a class that acts on none may have any exit
     eigenvalues, left, right = scipy.linalg.eig(inflow, transfer, left=True)
     nearest = np.abs(eigenvalues - R0).argsort()
     if not R0 > 0 or (
@@ -114,6 +115,8 @@ def formula(model: Model, R0: float) -> str | None:
         or operations > MOST_OPERATIONS
         or not rest.is_linear_without_infection
     ):
+        return None
+    if not all(any(m.transfer[:, j]) for j in range(m.transfer.cols)):
         return None
     radius = (m.inflow[receiving[0], :] * m.transfer.LUsolve(sp.eye(m.inflow.rows)[:, receiving[0]]))[0]
     equations = [rate for rate in m.balance if rate != 0]

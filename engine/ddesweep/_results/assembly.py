@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._kernels.jit import Array
-from .._stability.batch import SAME_BOUNDARY
+from .._stability.boundaries import MERGED
 from .._sweep.plan import SAMPLE, Plan
 from .._sweep.tiles import Tiling
 from .._sweep.worker import Fields
@@ -105,7 +105,7 @@ def _numbered(found: Fields) -> Fields:
 
     value = found["boundary_value"]
     repeated = follows("line", "boundary_branch", "boundary_kind") & (
-        np.diff(value, prepend=-np.inf) <= SAME_BOUNDARY * abs(value)
+        np.diff(value, prepend=-np.inf) <= MERGED * abs(value)
     )
     found = {name: values[~repeated] for name, values in found.items()}
     index = np.arange(len(found["line"]))

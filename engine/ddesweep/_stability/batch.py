@@ -17,7 +17,6 @@ from .equilibria import MAX_BRANCHES
 from .roots import CERTAIN, MARGINAL, SINGULAR, UNRESOLVED
 
 DENSE_MARGIN = 1e-7  # the discretisation gives a double root to about this share of the rate
-SAME_BOUNDARY = 1e-6  # equilibria that cross are one for a moment, and may report the crossing on either side of it
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ WIDTH = 1e-10  # of the final bracket, relative to its place
 MAX_SWITCHES = 12  # in one bracket
 MAX_EVALUATIONS = 200  # for one switch
 TWINS = 1e-2  # two equilibria that vanish together, and are this close, have met in a fold
+MERGED = 1e-6  # the relative width within which crossing equilibria may not be told apart
 CONTINUOUS = 1e-3  # a real part that changed sign must have shrunk to this share of its size at the ends
 
 LEFT, RIGHT, MIDDLE, END = 0, 1, 2, 3
@@ -60,6 +61,15 @@ def _move(system: Record, c: Array, axis: Axis, target: float, value: float, w: 
     if axis.along != ALONG_R0:
         c[axis.along] = value
     return place(system, c, axis, value if axis.along == ALONG_R0 else target, w)
+
+
+@kernel
+def _look(system: Record, c: Array, axis: Axis, target: float, value: float, b: Bracket, a: branches.Analysis) -> bool:
+    """Analyse a value of the axis as MIDDLE. False if it is infeasible."""
+    if not _move(system, c, axis, target, value, a.search.work):
+        return False
+    b.values[MIDDLE], b.counts[MIDDLE] = value, branches.analyse(system, c, b.tables[MIDDLE], a)
+    return True
 
 
 @kernel
@@ -125,6 +135,10 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
     """Write the boundaries between the ends LEFT and END as rows of `out`, and return their number."""
     if _is_degenerate(b, LEFT) and _is_degenerate(b, END):  # at a centre or on a line of equilibria, signs are rounding
         return 0
+    if _is_degenerate(b, LEFT) and not system.epidemic:  # equilibria may cross just there: start from before it
+        before = b.values[LEFT] - MERGED * max(abs(b.values[LEFT]), b.values[END] - b.values[LEFT])
+        if _look(system, c, axis, target, before, b, a) and b.counts[MIDDLE] == b.counts[END] > b.counts[LEFT]:
+            _assign(b, LEFT, MIDDLE)
     largest_real = 0.0
     for k in range(b.scale.size):
         b.scale[k] = np.finfo(np.float64).tiny
@@ -140,6 +154,8 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
         _assign(b, RIGHT, END)
         if not _narrow(system, c, axis, target, smallest_width, b, a):
             break
+        if b.counts[RIGHT] < b.counts[LEFT] and not system.epidemic:
+            _step_over_crossing(system, c, axis, target, b, a)
         found = _record(system, c, axis, target, CONTINUOUS * largest_real, b, a, out, found)
         _assign(b, LEFT, RIGHT)
     return found
@@ -161,9 +177,8 @@ def _narrow(
         if not 0.0 <= share <= 1.0 or evaluation % 8 == 7:
             share = 0.5
         middle = min(max(left + share * (right - left), left + 0.4 * width), right - 0.4 * width)
-        if not _move(system, c, axis, target, middle, a.search.work):
+        if not _look(system, c, axis, target, middle, b, a):
             return False
-        b.values[MIDDLE], b.counts[MIDDLE] = middle, branches.analyse(system, c, b.tables[MIDDLE], a)
         end = RIGHT if _difference(system, b, LEFT, MIDDLE)[0] else LEFT
         _assign(b, end, MIDDLE)
         if end == LEFT:
@@ -172,6 +187,14 @@ def _narrow(
             left_weight, right_weight = left_weight * (0.5 if moved == RIGHT else 1.0), 1.0
         moved = end
     return True
+
+
+@kernel
+def _step_over_crossing(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis) -> None:
+    """Equilibria that cross are one for a moment. If both are back just beyond RIGHT, move it there."""
+    beyond = min(b.values[RIGHT] + MERGED * max(abs(b.values[RIGHT]), b.values[END] - b.values[RIGHT]), b.values[END])
+    if _look(system, c, axis, target, beyond, b, a) and b.counts[MIDDLE] == b.counts[LEFT]:
+        _assign(b, RIGHT, MIDDLE)
 
 
 @kernel

@@ -59,7 +59,7 @@ def _precedes(system: Record, a: Array, b: Array) -> bool:
 def analyse(system: Record, c: Array, table: Array, a: Analysis) -> int:
     """Fill the table for a prepared point. Returns the number of branches."""
     found = equilibria.find(system, c, table, a.search)
-    lags, count, singular = c[system.at_lags : system.at_switches], 0, False
+    lags, count, singular = c[system.at_lags : system.at_switches], 0, 0
     for branch in range(min(found, MAX_BRANCHES)):
         row = table[branch]
         if np.isnan(row[0]):
@@ -67,15 +67,22 @@ def analyse(system: Record, c: Array, table: Array, a: Analysis) -> int:
             count += 1
             continue
         roots.linearise(system, c, row, a.spectrum)
-        root, row[UNSTABLE], row[STATUS], _ = roots.rightmost(lags, a.spectrum)
+        root, row[UNSTABLE], status, _ = roots.rightmost(lags, a.spectrum)
+        row[STATUS] = max(status, roots.SINGULAR if row[equilibria.DOUBLE] else roots.CERTAIN)
         row[REAL], row[IMAG] = root.real, root.imag
-        if singular and row[STATUS] == roots.SINGULAR:  # one more point on a line of equilibria
-            continue
-        singular |= row[STATUS] == roots.SINGULAR
+        singular += row[STATUS] == roots.SINGULAR
         if system.epidemic and branch > 0 and infected_total(system, row) == 0.0 and root.real > 0.0:
             continue  # a second disease-free state, such as the empty population, matters only if it attracts
         copy(row, table[count], row.size)
         count += 1
+    if singular > 2:  # two may be crossing, but more lie on a line of equilibria, for which the first stands
+        listed, count, seen = count, 0, False
+        for branch in range(listed):
+            on_line = table[branch, STATUS] == roots.SINGULAR
+            if not (on_line and seen):
+                copy(table[branch], table[count], table.shape[1])
+                count += 1
+            seen |= on_line
     for branch in range(int(system.epidemic) + 1, count):
         while branch > int(system.epidemic) and _precedes(system, table[branch], table[branch - 1]):
             for k in range(table.shape[1]):

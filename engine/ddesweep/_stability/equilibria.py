@@ -7,16 +7,18 @@ import numpy as np
 from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import expand, reduce
 from . import levels, reproduction
-from .newton import approach_positive, evaluate, factor, newton, set_typical, solve
+from .newton import evaluate, factor, newton, set_typical, solve
 
 MAX_BRANCHES = 16
+DOUBLE = -1
 SAME = 1e-7  # two equilibria are one if every state agrees to this
 NEARLY_LINEAR = 0.25
 SPREAD_STARTS, SPREAD_PER_STATE, MAX_SPREAD = 24, 8, 96
 SPREAD_DECADES = (0.7, 1.5, 4.0, 9.0)  # on either side of the typical size, taken in turn
 SCALINGS = (0.0, -1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e6)  # of the typical sizes all together
-INVADERS = (1e-4, 1.0)  # the size at which an absent state is put in, as a share of its typical size
-BEYOND = 3.3
+INVADERS = (1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4)  # sizes for an absent state, as shares of the largest typical size
+DEPLETED = 0.3  # the other states then; left as they are, Newton's first step would undo the invasion
+BEYOND = 3.3  # times the largest equilibrium found
 PROBE = 1e-5  # the relative step of the difference that gives the curvature
 NEARBY = 0.1  # in an epidemic the scan finds any partner further away than this
 
@@ -148,6 +150,7 @@ def _partner(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
 def find(system: Record, c: Array, found: Array, k: Search) -> int:
     """Fill the rows of `found` with equilibria, in no order but that row 0 of an epidemic is disease-free, or NaN.
 
+    Column DOUBLE marks those that coincide with their partner, as on a fold.
     Returns their number. MAX_BRANCHES + 1 means that there are too many.
     """
     n, w = system.n_kept, k.work
@@ -169,7 +172,9 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
         count = _from_spread(system, c, found, count, k)
     branch = 0
     while branch < min(count, MAX_BRANCHES):
+        found[branch, DOUBLE] = False
         if _partner(system, c, found[branch], w):
+            found[branch, DOUBLE] = same(w.x, found[branch], n)
             count = _try(system, c, found, count, w)
         for other in range(0 if scanned else branch):
             for i in range(n):
@@ -186,13 +191,16 @@ def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) 
         for i in range(n):
             w.x[i] = k.spread[start, i] * typical[i]
         count = _try(system, c, found, count, w)
-    known = min(count, MAX_BRANCHES)
-    for start in range(known + 1):  # from each equilibrium with what it lacks put in, and from the typical sizes
+    known, largest = min(count, MAX_BRANCHES), 0.0
+    for size in typical:
+        largest = max(largest, size)
+    for branch in range(known):  # put in what an equilibrium lacks; a tiny history says nothing of how much
         for share in INVADERS:
+            lacks = False
             for i in range(n):
-                present = start < known and found[start, i] > 0.0
-                w.x[i] = found[start, i] if present else share * typical[i]
-            if approach_positive(system, c, w.x, w.solver):
+                lacks |= found[branch, i] == 0.0
+                w.x[i] = share * largest if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
+            if lacks:
                 count = _try(system, c, found, count, w)
     before = 1
     while before < count <= MAX_BRANCHES and not system.epidemic:  # evenly over the range of those found, and beyond

@@ -12,7 +12,6 @@ CONVERGED = 1e-10  # a relative step; convergence is quadratic, so the error aft
 VANISHING = 1e-12  # below this share of its typical size, a state is tried at exactly zero
 ROUNDING = 2e-15  # a residual, relative to the terms of its equation, that no step can improve
 SATISFIED = 1e-9  # the largest such residual that is still a solution
-LONGEST_LOG_STEP, CLOSE = 1.5, 1e-3
 
 
 class Solver(NamedTuple):
@@ -168,40 +167,12 @@ def _finish(system: Record, c: Array, x: Array, w: Solver) -> bool:
         changed |= w.trial[i] != x[i]
     if not changed:
         return True
-    solved = _residual(x, w, 0.0) <= np.sqrt(SATISFIED)  # or else it only slid towards a point such as 0/0
+    solved = _residual(x, w, 0.0) <= SATISFIED  # or else it only slid towards a point such as 0/0
     evaluate(system.steady, c, w.trial, w.f, w.jacobian)
     if _residual(w.trial, w, 0.0) <= SATISFIED:
         copy(w.trial, x, system.n_kept)
         return True
     return solved
-
-
-@kernel
-def approach_positive(system: Record, c: Array, x: Array, w: Solver) -> bool:
-    """Move a positive `x` close to a positive equilibrium, by Newton's method for f/x in log x.
-
-    That crosses orders of magnitude, and cannot be drawn to an equilibrium at which a population is absent.
-    """
-    n = system.n_kept
-    for _ in range(MAX_ITERATIONS):
-        evaluate(system.steady, c, x, w.f, w.jacobian)
-        for i in range(n):
-            for j in range(n):
-                w.lu[i, j] = (w.jacobian[i, j] * x[j] - (w.f[i] if i == j else 0.0)) / x[i]
-            w.step[i] = -w.f[i] / x[i]
-        if not factor(w.lu, w.pivots, n):
-            return False
-        solve(w.lu, w.pivots, n, w.step)
-        longest = 0.0
-        for i in range(n):
-            longest = max(longest, abs(w.step[i]))
-            if not np.isfinite(w.step[i]):
-                return False
-        for i in range(n):
-            x[i] *= np.exp(w.step[i] * min(1.0, LONGEST_LOG_STEP / longest))
-        if longest < CLOSE:
-            return True
-    return False
 
 
 @kernel

@@ -110,6 +110,12 @@ def reproduction_number(system: Record, c: Array, w: Work) -> float:
             return np.nan
         for j in range(m):
             s.lu[i, j] = inflow[infected[i], infected[j]] - s.jacobian[infected[i], infected[j]]
+    for j in range(m):  # a class that acts on none, like a latent one that is left by a delay alone, may have any exit
+        idle = True
+        for i in range(m):
+            idle &= s.lu[i, j] == 0.0 and inflow[infected[i], infected[j]] == 0.0
+        if idle:
+            s.lu[j, j] = 1.0
     if not factor(s.lu, s.pivots, m):
         return np.nan
     for column in range(r):  # the rows of F V^-1 that are not zero, and the matching columns
