@@ -74,9 +74,9 @@ def job(model: Model | str, step: float, **tables: object) -> Callable[[int], fl
     return run
 
 
-def costs(jobs: dict[str, Callable[[int], float]]) -> dict[str, float]:
+def costs(jobs: dict[str, Callable[[int], float]], rounds: int) -> dict[str, float]:
     """Nanoseconds for each further step: a long run less a short one, which leaves out the work done once a point."""
-    seconds, steps = in_turn({(name, k): partial(run, k) for name, run in jobs.items() for k in (1, 4)}, rounds=3)
+    seconds, steps = in_turn({(name, k): partial(run, k) for name, run in jobs.items() for k in (1, 4)}, rounds=rounds)
     return {name: 1e9 * (seconds[name, 4] - seconds[name, 1]) / (steps[name, 4] - steps[name, 1]) for name in jobs}
 
 
@@ -93,7 +93,7 @@ def every_model() -> None:
         )
         for name, (model, parameter, step) in CASES.items()
     }
-    cost = costs(jobs)
+    cost = costs(jobs, rounds=6)
     print(f"{'':30}ns a step  over screening  x86 arithmetic: vector, scalar, calls")
     for name, line in zip(CASES, counts, strict=True):
         print(f"{name:30}{cost[name]:9.1f}{cost[name] / cost['screening']:16.1f}  {', '.join(line.split())}")
@@ -107,7 +107,8 @@ def hard_cases() -> None:
             "own": job("screening", 0.05, axes={"tau": np.linspace(0.5, 1.8, POINTS)}, history=START),
             "endemic": job("sirs_immunity", 0.1, axes={"beta": 3 * spread}, parameters={"tau": 2}, history=dying),
             "dying": job("sirs_immunity", 0.1, axes={"beta": 0.3 * spread}, parameters={"tau": 2}, history=dying),
-        }
+        },
+        rounds=20,
     )
     for what, ours, base, target in (
         ("Cost of a step when no two points share a delay", "own", "shared", "at most 1.5"),

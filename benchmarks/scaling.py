@@ -26,6 +26,12 @@ CUBE = (
 R0 = {{ start = 0.5, stop = 10, num = {2} }}
 """
 )
+WAVES = """
+model = "sirs_immunity"
+[axes]
+tau = { start = 0, stop = 60, num = 300 }
+R0 = { start = 0.5, stop = 8, num = 150 }
+"""
 SHORT_RUN = 2
 
 
@@ -60,19 +66,30 @@ def threads(folder: Path) -> None:
     )
 
 
-def processes(folder: Path) -> None:
+def headline_on_processes(folder: Path) -> None:
+    processes(folder, "the headline map", CUBE.format(100, 100, 100, t_end=3000))
+
+
+def waves_on_processes(folder: Path) -> None:
+    processes(folder, "costlier points", WAVES)
+
+
+def processes(folder: Path, name: str, text: str) -> None:
     path, seconds = folder / "s.toml", {}
-    path.write_text(CUBE.format(100, 100, 100, t_end=3000))
+    path.write_text(text)
     chunks = len(tiles.tiling(plan.read(path)))
     for count in (1, 2):
         loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
-            ddesweep.sweep("screening", {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
+            ddesweep.sweep(plan.read(path).model, {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
             began, busy = time.perf_counter(), time.process_time()
             ddesweep.run(path, folder / "s.nc", overwrite=True, client=client).close()
             seconds[count], busy = time.perf_counter() - began, time.process_time() - busy
     report(
-        "Two worker processes over one", seconds[1] / seconds[2], "1.8", f"{seconds[2]:.0f} s and {seconds[1]:.0f} s"
+        f"Two worker processes over one ({name})",
+        seconds[1] / seconds[2],
+        "1.8",
+        f"{seconds[2]:.0f} s and {seconds[1]:.0f} s",
     )
     detail = f"a chunk: worker {1e3 * seconds[1] / chunks:.0f} ms; driver {1e3 * busy / chunks:.0f} ms"
     report("Workers that keep one driver busy", seconds[1] / busy, "none", detail)
@@ -82,6 +99,6 @@ if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:
         command(Path(scratch), CUBE.format(10, 10, 10, t_end=3000))  # compiles
-        for part in (growth, threads, processes):
+        for part in (growth, threads, headline_on_processes, waves_on_processes):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(Path(scratch))
