@@ -85,9 +85,9 @@ def why_undetermined(dataset: xr.Dataset) -> str:
     facts = structure(model._symbolic)
     if facts.switches or facts.frequencies or facts.drifts:
         return "the equations depend on t, so equilibria say nothing. Read `behaviour`."
-    unread = [model.states[i] for i in facts.accumulators if all(law.dependent != i for law in facts.laws)]
-    if unread and not facts.laws:
-        return f"no equation uses {', '.join(unread)}, which only adds up and has no rest of its own. Remove it."
+    if facts.accumulators and not facts.laws:
+        unread = ", ".join(model.states[i] for i in facts.accumulators)
+        return f"no equation uses {unread}, which only adds up and has no rest of its own. Remove it."
     if facts.laws:
         return (
             "this closed population may rest anywhere on a line of equilibria, as when immunity lasts for ever or "

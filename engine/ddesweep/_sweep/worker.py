@@ -108,7 +108,7 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
 
 
 def _stability_fields(system: Record, points: stability.Points, found: stability.Equilibria) -> Fields:
-    absent = ~(found.tables[:, :, branches.STATUS] != branches.ABSENT)
+    absent = found.tables[:, :, branches.STATUS] == branches.ABSENT
     real, imag, unstable = (
         np.where(absent, np.nan, found.tables[:, :, k]) for k in (branches.REAL, branches.IMAG, branches.UNSTABLE)
     )
