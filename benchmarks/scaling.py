@@ -1,11 +1,14 @@
 """Time and memory as sweeps grow, two workers against one, and what a chunk costs the driver. Unix only."""
 
+import functools
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from statistics import fmean
 
 from distributed import Client, LocalCluster
 
@@ -32,7 +35,9 @@ model = "sirs_immunity"
 tau = { start = 0, stop = 60, num = 300 }
 R0 = { start = 0.5, stop = 8, num = 150 }
 """
+SWEEPS = {"the headline map at a million points": CUBE.format(100, 100, 100, t_end=3000), "costlier points": WAVES}
 SHORT_RUN = 2
+ROUNDS = 4
 
 
 def command(folder: Path, text: str, *options: str) -> tuple[float, float]:
@@ -59,46 +64,55 @@ def growth(folder: Path) -> None:
         report(f"Peak memory, likewise ({name})", large / small, "at most 1.3", f"{large:.0f} MB and {small:.0f} MB")
 
 
+def two_over_one(what: str, seconds_with: Callable[[int], float]) -> float:
+    """Report the ratio of the total times, and return one worker's mean time.
+
+    A shared machine's speed drifts by more than the margin in question, so the runs go 1, 2, 2, 1, 1, 2, ...
+    """
+    seconds = {1: list[float](), 2: list[float]()}
+    for turn in range(ROUNDS):
+        for count in (2, 1) if turn % 2 else (1, 2):
+            seconds[count].append(seconds_with(count))
+    rounds = ", ".join(f"{one:.1f}/{two:.1f}" for one, two in zip(seconds[1], seconds[2], strict=True))
+    one, two = fmean(seconds[1]), fmean(seconds[2])
+    report(what, one / two, "1.8", f"{one:.1f} s and {two:.1f} s; by round {rounds}")
+    return one
+
+
 def threads(folder: Path) -> None:
-    one, two = (command(folder, CUBE.format(100, 100, 100, t_end=3000), "--workers", n)[0] for n in "12")
-    report(
-        "Two threads over one", one / two, "1.8", f"the headline map at a million points: {two:.0f} s and {one:.0f} s"
-    )
+    for name, text in SWEEPS.items():
+        two_over_one(
+            f"Two threads over one ({name})", lambda count, text=text: command(folder, text, f"--workers={count}")[0]
+        )
 
 
-def headline_on_processes(folder: Path) -> None:
-    processes(folder, "the headline map", CUBE.format(100, 100, 100, t_end=3000))
+def on_processes(path: Path, busy: list[float], count: int) -> float:
+    """Seconds for a sweep on a warm cluster. With two workers, this process's processor time is added to `busy`."""
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        ddesweep.sweep(plan.read(path).model, {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
+        began, used = time.perf_counter(), time.process_time()
+        ddesweep.run(path, path.with_suffix(".nc"), overwrite=True, client=client).close()
+        if count == 2:
+            busy.append(time.process_time() - used)
+        return time.perf_counter() - began
 
 
-def waves_on_processes(folder: Path) -> None:
-    processes(folder, "costlier points", WAVES)
-
-
-def processes(folder: Path, name: str, text: str) -> None:
-    path, seconds = folder / "s.toml", {}
-    path.write_text(text)
-    chunks = len(tiles.tiling(plan.read(path)))
-    for count in (1, 2):
-        loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
-            ddesweep.sweep(plan.read(path).model, {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
-            began, busy = time.perf_counter(), time.process_time()
-            ddesweep.run(path, folder / "s.nc", overwrite=True, client=client).close()
-            seconds[count], busy = time.perf_counter() - began, time.process_time() - busy
-    report(
-        f"Two worker processes over one ({name})",
-        seconds[1] / seconds[2],
-        "1.8",
-        f"{seconds[2]:.0f} s and {seconds[1]:.0f} s",
-    )
-    detail = f"a chunk: worker {1e3 * seconds[1] / chunks:.0f} ms; driver {1e3 * busy / chunks:.0f} ms"
-    report("Workers that keep one driver busy", seconds[1] / busy, "none", detail)
+def processes(folder: Path) -> None:
+    for name, text in SWEEPS.items():
+        path, busy = folder / "s.toml", list[float]()
+        path.write_text(text)
+        worker = two_over_one(f"Two worker processes over one ({name})", functools.partial(on_processes, path, busy))
+        chunks, driver = len(tiles.tiling(plan.read(path))), fmean(busy)
+        detail = f"a chunk: worker {1e3 * worker / chunks:.0f} ms; driver and scheduler {1e3 * driver / chunks:.1f} ms"
+        report("Workers that keep one driver busy", worker / driver, "none", detail)
 
 
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:
-        command(Path(scratch), CUBE.format(10, 10, 10, t_end=3000))  # compiles
-        for part in (growth, threads, headline_on_processes, waves_on_processes):
+        for first in (CUBE.format(10, 10, 10, t_end=3000), WAVES.replace("num = 300", "num = 2")):
+            command(Path(scratch), first)  # compiles
+        for part in (growth, threads, processes):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(Path(scratch))
