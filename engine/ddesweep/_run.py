@@ -16,8 +16,8 @@ from ._files import check_output, replacing
 from ._model import catalogue
 from ._model.model import Formulas, ModelLike, load_model
 from ._model.validation import Count, Table, validated
-from ._results import assembly, budget, netcdf, schema
-from ._sweep import checkpoints, execution, tiles, worker
+from ._results import assembly, budget, netcdf, schema, writing
+from ._sweep import checkpoints, cluster, execution, packing, tiles, worker
 from ._sweep import plan as plans
 from ._sweep.checkpoints import Checkpoints
 from ._sweep.plan import Plan
@@ -93,7 +93,7 @@ def _dataset(plan: Plan, *settings: Any) -> xr.Dataset:
     budget.check_memory(plan)
     tiling, chunks = tiles.tiling(plan), dict[int, bytes]()
     _compute(plan, tiling, chunks, options)
-    return assembly.in_memory(plan, tiling, lambda number: worker.unpack(chunks[number]))
+    return assembly.in_memory(plan, tiling, lambda number: packing.unpack(chunks[number]))
 
 
 def to_file(plan: Plan, output: Path, options: Options) -> None:
@@ -107,12 +107,7 @@ def to_file(plan: Plan, output: Path, options: Options) -> None:
             budget.check_disk(plan, output, chunks.size())
             _compute(plan, tiling, chunks, options)
             with replacing(output, chunks.folder) as temporary:
-                try:
-                    netcdf.write(temporary, plan, tiling, lambda number: worker.unpack(chunks[number]))
-                except RunError:
-                    raise
-                except RuntimeError as error:  # all that netCDF says of a full disk
-                    raise OSError(0, f"{error}; is the disk full?") from error
+                writing.write(temporary, plan, tiling, lambda number: packing.unpack(chunks[number]))
                 if output.exists() and not options.overwrite:
                     raise RunError(f"{output}: appeared during the run, and is left as it is; {kept}")
     except OSError as error:
@@ -138,7 +133,8 @@ def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, b
             with lock:
                 bar.update(tiling.points(number))
 
+        work = execution.Work(plan, tiling, missing, store, for_file=isinstance(chunks, Checkpoints))
         if options.client is not None:
-            execution.on_cluster(plan, tiling, missing, store, options.client)
+            cluster.on_cluster(work, options.client)
         else:
-            execution.on_threads(plan, tiling, missing, store, options.workers or execution.default_workers())
+            execution.on_threads(work, options.workers or execution.default_workers())

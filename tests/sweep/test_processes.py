@@ -27,14 +27,14 @@ STALLING_DRIVER = """
 import pathlib, time
 from ddesweep._cli.main import main
 from ddesweep._results import assembly
-values, calls = assembly._values, []
+pieces = assembly.pieces
 def stall(*arguments):
-    calls.append(1)
-    if len(calls) == 100:
-        pathlib.Path("assembling").touch()
-        time.sleep(600)
-    return values(*arguments)
-assembly._values = stall
+    for count, piece in enumerate(pieces(*arguments)):
+        if count == 100:
+            pathlib.Path("assembling").touch()
+            time.sleep(600)
+        yield piece
+assembly.pieces = stall
 main()
 """
 

@@ -34,7 +34,7 @@ def run(
         from .. import _run
         from .._files import check_output
         from .._results import netcdf, summary
-        from .._sweep import execution
+        from .._sweep import cluster, execution
 
         plan = _run.read_plan(sweep)
         if dry_run:
@@ -43,7 +43,7 @@ def run(
         if plan.source and target.exists() and target.samefile(plan.source) and not netcdf.is_netcdf(target):
             raise InputError(f"{target}: is the sweep file itself; choose another name for the output")
         check_output(target, overwrite)
-        with execution.connected(scheduler) if scheduler else contextlib.nullcontext() as client:
+        with cluster.connected(scheduler) if scheduler else contextlib.nullcontext() as client:
             _run.to_file(
                 plan, target, _run.Options(overwrite=overwrite, workers=workers, client=client, progress=not quiet)
             )

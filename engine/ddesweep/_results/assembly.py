@@ -9,13 +9,14 @@ import xarray as xr
 
 from .._kernels.jit import Array
 from .._stability.boundaries import MERGED
+from .._sweep.packing import BOUNDARY, Fields, Unpacked
 from .._sweep.plan import SAMPLE, Plan
 from .._sweep.tiles import Tiling
-from .._sweep.worker import Fields
 from . import schema
 from .schema import BRANCH, CROSSING, PEAK, Variable
 
-Chunks = Callable[[int], Fields]
+Chunks = Callable[[int], Unpacked]
+Piece = tuple[str, tuple[slice, ...], Array | bytes]  # a variable, a place in it, and values or a compressed block
 Create = Callable[[str, tuple[str, ...], str, Any, schema.Attributes], Any]  # name, dimensions, type, fill, attributes
 
 COORDINATE_PIECE = 2**16
@@ -24,10 +25,10 @@ COORDINATE_PIECE = 2**16
 def widths(plan: Plan, tiling: Tiling, chunks: Chunks) -> dict[str, int]:
     """The sizes of the extra dimensions: the most that any point needs, and at least 1."""
     sizes = {name: 1 for variable in schema.variables(plan) for name in variable.extra}
-    for _, fields, crossings in _walk(tiling, chunks) if sizes else ():
-        needs = {BRANCH: fields["root_real"].shape[1]} if BRANCH in sizes else {}
+    for _, chunk, crossings in _walk(tiling, chunks) if sizes else ():
+        needs = {BRANCH: chunk.width("root_real")} if BRANCH in sizes else {}
         if PEAK in sizes:
-            needs[PEAK] = fields["peaks"].shape[1]
+            needs[PEAK] = chunk.width("peaks")
         if crossings:
             needs[BRANCH] = max(needs[BRANCH], crossings["boundary_branch"].max(initial=0) + 1)
             needs[CROSSING] = crossings[CROSSING].max(initial=0) + 1
@@ -35,8 +36,8 @@ def widths(plan: Plan, tiling: Tiling, chunks: Chunks) -> dict[str, int]:
     return sizes
 
 
-def fill(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int], create: Create) -> None:
-    """Make every variable with `create`, which returns something to assign slices to, and write it."""
+def define(plan: Plan, extra: Mapping[str, int], create: Create) -> None:
+    """Make every variable with `create`, which returns something to assign slices to, and write the coordinates."""
     for name, attributes in schema.coordinates(plan).items():
         dimension = SAMPLE if plan.sampling else name
         target, size = create(name, (dimension,), "f8", None, attributes), plan.sizes[dimension]
@@ -50,22 +51,27 @@ def fill(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int], c
         create(name, (name,), "i4", None, {"long_name": meaning, "units": "1"})[:] = np.arange(size, dtype="i4")
 
     shared = {"coordinates": " ".join(plan.columns)} if plan.sampling else {}
-    targets = [
-        (v, create(v.name, v.dimensions(plan), v.dtype, v.fill if v.may_miss else None, v.attributes | shared))
-        for v in schema.variables(plan)
-    ]
-    for number, fields, crossings in _walk(tiling, chunks):
+    for v in schema.variables(plan):
+        create(v.name, v.dimensions(plan), v.dtype, v.fill if v.may_miss else None, v.attributes | shared)
+
+
+def pieces(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int]) -> Iterator[Piece]:
+    """What goes where. Blocks leave out the branches and peaks that no point of their chunk has."""
+    variables = [(variable, variable.dimensions(plan)) for variable in schema.variables(plan)]
+    for number, chunk, crossings in _walk(tiling, chunks):
         box = tiling.box(number)
-        for variable, target in targets:
-            if variable.is_boundary and not crossings:
-                continue
-            place = tuple(box[name] for name in variable.dimensions(plan) if name in box)
-            shape = (*(part.stop - part.start for part in place), *(extra[name] for name in variable.extra))
-            target[(*place, ...)] = _values(variable, crossings if variable.is_boundary else fields, shape)
+        for variable, dimensions in variables:
+            place = tuple(box[name] for name in dimensions if name in box)
+            if variable.source in chunk.blocks:
+                for index, block in np.ndenumerate(variable.select(chunk.blocks)):
+                    yield variable.name, (*place, *(slice(i, i + 1) for i in index)), block
+            elif fields := crossings if variable.is_boundary else chunk.fields:
+                shape = (*(part.stop - part.start for part in place), *(extra[name] for name in variable.extra))
+                yield variable.name, place, _values(variable, fields, shape)
 
 
 def _values(variable: Variable, fields: Fields, shape: tuple[int, ...]) -> Array:
-    values = fields[variable.source] if variable.state is None else fields[variable.source][..., variable.state]
+    values = variable.select(fields)
     if not variable.extra:
         return values.reshape(shape)
     padded = np.full((math.prod(shape[: -len(variable.extra)]), *shape[-len(variable.extra) :]), variable.fill)
@@ -76,23 +82,23 @@ def _values(variable: Variable, fields: Fields, shape: tuple[int, ...]) -> Array
     return padded.reshape(shape)
 
 
-def _walk(tiling: Tiling, chunks: Chunks) -> Iterator[tuple[int, Fields, Fields]]:
+def _walk(tiling: Tiling, chunks: Chunks) -> Iterator[tuple[int, Unpacked, Fields]]:
     """Each chunk in turn. With the last chunk of a set of lines come all the boundaries on those lines."""
     pending: list[Fields] = []
     for number in range(len(tiling)):
-        fields, crossings = chunks(number), {}
+        chunk, crossings = chunks(number), {}
         if tiling.along is not None:
             axis, extent = list(tiling.sizes).index(tiling.along), tiling.extent(number)
-            after, points = math.prod(extent[axis + 1 :]), fields["boundary_point"]
+            after, points = math.prod(extent[axis + 1 :]), chunk.fields["boundary_point"]
             line = points // (after * extent[axis]) * after + points % after
             if len(line) or not pending:
-                pending.append({name: f for name, f in fields.items() if name.startswith("boundary_")} | {"line": line})
+                pending.append({key: f for key, f in chunk.fields.items() if key.startswith(BOUNDARY)} | {"line": line})
             if (number + 1) % tiling.counts[tiling.along] == 0:
                 crossings, pending = (
                     _numbered({name: np.concatenate([p[name] for p in pending]) for name in pending[0]}),
                     [],
                 )
-        yield number, fields, crossings
+        yield number, chunk, crossings
 
 
 def _numbered(found: Fields) -> Fields:
@@ -124,7 +130,9 @@ def in_memory(plan: Plan, tiling: Tiling, chunks: Chunks) -> xr.Dataset:
         raw[name] = (dimensions, values, attributes | ({} if missing is None else {"_FillValue": missing}))
         return values
 
-    fill(plan, tiling, chunks, extra, create)
+    define(plan, extra, create)
+    for variable, place, values in pieces(plan, tiling, chunks, extra):
+        raw[variable][1][place] = values
     dataset = xr.decode_cf(
         xr.Dataset(raw, attrs=schema.global_attributes(plan)), decode_times=False, decode_timedelta=False
     )

@@ -15,7 +15,7 @@ from .._sweep.tiles import Chunk
 from . import schema
 
 TYPICAL_WIDTHS = {schema.BRANCH: 2, schema.CROSSING: 1, schema.PEAK: 4}
-DISK_FACTOR = 1.5  # the checkpoints, which are not compressed, stand beside the file until it is complete
+DISK_FACTOR = 1.5  # the checkpoints stand beside the file until it is complete; both are compressed
 MEMORY_FACTOR = 2.5  # the chunks stand beside the arrays, and decoding copies some of those
 TRIAL_SECONDS = 1.0
 TRIAL_SIZES = (32, 128, 512, 2048)

@@ -1,13 +1,11 @@
-"""Result files: writing them, opening them, and reading back the sweep that made them."""
+"""Result files: opening them, and reading back the sweep that made them."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from .._errors import InputError, located
 from .._model import model as models
@@ -16,40 +14,11 @@ from .._model.validation import validated
 from .._sweep import plan as plans
 from .._sweep.plan import SAMPLE, STORED, Plan
 from .._sweep.settings import SweepFile
-from .._sweep.tiles import Tiling
-from . import assembly, schema
+from . import schema
 
-COMPRESSION_LEVEL = 1  # higher levels take several times as long, and gain little on floats
-CHUNK_CACHE_BYTES = 2**16  # chunks are written whole and once; the default would keep megabytes for each variable
 _SIGNATURES = (b"\x89HDF", b"CDF")
 
 Result = xr.Dataset | str | os.PathLike[str]
-
-
-def write(path: Path, plan: Plan, tiling: Tiling, chunks: assembly.Chunks) -> None:
-    extra = assembly.widths(plan, tiling, chunks)
-    chunking = tiling.shape | extra
-    # The C library is not thread-safe, and xarray may be reading another file.
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
-        file.setncatts(schema.global_attributes(plan))
-        for name, size in (plan.sizes | extra).items():
-            file.createDimension(name, size)
-
-        def create(
-            name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes
-        ) -> Any:
-            storage: dict[str, Any] = {}
-            if dimensions:
-                storage = {"compression": "zlib", "complevel": COMPRESSION_LEVEL, "shuffle": True}
-                storage |= {"chunksizes": [chunking[d] for d in dimensions], "chunk_cache": CHUNK_CACHE_BYTES}
-            variable = file.createVariable(
-                name, dtype, dimensions, fill_value=False if missing is None else missing, **storage
-            )
-            variable.setncatts(attributes)
-            variable.set_auto_maskandscale(False)
-            return variable
-
-        assembly.fill(plan, tiling, chunks, extra, create)
 
 
 def is_netcdf(path: Path) -> bool:

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, located
+from .._kernels.jit import Array
 from .._labels import MISSING, Behaviour, BoundaryKind, Region, Remark
 from .._model.model import Model, to_text
 from .._sweep import worker
+from .._sweep.packing import Fields
 from .._sweep.plan import R0, SAMPLE, Plan
 
 FORMAT_VERSION = 1
@@ -45,6 +47,9 @@ class Variable:
     @property
     def is_boundary(self) -> bool:
         return CROSSING in self.extra
+
+    def select(self, fields: Fields) -> Array:
+        return fields[self.source] if self.state is None else fields[self.source][..., self.state]
 
     def dimensions(self, plan: Plan) -> tuple[str, ...]:
         return (*(name for name in plan.sizes if not (self.is_boundary and name == plan.along)), *self.extra)

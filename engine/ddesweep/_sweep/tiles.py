@@ -2,16 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from .._kernels.jit import Array
-from .plan import Plan
+from .plan import SAMPLE, Plan
 
 # The size depends on the sweep alone, so that a run can be resumed with any number of workers.
 CHUNKS_WANTED = 64
 SMALLEST, USUAL, LARGEST = 32, 1024, 4096  # points; below USUAL, the lanes that idle at a chunk's end begin to tell
 LARGEST_STATE_VALUES = 2**16  # points times states
+
+
+class Outline(TypedDict):
+    """A chunk by the edges of its box, which is far less to send than its points. A plain dict, as a Job is."""
+
+    extent: dict[str, int]
+    values: dict[str, Array]  # on each edge; on that of `along`, neighbours outside the box come after its own
+    following: Array | None  # for each own value of `along`, the position of the next higher one, or -1
 
 
 @dataclass(frozen=True)
@@ -70,21 +79,31 @@ def tiling(plan: Plan) -> Tiling:
     return Tiling(plan.sizes, shape, plan.along)
 
 
-def chunk(plan: Plan, tiles: Tiling, number: int) -> Chunk:
+def outline(plan: Plan, tiles: Tiling, number: int) -> Outline:
     ranges = {name: np.arange(part.start, part.stop) for name, part in tiles.box(number).items()}
-    indices = {
-        name: grid.ravel() for name, grid in zip(ranges, np.meshgrid(*ranges.values(), indexing="ij"), strict=True)
-    }
-    own = math.prod(map(len, ranges.values()))
-    if plan.along is None:
-        return Chunk(plan.values_at(indices), own, np.zeros((0, 2), np.int64))
-    here, line = indices[plan.along], ranges[plan.along]
-    following = plan.axes[plan.along].successors(here)
-    stride = math.prod(len(ranges[name]) for name in list(ranges)[list(ranges).index(plan.along) + 1 :])
-    higher = np.arange(own) + (following - here) * stride
-    outside = (following >= 0) & ((following < line[0]) | (following > line[-1]))
-    higher[outside] = own + np.arange(outside.sum())
-    indices = {
-        name: np.concatenate([i, (following if name == plan.along else i)[outside]]) for name, i in indices.items()
-    }
-    return Chunk(plan.values_at(indices), own, np.column_stack([np.arange(own), higher])[following >= 0])
+    extent, following = {name: len(line) for name, line in ranges.items()}, None
+    if plan.along is not None:
+        line = ranges[plan.along]
+        following = plan.axes[plan.along].successors(line)
+        outside = (following >= 0) & ((following < line[0]) | (following > line[-1]))
+        ranges[plan.along] = np.concatenate([line, following[outside]])
+        following = np.where(following >= 0, following - line[0], -1)
+        following[outside] = len(line) + np.arange(outside.sum())
+    return {"extent": extent, "values": plan.values_at(ranges), "following": following}
+
+
+def chunk(outline: Outline, along: str | None) -> Chunk:
+    extent = outline["extent"]
+    own, pairs = math.prod(extent.values()), np.zeros((0, 2), np.int64)
+    indices = {name: grid.ravel() for name, grid in zip(extent, np.indices(tuple(extent.values())), strict=True)}
+    if along is not None and outline["following"] is not None:
+        following = outline["following"][indices[along]]
+        stride = math.prod(list(extent.values())[list(extent).index(along) + 1 :])
+        higher, outside = np.arange(own) + (following - indices[along]) * stride, following >= extent[along]
+        higher[outside] = own + np.arange(outside.sum())
+        pairs = np.column_stack([np.arange(own), higher])[following >= 0]
+        indices = {
+            name: np.concatenate([i, (following if name == along else i)[outside]]) for name, i in indices.items()
+        }
+    values = {name: line[indices[name if name in indices else SAMPLE]] for name, line in outline["values"].items()}
+    return Chunk(values, own, pairs)

@@ -1,8 +1,7 @@
 """Computing one chunk. A worker gets the model as text and the points as arrays, and needs no file of the driver's."""
 
 import functools
-import json
-import math
+import time
 from typing import Any
 
 import numpy as np
@@ -20,23 +19,27 @@ from .._model.text import parse_toml
 from .._stability import batch as stability
 from .._stability import branches
 from .._stability.boundaries import ALONG_R0, Axis
+from . import tiles
+from .packing import BOUNDARY, Fields, pack
 from .plan import R0, Plan
-from .tiles import Chunk
+from .tiles import Chunk, Outline
 
-Fields = dict[str, Array]  # the first dimension is the point, or for the fields of boundaries the boundary
 Job = dict[str, Any]  # only built-in types, so that a worker of another version can still read it, and refuse it
 
 TRIAL_POINTS = 16
+TASK_SECONDS = 2.0  # long beside what dask spends on a task, and little to lose or to wait for at the end
 
 
 def version() -> str:
     return ddesweep.__version__
 
 
-def job(plan: Plan) -> Job:
+def job(plan: Plan, block: tuple[int, ...] | None = None) -> Job:
+    """With `block`, the shape of a chunk of the file, results are compressed for that file."""
     return {
         "version": version(),
         "model": models.to_text(plan.model),
+        "block": block,
         "solve_for": plan.solve_for,
         "stability": plan.stability is not None,
         "along": plan.along,
@@ -92,7 +95,7 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
         fields |= {name: field[own] for name, field in _stability_fields(system, points, found).items()}
         if job["along"] is not None:
             crossings = stability.boundaries_between(system, points, found, axis, targets, chunk.pairs, cancel)
-            fields |= {f"boundary_{name}": field for name, field in vars(crossings).items() if name != "bracket"}
+            fields |= {BOUNDARY + name: field for name, field in vars(crossings).items() if name != "bracket"}
             fields["boundary_point"] = chunk.pairs[crossings.bracket, 0]
     if how := job["simulation"]:
         peaks = _model(job["model"]).states.index(how["peaks"]) if how["peaks"] else -1
@@ -137,22 +140,18 @@ def _behaviour_fields(result: behaviour.Behaviours) -> Fields:
     }
 
 
-def compute_packed(job: Job, values: dict[str, Array], own: int, pairs: Array) -> bytes:
-    """The task that a cluster runs."""
+def compute_packed(job: Job, outline: Outline, cancel: Array) -> bytes:
+    fields = compute(job, tiles.chunk(outline, job["along"]), cancel)
+    return pack(fields, job["block"] and (tuple(outline["extent"].values()), job["block"]))
+
+
+def cluster_task(job: Job, *outlines: Outline) -> list[bytes]:
+    """The first of these chunks, and as many more as there is time for."""
     if job["version"] != version():
         raise RunError(f"a worker has ddesweep {version()}, but this is {job['version']}; install the same on both")
-    return pack(compute(job, Chunk(values, own, pairs), np.zeros(1, np.uint8)))
-
-
-def pack(fields: Fields) -> bytes:
-    """A line that lists the fields, and then their bytes. `numpy.savez` takes longer than a cheap chunk does."""
-    header = json.dumps([(name, field.dtype.str, field.shape) for name, field in fields.items()])
-    return b"".join([header.encode(), b"\n", *(field.tobytes() for field in fields.values())])
-
-
-def unpack(content: bytes) -> Fields:
-    fields, offset = {}, content.index(b"\n") + 1
-    for name, dtype, shape in json.loads(content[:offset]):
-        fields[name] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape)
-        offset += fields[name].nbytes
-    return fields
+    results, deadline = [], time.monotonic() + TASK_SECONDS
+    for outline in outlines:
+        results.append(compute_packed(job, outline, np.zeros(1, np.uint8)))
+        if time.monotonic() >= deadline:
+            break
+    return results

@@ -1,0 +1,75 @@
+"""Writing a sweep's file. netCDF4 lays it out; h5py fills it, since only that takes blocks already compressed."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import netCDF4
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from .._errors import RunError
+from .._sweep.packing import COMPRESSION_LEVEL
+from .._sweep.plan import Plan
+from .._sweep.tiles import Tiling
+from . import assembly, schema
+
+CHUNK_CACHE_BYTES = 2**16  # chunks are written whole and once; the default would keep megabytes for each variable
+
+
+def write(path: Path, plan: Plan, tiling: Tiling, chunks: assembly.Chunks) -> None:
+    extra = assembly.widths(plan, tiling, chunks)
+    # The C libraries are not thread-safe, and xarray may be reading another file.
+    with NETCDF4_PYTHON_LOCK:
+        try:
+            _lay_out(path, plan, tiling, extra)
+            _fill(path, assembly.pieces(plan, tiling, chunks, extra))
+        except RunError:
+            raise
+        except (OSError, RuntimeError) as error:
+            raise _plainly(error) from error
+
+
+def _plainly(error: Exception) -> OSError:
+    """HDF5 buries the system's reason in lines of detail, and netCDF drops it."""
+    if found := re.search(r"errno = (\d+)", str(error)):
+        return OSError(int(found[1]), os.strerror(int(found[1])))
+    return OSError(0, f"{getattr(error, 'strerror', None) or error}; is the disk full?")
+
+
+def _lay_out(path: Path, plan: Plan, tiling: Tiling, extra: Mapping[str, int]) -> None:
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(schema.global_attributes(plan))
+        for name, size in (plan.sizes | dict(extra)).items():
+            file.createDimension(name, size)
+
+        def create(
+            name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes
+        ) -> Any:
+            storage: dict[str, Any] = {}
+            if dimensions:
+                # A block holds one branch or peak: its worker cannot know how many the whole sweep will have.
+                in_blocks = dimensions[0] in tiling.shape and schema.CROSSING not in dimensions
+                sizes = [tiling.shape.get(d) or (1 if in_blocks else extra[d]) for d in dimensions]
+                storage = {"compression": "zlib", "complevel": COMPRESSION_LEVEL, "shuffle": True}
+                storage |= {"chunksizes": sizes, "chunk_cache": CHUNK_CACHE_BYTES}
+            variable = file.createVariable(
+                name, dtype, dimensions, fill_value=False if missing is None else missing, **storage
+            )
+            variable.setncatts(attributes)
+            variable.set_auto_maskandscale(False)
+            return variable
+
+        assembly.define(plan, extra, create)
+
+
+def _fill(path: Path, pieces: Iterable[assembly.Piece]) -> None:
+    with h5py.File(path, "r+", rdcc_nbytes=0, locking=False) as file:  # nobody else knows the name yet
+        targets = dict(file)
+        for name, place, content in pieces:
+            if isinstance(content, bytes):
+                targets[name].id.write_direct_chunk(tuple(part.start for part in place), content)
+            else:
+                targets[name][place] = content
