@@ -11,7 +11,7 @@ import xarray as xr
 from pydantic import Field
 from tqdm import tqdm
 
-from ._errors import InputError, RunError
+from ._errors import InputError, RunError, located
 from ._files import check_output, replacing
 from ._model import catalogue
 from ._model.model import Formulas, ModelLike, load_model
@@ -105,6 +105,8 @@ def to_file(plan: Plan, output: Path, options: Options) -> None:
         with checkpoints.claimed(output, plan, tiling) as chunks:
             check_output(output, options.overwrite)  # another job may have finished since
             budget.check_disk(plan, output, chunks.size())
+            with located(output):
+                writing.check_folder(chunks.folder)
             _compute(plan, tiling, chunks, options)
             with replacing(output, chunks.folder) as temporary:
                 writing.write(temporary, plan, tiling, lambda number: packing.unpack(chunks[number]))

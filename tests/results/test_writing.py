@@ -53,6 +53,13 @@ def test_names_beyond_ascii(tmp_path, name):
     np.testing.assert_allclose(result[f"{model.states[0]}_mean"], [2, 3])
 
 
+@pytest.mark.parametrize("path", [" a.nc", "c:/a.nc", "file:/a.nc"])
+def test_paths_that_netcdf_would_misread(tmp_path, monkeypatch, path):
+    monkeypatch.chdir(tmp_path)
+    stored_and_in_memory(path, "sirs_immunity", {"tau": [1, 9]}, simulation=False)
+    assert (tmp_path / path).is_file()
+
+
 @pytest.mark.parametrize(("share", "reason"), [(0.2, "disk full?;"), (0.9, "written: File too large;")])
 def test_a_file_that_outgrows_its_quota_loses_nothing(tmp_path, share, reason):
     text = 'model = "sirs_immunity"\nsimulation = false\n[axes]\ntau = {0}\nR0 = {0}'

@@ -84,6 +84,9 @@ def test_refusals_come_before_any_computing(tmp_path, computed, monkeypatch):
         small(tmp_path / "a.nc")
     with pytest.raises(InputError, match="cannot be written"):
         small(tmp_path / "a.nc" / "b.nc")
+    for name in ("b\\c.nc", "\udcff.nc"):
+        with pytest.raises(InputError, match="UTF-8, without a backslash"):
+            small(tmp_path / name)
     monkeypatch.setattr(budget, "result_bytes", lambda plan: 10**18)
     with pytest.raises(InputError, match="of disk"):
         small(tmp_path / "b.nc")

@@ -69,10 +69,3 @@ def test_a_failing_task_is_reported_and_finished_chunks_are_kept(client, offered
         line(client=client, output=tmp_path / "a.nc")
     in_flight = 2 * cluster.TASKS_PER_THREAD * cluster.CHUNKS_PER_TASK
     assert len(list(tmp_path.glob("*/*.chunk"))) >= CHUNKS - in_flight - 4
-
-
-def test_a_worker_of_another_version_that_joins_late_is_refused(client, monkeypatch):
-    job = worker.job
-    monkeypatch.setattr(worker, "job", lambda *arguments: job(*arguments) | {"version": "99"})
-    with pytest.raises(RunError, match="but this is 99; install the same"):
-        line(client=client)

@@ -167,10 +167,15 @@ def test_two_workers_and_then_one_of_them_killed(start, cluster, tmp_path, undis
     assert_complete(tmp_path, undisturbed)
 
 
-def test_a_worker_of_another_version_is_refused(cluster, tmp_path):
+@pytest.mark.parametrize(
+    ("stand_in", "version"), [("types.SimpleNamespace(__version__='0.0.1')", "0.0.1"), ("None", "not installed")]
+)
+def test_a_worker_of_another_version_is_refused_even_if_it_joins_late(start, cluster, tmp_path, stand_in, version):
     file, add_worker = cluster
-    add_worker("--preload", "import ddesweep; ddesweep.__version__ = '0.0.1'")
-    result = command("run", "s.toml", "--scheduler", file, cwd=tmp_path)
-    assert result.returncode == 1
-    assert "ddesweep is 0.0.1" in result.stderr
-    assert "Traceback" not in result.stderr
+    driver = start(*COMMAND, "run", "s.toml", "--scheduler", file)
+    until((tmp_path / "s.nc.checkpoints").exists, driver)
+    add_worker("--preload", f"import sys, types; sys.modules['ddesweep'] = {stand_in}")
+    message = driver.communicate(timeout=PATIENCE)[1]
+    assert driver.returncode == 1
+    assert f"ddesweep is {version}" in message
+    assert "Traceback" not in message

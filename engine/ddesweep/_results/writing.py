@@ -2,6 +2,7 @@
 
 import os
 import re
+import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,8 @@ import h5py
 import netCDF4
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from .._errors import RunError
-from .._sweep.packing import COMPRESSION_LEVEL
+from .._errors import InputError, RunError
+from .._sweep.packing import COMPRESSION_LEVEL, compressed
 from .._sweep.plan import Plan
 from .._sweep.tiles import Tiling
 from . import assembly, schema
@@ -29,18 +30,32 @@ def write(path: Path, plan: Plan, tiling: Tiling, chunks: assembly.Chunks) -> No
         except RunError:
             raise
         except (OSError, RuntimeError) as error:
-            raise _plainly(error) from error
+            raise _plainly(error) from None
 
 
 def _plainly(error: Exception) -> OSError:
-    """HDF5 buries the system's reason in lines of detail, and netCDF drops it."""
+    """HDF5 buries the system's reason in lines of detail, and netCDF's RuntimeError has none."""
     if found := re.search(r"errno = (\d+)", str(error)):
         return OSError(int(found[1]), os.strerror(int(found[1])))
-    return OSError(0, f"{getattr(error, 'strerror', None) or error}; is the disk full?")
+    return error if isinstance(error, OSError) else OSError(0, f"{error}; is the disk full?")
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a place where the system can write but the netCDF library cannot."""
+    probe = folder.absolute() / f".{uuid.uuid4().hex}.partial"
+    try:
+        with NETCDF4_PYTHON_LOCK:
+            netCDF4.Dataset(probe, "w").close()
+    except (OSError, RuntimeError, UnicodeError) as error:
+        odd = isinstance(error, UnicodeError) or "\\" in probe.as_posix()
+        reason = "netCDF takes only paths in UTF-8, without a backslash" if odd else _plainly(error).strerror
+        raise InputError(f"cannot be written: {reason}") from None
+    finally:
+        probe.unlink(missing_ok=True)
 
 
 def _lay_out(path: Path, plan: Plan, tiling: Tiling, extra: Mapping[str, int]) -> None:
-    with netCDF4.Dataset(path, "w") as file:
+    with netCDF4.Dataset(path.absolute(), "w") as file:  # a relative path may be taken for a URL
         file.setncatts(schema.global_attributes(plan))
         for name, size in (plan.sizes | dict(extra)).items():
             file.createDimension(name, size)
@@ -67,9 +82,14 @@ def _lay_out(path: Path, plan: Plan, tiling: Tiling, extra: Mapping[str, int]) -
 
 def _fill(path: Path, pieces: Iterable[assembly.Piece]) -> None:
     with h5py.File(path, "r+", rdcc_nbytes=0, locking=False) as file:  # nobody else knows the name yet
-        targets = dict(file)
+        targets = {name: (target, target.dtype, target.chunks) for name, target in file.items()}
         for name, place, content in pieces:
-            if isinstance(content, bytes):
-                targets[name].id.write_direct_chunk(tuple(part.start for part in place), content)
-            else:
-                targets[name][place] = content
+            target, dtype, shape = targets[name]
+            if shape is None:
+                target[()] = content
+                continue
+            # Every other piece is one chunk of the file. Assigning it would be slower, and can swallow a Ctrl-C.
+            if not isinstance(content, bytes):
+                content = compressed(content.astype(dtype), (content.shape, shape))
+            corner = [part.start for part in place] + [0] * (len(shape) - len(place))
+            target.id.write_direct_chunk(corner, content)

@@ -1,13 +1,13 @@
 """Handing chunks to a dask cluster. Each result goes to `store` and is then forgotten."""
 
+import importlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, RunError
-from . import worker
 from .execution import Work
 
 TASKS_PER_THREAD = 2  # one to work on, and one at hand
@@ -19,8 +19,7 @@ def on_cluster(work: Work, client: Any) -> None:
     """A task costs the driver more than a chunk does, so it is offered several, and hands back what takes too long."""
     import distributed
 
-    waiting, running = deque(work.numbers), dict[Any, list[int]]()
-    _check_workers(client)
+    task, waiting, running = _task(), deque(work.numbers), dict[Any, list[int]]()
     finished = distributed.as_completed(loop=client.loop)
     try:
         while waiting or running:
@@ -28,7 +27,7 @@ def on_cluster(work: Work, client: Any) -> None:
             while waiting and len(running) < slots:
                 # Tasks shrink towards the end, so that the workers finish together.
                 numbers = [waiting.popleft() for _ in range(min(max(len(waiting) // slots, 1), CHUNKS_PER_TASK))]
-                future = client.submit(worker.cluster_task, work.job, *map(work.outline, numbers), pure=False)
+                future = client.submit(task, work.job, *map(work.outline, numbers), pure=False)
                 running[future] = numbers
                 finished.add(future)
             # Failures come last, so that what is finished is kept.
@@ -43,29 +42,35 @@ def on_cluster(work: Work, client: Any) -> None:
             future.release()
 
 
+def _task() -> Callable[..., list[bytes] | str]:
+    """A local function travels whole, and so can answer from a worker with any version of the package, or none."""
+
+    def compute(job: Any, *outlines: Any) -> list[bytes] | str:
+        import distributed
+
+        try:
+            version = importlib.import_module("ddesweep").__version__
+        except ImportError:
+            version = "not installed"
+        if version != job["version"]:
+            return f"on worker {distributed.get_worker().address} ddesweep is {version}, but here {job['version']}"
+        from ddesweep._sweep.worker import compute_several
+
+        return compute_several(job, outlines)
+
+    return compute
+
+
 def _result(future: Any) -> list[bytes]:
     try:
-        return list(future.result())
+        result: list[bytes] | str = future.result()
     except RunError:
         raise
     except Exception as error:
         raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
-
-
-def _check_workers(client: Any) -> None:
-    """Those that join later are checked by each task."""
-
-    def installed() -> str:  # a local function travels whole, and so reaches a worker that lacks the package
-        try:
-            return str(__import__("ddesweep").__version__)
-        except ImportError:
-            return "not installed"
-
-    for address, version in client.run(installed, on_error="ignore").items():
-        if version != worker.version():
-            raise RunError(
-                f"on worker {address} ddesweep is {version}, but here {worker.version()}; install the same on both"
-            )
+    if isinstance(result, str):
+        raise RunError(f"{result}; install the same on both")
+    return result
 
 
 @contextmanager

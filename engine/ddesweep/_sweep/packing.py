@@ -43,14 +43,14 @@ def pack(fields: Fields, frame: Frame | None) -> bytes:
             parts.append(field.tobytes())
             header.append((name, field.dtype.str, field.shape, None))
         else:
-            blocks = [_block(field[:, *index], frame) for index in np.ndindex(field.shape[1:])]
+            blocks = [compressed(field[:, *index], frame) for index in np.ndindex(field.shape[1:])]
             parts += blocks
-            header.append((name, field.dtype.str, field.shape, [len(block) for block in blocks]))
+            header.append((name, field.dtype.str, field.shape, list(map(len, blocks))))
     return b"".join([json.dumps(header).encode(), b"\n", *parts])
 
 
-def _block(values: Array, frame: Frame) -> bytes:
-    """One value for each point, as HDF5 stores a chunk: at full size, through the shuffle and deflate filters."""
+def compressed(values: Array, frame: Frame) -> bytes:
+    """The values in a box, as HDF5 stores a chunk: at full size, through the shuffle and deflate filters."""
     extent, shape = frame
     whole = np.zeros(shape, values.dtype)
     whole[*map(slice, extent)] = values.reshape(extent)

@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import ddesweep
 
 from .._behaviour import batch as behaviour
 from .._behaviour import records
-from .._errors import InputError, RunError, located
+from .._errors import InputError, located
 from .._kernels.jit import Array, Record
 from .._kernels.system import compiled
 from .._labels import MISSING, Behaviour, Region, Remark
@@ -24,7 +25,7 @@ from .packing import BOUNDARY, Fields, pack
 from .plan import R0, Plan
 from .tiles import Chunk, Outline
 
-Job = dict[str, Any]  # only built-in types, so that a worker of another version can still read it, and refuse it
+Job = dict[str, Any]  # only built-in types, so that a worker of another version can still read it
 
 TRIAL_POINTS = 16
 TASK_SECONDS = 2.0  # long beside what dask spends on a task, and little to lose or to wait for at the end
@@ -145,10 +146,8 @@ def compute_packed(job: Job, outline: Outline, cancel: Array) -> bytes:
     return pack(fields, job["block"] and (tuple(outline["extent"].values()), job["block"]))
 
 
-def cluster_task(job: Job, *outlines: Outline) -> list[bytes]:
+def compute_several(job: Job, outlines: Iterable[Outline]) -> list[bytes]:
     """The first of these chunks, and as many more as there is time for."""
-    if job["version"] != version():
-        raise RunError(f"a worker has ddesweep {version()}, but this is {job['version']}; install the same on both")
     results, deadline = [], time.monotonic() + TASK_SECONDS
     for outline in outlines:
         results.append(compute_packed(job, outline, np.zeros(1, np.uint8)))
