@@ -119,7 +119,8 @@ def to_file(plan: Plan, output: Path, options: Options) -> None:
 def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, bytes], options: Options) -> None:
     """Compute the chunks that are not there yet."""
     worker.check_R0_axis(plan)
-    missing = [number for number in range(len(tiling)) if chunks.get(number) is None]
+    # Long delays and high R0 tend to cost most, and a costly last chunk would leave the other workers idle.
+    missing = [number for number in reversed(range(len(tiling))) if chunks.get(number) is None]
     done = plan.points - sum(map(tiling.points, missing))
     terminal = sys.stderr is not None and sys.stderr.isatty()
     shown = terminal if options.progress is None else options.progress

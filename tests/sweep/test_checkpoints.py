@@ -8,7 +8,7 @@ import xarray as xr
 from ddesweep import InputError, sweep
 from ddesweep._errors import RunError
 from ddesweep._results import budget, writing
-from ddesweep._sweep import worker
+from ddesweep._sweep import execution, tiles, worker
 
 AXES = {"tau": {"start": 0, "stop": 3, "num": 40}, "R0": [0.5, 2, 4, 8]}
 
@@ -39,6 +39,14 @@ def stopped(tmp_path, monkeypatch):
             small(tmp_path / "a.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["a.nc.checkpoints"]
     return tmp_path / "a.nc"
+
+
+def test_each_chunk_is_computed_once_from_the_far_end_of_the_axes(computed, monkeypatch):
+    monkeypatch.setattr(tiles, "SMALLEST", 1)
+    monkeypatch.setattr(tiles, "USUAL", 1)
+    monkeypatch.setattr(execution, "GRAPH_SIZE", 12)
+    sweep("screening", {"tau": list(range(30))}, simulation=False, workers=1)
+    assert [chunk.values["tau"][0] for _, chunk, _ in computed] == list(range(29, -1, -1))
 
 
 def test_only_damaged_chunks_are_computed_again(stopped, computed):

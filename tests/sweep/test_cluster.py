@@ -54,13 +54,14 @@ def test_chunks_that_a_task_had_no_time_for_are_offered_again(client, offered, m
     monkeypatch.setattr(worker, "TASK_SECONDS", 0)
     xr.testing.assert_identical(line(client=client), line())
     assert len(offered) == CHUNKS < sum(offered)
+    assert max(offered[2 * cluster.TASKS_PER_THREAD :]) == 2  # once the first tasks have shown how few fit
 
 
 def test_a_failing_task_is_reported_and_finished_chunks_are_kept(client, offered, monkeypatch, tmp_path):
     compute = worker.compute
 
     def failing(job, chunk, cancel):
-        if chunk.values["tau"][0] > 2.9:
+        if chunk.values["tau"][0] < 0.1:
             raise MemoryError("no room")
         return compute(job, chunk, cancel)
 

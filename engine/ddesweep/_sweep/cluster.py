@@ -20,13 +20,13 @@ def on_cluster(work: Work, client: Any) -> None:
     import distributed
 
     task, waiting, running = _task(), deque(work.numbers), dict[Any, list[int]]()
-    finished = distributed.as_completed(loop=client.loop)
+    finished, most = distributed.as_completed(loop=client.loop), CHUNKS_PER_TASK
     try:
         while waiting or running:
             slots = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)  # workers come and go
             while waiting and len(running) < slots:
                 # Tasks shrink towards the end, so that the workers finish together.
-                numbers = [waiting.popleft() for _ in range(min(max(len(waiting) // slots, 1), CHUNKS_PER_TASK))]
+                numbers = [waiting.popleft() for _ in range(min(max(len(waiting) // slots, 1), most))]
                 future = client.submit(task, work.job, *map(work.outline, numbers), pure=False)
                 running[future] = numbers
                 finished.add(future)
@@ -37,6 +37,8 @@ def on_cluster(work: Work, client: Any) -> None:
                 for number, content in zip(numbers, contents, strict=False):
                     work.store(number, content)
                 waiting.extendleft(reversed(numbers[len(contents) :]))
+                # Chunks that a task holds and will not reach are kept from workers that could.
+                most = min(2 * len(contents), CHUNKS_PER_TASK)
     finally:
         for future in running:
             future.release()

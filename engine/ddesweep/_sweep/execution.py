@@ -1,6 +1,7 @@
 """The chunks that are to be computed, and handing them to dask's threads."""
 
 import functools
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ GRAPH_SIZE = 4096  # tasks in one graph for the threads
 class Work:
     plan: Plan
     tiling: Tiling
-    numbers: Sequence[int]
+    numbers: Sequence[int]  # in the order in which to start them
     store: Callable[[int, bytes], None]  # takes each result, which is then forgotten
     for_file: bool
 
@@ -46,20 +47,18 @@ def _blas() -> ThreadpoolController:
 
 
 def on_threads(work: Work, workers: int) -> None:
-    job, cancel = work.job, np.zeros(1, np.uint8)
+    job, waiting, cancel = work.job, deque(work.numbers), np.zeros(1, np.uint8)
 
-    def task(number: int) -> None:
+    def task() -> None:
+        number = waiting.popleft()  # in our order: dask starts its tasks in one of its own
         content = worker.compute_packed(job, work.outline(number), cancel)
         if not cancel[0]:
             work.store(number, content)
 
     with _blas().limit(limits=1), ThreadPoolExecutor(workers) as pool:
         try:
-            for first in range(0, len(work.numbers), GRAPH_SIZE):
-                graph = {
-                    ("chunk", number): (functools.partial(task, number),)
-                    for number in work.numbers[first : first + GRAPH_SIZE]
-                }
+            while waiting:
+                graph = {("chunk", turn): (task,) for turn in range(min(len(waiting), GRAPH_SIZE))}
                 dask.threaded.get(graph, list(graph), pool=pool)
         finally:
             cancel[0] = 1
