@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/ddesweep plot out/screening_map.nc --overwrite
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
