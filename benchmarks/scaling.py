@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 
+import psutil
 from distributed import Client, LocalCluster
 
 import ddesweep
@@ -38,6 +39,8 @@ R0 = { start = 0.5, stop = 8, num = 150 }
 SWEEPS = {"the headline map at a million points": CUBE.format(100, 100, 100, t_end=3000), "costlier points": WAVES}
 SHORT_RUN = 2
 ROUNDS = 4
+IDLE_SECONDS = 20
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def command(folder: Path, text: str, *options: str) -> tuple[float, float]:
@@ -88,8 +91,7 @@ def threads(folder: Path) -> None:
 
 def on_processes(path: Path, busy: list[float], count: int) -> float:
     """Seconds for a sweep on a warm cluster. With two workers, this process's processor time is added to `busy`."""
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=count, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
         ddesweep.sweep(plan.read(path).model, {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
         began, used = time.perf_counter(), time.process_time()
         ddesweep.run(path, path.with_suffix(".nc"), overwrite=True, client=client).close()
@@ -108,11 +110,27 @@ def processes(folder: Path) -> None:
         report("Workers that keep one driver busy", worker / driver, "none", detail)
 
 
+def housekeeping(_: Path) -> None:
+    """What dask spends on two workers whose tasks only sleep. On two cores, only a single worker has it for free."""
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
+        members = [psutil.Process(), *psutil.Process().children()]
+
+        def used() -> float:
+            return sum(times.user + times.system for times in map(psutil.Process.cpu_times, members))
+
+        before = used()
+        client.gather([client.submit(time.sleep, IDLE_SECONDS, pure=False) for _ in range(2)])
+        cores = (used() - before) / IDLE_SECONDS
+    report(
+        "The most that two worker processes can gain on two cores", 2 - cores, "none", f"dask takes {cores:.2f} cores"
+    )
+
+
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:
         for first in (CUBE.format(10, 10, 10, t_end=3000), WAVES.replace("num = 300", "num = 2")):
             command(Path(scratch), first)  # compiles
-        for part in (growth, threads, processes):
+        for part in (growth, threads, processes, housekeeping):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(Path(scratch))
