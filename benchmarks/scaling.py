@@ -6,7 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
 
@@ -40,7 +41,6 @@ SWEEPS = {"the headline map at a million points": CUBE.format(100, 100, 100, t_e
 SHORT_RUN = 2
 ROUNDS = 4
 IDLE_SECONDS = 20
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def command(folder: Path, text: str, *options: str) -> tuple[float, float]:
@@ -89,9 +89,16 @@ def threads(folder: Path) -> None:
         )
 
 
+@contextmanager
+def local_cluster(count: int) -> Iterator[Client]:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        yield client
+
+
 def on_processes(path: Path, busy: list[float], count: int) -> float:
     """Seconds for a sweep on a warm cluster. With two workers, this process's processor time is added to `busy`."""
-    with LocalCluster(n_workers=count, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
+    with local_cluster(count) as client:
         ddesweep.sweep(plan.read(path).model, {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
         began, used = time.perf_counter(), time.process_time()
         ddesweep.run(path, path.with_suffix(".nc"), overwrite=True, client=client).close()
@@ -112,7 +119,7 @@ def processes(folder: Path) -> None:
 
 def housekeeping(_: Path) -> None:
     """What dask spends on two workers whose tasks only sleep. On two cores, only a single worker has it for free."""
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
+    with local_cluster(2) as client:
         members = [psutil.Process(), *psutil.Process().children()]
 
         def used() -> float:
