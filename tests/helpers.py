@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ddesweep import Model
+from ddesweep import Model, load_model
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -69,3 +69,15 @@ def closed_sir():
 
 def linear_feedback():
     return Model({"y": "a*y + b*y(t - tau)"}, {"a": 0, "b": -1, "tau": 1}, {"y": 1})
+
+
+def corpus(name):
+    """A model of the kinds that people publish. Three of them are bundled."""
+    path = ROOT / "tests" / "corpus" / f"{name}.toml"
+    return load_model(path if path.exists() else name)
+
+
+def boundaries(result, kind):
+    """The values of that kind of boundary, on all branches."""
+    code = result.boundary_kind.attrs["flag_meanings"].split().index(kind)
+    return np.sort(result.boundary.values[result.boundary_kind.values == code])

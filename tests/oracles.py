@@ -54,3 +54,22 @@ def dense_roots(matrices, delays):
     # Far to the left of a long delay the eigenvalues keep only a few digits.
     roots[0] = newton(determinant, roots[0] + 1e-9, x1=roots[0] + 2e-9, tol=1e-13, disp=False)
     return roots
+
+
+def renewal_seir(beta, latent, infectious, mu, susceptible, infected, times, h=1 / 32):
+    """I(t) of an SEIR model with fixed periods, as a sum over past infections, so that nothing cancels.
+
+    The history is constant. The trapezoidal rule gives the sum, and log S follows from the same rule.
+    """
+    first, last = round(latent / h), round((latent + infectious) / h)
+    weights = h * np.exp(-mu * h * np.arange(last, first - 1, -1))
+    weights[[0, -1]] /= 2
+    steps = round(times[-1] / h)
+    incidence, values = np.full(last + steps + 1, beta * susceptible * infected), np.zeros(steps + 1)
+    for k in range(steps + 1):
+        values[k] = weights @ incidence[k : k + last - first + 1]
+        if k:
+            rate = mu + beta * (values[k - 1] + values[k]) / 2
+            susceptible += (mu / rate - susceptible) * -np.expm1(-rate * h)
+        incidence[last + k] = beta * susceptible * values[k]
+    return values[np.rint(times / h).astype(int)]

@@ -10,39 +10,80 @@ from ._kernels.jit import Array
 from ._kernels.system import compiled
 from ._model import threshold
 from ._model.model import Model, ModelLike, load_model, overridden
+from ._model.steady import steady
 from ._run import sweep
-from ._stability import batch, discretisation
+from ._stability import batch
 from ._stability.boundaries import Axis
+
+DIFFERENCE = 1e-3  # the relative step of the differences that give a conserved total's slopes
+
+CONVENTION = "the spectral radius of F V^-1 at the disease-free equilibrium (van den Driessche and Watmough)"
 
 
 def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """R0 and its elasticities, the equilibria, their rightmost roots, and the region, at one point."""
+    """R0 with its matrices and elasticities, the equilibria, their rightmost roots, and the region, at one point."""
     model = overridden(load_model(model), parameters)
     result = sweep(model, {}, simulation=False, workers=1, progress=False)
     result.attrs["title"] = f"{model.name}: stability at one point"
     if "reproduction_number" not in result:
         return result
-    R0, elasticities = float(result["reproduction_number"]), np.full(len(model.parameters), np.nan)
-    if np.isfinite(R0):
-        elasticities = threshold.elasticities(
-            model, {name: float(result[f"{name}_eq"][0]) for name in model.states}, R0
-        )
+    R0, values = float(result["reproduction_number"]), disease_free_values(model, result)
+    names = [model.states[i] for i in steady(model._symbolic).infected]
+    elasticities, inflow = np.full(len(model.parameters), np.nan), np.full((len(names), len(names)), np.nan)
+    transfer, comment = inflow, CONVENTION
+    if np.isnan(R0):
+        comment = f"not defined: {why_no_R0(model, result)}"
+    else:
+        m = threshold.matrices(model)
+        inflow, transfer = threshold.numbers(m.inflow, values), threshold.numbers(m.transfer, values)
+        elasticities = threshold.elasticities(model, values, R0, _total_slopes(model))
+    result["reproduction_number"].attrs["comment"] = comment
+    square = {"to_state": names, "from_state": names}
     attributes = {"long_name": "relative change of R0 over the relative change of the parameter", "units": "1"}
     return result.assign(
-        R0_elasticity=xr.DataArray(elasticities, {"parameter": list(model.parameters)}, attrs=attributes)
+        R0_elasticity=xr.DataArray(elasticities, {"parameter": list(model.parameters)}, attrs=attributes),
+        R0_F=xr.DataArray(inflow, square, attrs={"long_name": "F: new infections"}),
+        R0_V=xr.DataArray(transfer, square, attrs={"long_name": "V: transfers"}),
     )
+
+
+def _points(model: Model, factors: Array | float = 1.0) -> batch.Points:
+    rows = np.atleast_2d(np.array(list(model.parameters.values())) * factors)
+    return batch.place(compiled(model._symbolic), rows, Axis(0, -1, 0.0), np.zeros(len(rows)), with_R0=False)
+
+
+def _totals(model: Model, factors: Array | float = 1.0) -> Array:
+    system = compiled(model._symbolic)
+    return _points(model, factors).constants[:, system.at_totals : system.at_starts]
+
+
+def _total_slopes(model: Model) -> Array:
+    """(totals, parameters), by differences of fourth order."""
+    values = np.array(list(model.parameters.values()))
+    at = {k: _totals(model, 1 + k * DIFFERENCE * np.eye(len(values))).T[:, : len(values)] for k in (-2, -1, 1, 2)}
+    return np.asarray((8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * DIFFERENCE * np.where(values, values, 1.0)))
+
+
+def disease_free_values(model: Model, analysis: xr.Dataset) -> threshold.Values:
+    states = {name: float(analysis[f"{name}_eq"][0]) for name in model.states}
+    return threshold.values_at(model, states, _totals(model)[0])
+
+
+def why_no_R0(model: Model, analysis: xr.Dataset) -> str:
+    if not _points(model).feasible[0]:
+        return "a coefficient or the history has no finite value with these parameters"
+    return threshold.why_none(model, disease_free_values(model, analysis))
 
 
 def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:
     """For each branch of a result of `analyze`, the rightmost roots with Im >= 0, by falling real part."""
-    system, values = compiled(model._symbolic), np.array([list(model.parameters.values())])
-    constants = batch.place(system, values, Axis(0, -1, 0.0), np.zeros(1)).constants[0]
-    states = np.column_stack([analysis[f"{name}_eq"].values for name in model.states])[:, system.kept[: system.n_kept]]
+    system, constants = compiled(model._symbolic), _points(model).constants[0]
+    states = np.column_stack([analysis[f"{name}_eq"].values for name in model.states])
     result = {}
-    for branch in np.flatnonzero(np.isfinite(analysis["root_real"].values)):
-        roots = discretisation.leading_roots(*batch.linearisation(system, constants, states[branch]))
+    for branch in np.flatnonzero(analysis["root_real"].notnull().values):
+        roots = batch.leading_roots(system, constants, states[branch])
         if roots is None or not len(roots):
             roots = np.array([complex(analysis["root_real"][branch], analysis["root_imag"][branch])])
         real = np.abs(roots.imag) <= batch.DENSE_MARGIN * np.abs(roots)
-        result[int(branch)] = np.where(real, roots.real, roots)[real | (roots.imag > 0)]
+        result[int(branch)] = np.where(real, roots.real, roots)[(real | (roots.imag > 0)) & np.isfinite(roots)]
     return result

@@ -25,6 +25,8 @@ class Behaviour(IntEnum):
     DIVERGED = 6
     UNDECIDED = 7
     INFEASIBLE = 8
+    GROWING = 9
+    EXTINCT = 10
 
 
 class BoundaryKind(IntEnum):
@@ -42,3 +44,22 @@ class Remark(IntEnum):
     NO_INFECTION = 3
     ON_UNSTABLE_EQUILIBRIUM = 4
     UNDERFLOW = 5
+    START_DOES_NOT_FIT = 6
+    NO_VALUE = 7
+    CONTRADICTION = 8
+
+
+class RegionRemark(IntEnum):
+    """Why a region is undetermined, or why it may mislead."""
+
+    NONE = 0
+    DEPENDS_ON_TIME = 1
+    MARGINAL = 2
+    ZERO_ROOT = 3
+    NO_EQUILIBRIUM = 4
+    NO_ENDEMIC_EQUILIBRIUM = 5
+    TOO_MANY = 6
+    UNRESOLVED = 7
+    INEXACT_TOTAL = 8
+    CONTRADICTION = 9
+    START_DOES_NOT_FIT = 10

@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 
 from ._errors import InputError, located
 from ._integration import trajectory
+from ._integration.trajectory import Stop, Trajectory
 from ._kernels.system import compiled
-from ._model.model import Formulas, ModelLike, check_values, load_model, overridden
+from ._model.laws import holds_people, laws
+from ._model.model import Formulas, Model, ModelLike, check_values, load_model, overridden
+from ._model.structure import structure
 from ._model.validation import Positive, Table, as_numbers, validated
-from ._results import schema
+from ._results import advice, schema
 
 
 class _Accuracy(Table):
@@ -50,19 +53,9 @@ def simulate(
     result = trajectory.integrate(compiled(model._symbolic), values, rising, accuracy.step, accuracy.tolerance)
     if result is None:
         raise InputError(f"times: the run, or its delay, needs more steps than the limit of {trajectory.MAX_STEPS:,}")
-    if not math.isnan(result.blow_up):
-        warnings.warn(f"the solution blows up near t = {result.blow_up:.6g}; later values are NaN", stacklevel=2)
-    elif result.broke_down:
-        warnings.warn(
-            "the solution overflows, or the equations have no value on it; later values are NaN", stacklevel=2
-        )
-    elif result.underflowed:
-        warnings.warn("a state fell below 1e-250 and came back too early; use its logarithm", stacklevel=2)
-    elif step is None and not result.error <= accuracy.tolerance:
-        warnings.warn(
-            f"the estimated error is {result.error:.2g}, above the tolerance; is the solution chaotic?",
-            stacklevel=2,
-        )
+    for message in (_trouble(model, result, accuracy), _misfit(model, result)):
+        if message:
+            warnings.warn(message, stacklevel=2)
     attributes = {"step_used": result.step, "step_error": result.error}
     dataset = xr.Dataset(
         {name: ("time", result.values[places, i], schema.describe(model, name)) for i, name in enumerate(model.states)},
@@ -71,3 +64,41 @@ def simulate(
     )
     dataset["time"].encoding["_FillValue"] = None
     return dataset
+
+
+def _trouble(model: Model, result: Trajectory, accuracy: _Accuracy) -> str | None:
+    facts, limit = structure(model._symbolic), f"the limit of {trajectory.MAX_STEPS:,} steps"
+    if not math.isnan(result.blow_up) and not (result.stop == Stop.LIMIT and not result.error < math.inf):
+        return f"the solution blows up near t = {result.blow_up:.6g}; later values are NaN"
+    if result.broke_down and result.undefined:
+        return "the solution overflows, or the equations have no value on it; later values are NaN"
+    if not np.isfinite(result.values).all():
+        return (
+            f"no step within {limit} got through: the model is too stiff for this length of run, or the solution "
+            "overflows; later values are NaN"
+        )
+    if result.underflowed:
+        return "a state fell below 1e-250 and came back too early; use its logarithm"
+    if accuracy.step is not None or result.error <= accuracy.tolerance:
+        return None
+    if math.isnan(result.error):
+        return f"the error is not known, since a run with half the step would pass {limit}; ask for a shorter run"
+    if facts.order < 4 and result.error < trajectory.LOST:
+        cause = "a condition, abs, min or max on a state lowers the order of the method; loosen the tolerance"
+    elif result.error >= trajectory.LOST and not facts.linear:
+        cause = "runs with ever shorter steps part ways, as in chaos or after a close pass by a saddle"
+    elif result.stop == Stop.LOST:
+        cause = "the solution is small beside the rounding errors that the model amplifies"
+    else:
+        cause = f"a shorter step would pass {limit}; ask for a shorter run, or loosen the tolerance"
+    return f"the estimated error is {result.error:.2g}, above the tolerance: {cause}"
+
+
+def _misfit(model: Model, result: Trajectory) -> str | None:
+    """Where deaths wear an excess down, it is said only if it has made the class negative."""
+    names = []
+    for law, excess in zip(laws(model._symbolic), result.excess, strict=True):
+        negative = excess < 0 and (result.values[:, law.dependent] < -1e-6 * result.peaks[law.dependent]).any()
+        if holds_people(model._symbolic, law) and abs(excess) > 0 and (law.decay == 0 or negative):
+            names.append(model.states[law.dependent])
+    return advice.misfit(names) if names else None

@@ -42,7 +42,7 @@ def classify(
 ) -> Behaviours:
     """`attractors` are stable equilibria and their rightmost roots, if known. They save work, and change no result."""
     count = len(constants)
-    known = attractors or (np.full((count, system.n_kept), np.nan), np.zeros(count, complex))
+    known = attractors or (np.full((count, system.n_states), np.nan), np.zeros(count, complex))
     verdicts = np.zeros(count, VERDICT)
     verdicts["label"], verdicts["negative"] = Behaviour.INFEASIBLE, MISSING
     for name in ("h", "t_stop", "period", "error"):
@@ -72,7 +72,8 @@ def _label_irregular(
     """Label these points by their largest Lyapunov exponents, which are returned; NaN where they settle nothing."""
     marks = np.zeros((len(points), len(lyapunov.MARKS) + 1, 2))
     steps, t_end, sizes = verdicts["h"][points], verdicts["t_stop"][points], measures[points, SIZE]
-    lyapunov.growth(system, b, constants[points], steps, t_end, sizes, np.zeros(begin_size(system)), marks, cancel)
+    parts, begin = verdicts["parts"][points], np.zeros(begin_size(system))
+    lyapunov.growth(system, b, constants[points], steps, parts, t_end, sizes, begin, marks, cancel)
     with np.errstate(all="ignore"):
         (duration, growth), late_growth = (marks[:, 2] - marks[:, 0]).T, marks[:, 2, 1] - marks[:, 1, 1]
         chaotic = (growth > CHAOTIC) & (late_growth > STILL_CHAOTIC)

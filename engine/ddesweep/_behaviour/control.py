@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._integration import scales
+from .._integration.trajectory import SAME_BLOW_UP
 from .._kernels.jit import Array, Record, inlined, kernel
 from .._labels import Behaviour, Remark
 from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
@@ -11,7 +12,6 @@ SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
 AFTER_BREAKDOWN = 3
 PERSISTENT = 3  # this many runs with one label settle it, even if their transients are chaotic and never agree
-SAME_BLOW_UP = 0.02  # relative difference in time
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
 BELOW_ZERO = 1e-9  # relative; less is rounding
 SURELY_BELOW_ZERO = 1e-6  # less could be the error of the step, unless a second run shows otherwise
@@ -34,27 +34,28 @@ def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float
     now.error, now.negative = np.nan, now.deepest < -SURELY_BELOW_ZERO
     if now.label == UNRESOLVED:
         return AFTER_BREAKDOWN
+    unbounded = now.label == Behaviour.DIVERGED.value or now.label == Behaviour.GROWING.value
     agree = before.label == now.label and before.irregular == now.irregular
     run.agreements = run.agreements + 1 if agree else 1
     if now.remark == Remark.UNDERFLOW.value or before.remark == Remark.UNDERFLOW.value:
         return 1.0 if now.remark == before.remark else 2.0
     fixed = not np.isnan(settings.step)
-    if fixed and now.noise < np.inf and now.label != Behaviour.DIVERGED.value and not now.irregular:
+    if fixed and now.noise < np.inf and not unbounded and not now.irregular:
         return 1.0
     if not agree or now.noise == np.inf:
         return 2.0
     if now.deepest < -BELOW_ZERO and now.deepest > -PLAINLY_BELOW_ZERO:  # an error would shrink with the step
         now.negative = 0.5 < before.deepest / now.deepest < 2.0
-    if now.label == Behaviour.DIVERGED.value:
+    if unbounded:  # a blow-up that a shorter step puts off is the step's doing, however often that happens
         close = abs(now.t_stop - before.t_stop) <= SAME_BLOW_UP * now.t_stop + 2.0 * before.h
-        return 1.0 if close or run.agreements >= PERSISTENT else 2.0
+        return 1.0 if close or (run.agreements >= PERSISTENT and now.t_stop < before.t_stop) else 2.0
 
-    order = scales.order(system, w.constants[lane], before.h)
+    order = scales.order(system, w.constants[lane], before.h, system.core_order)
     gain = (before.h / now.h) ** order - 1.0  # Richardson: the runs differ by this many times the error of the finer
     ours, theirs, size = w.measures[lane, CURRENT], w.measures[lane, PREVIOUS], w.measures[lane, CURRENT, SIZE]
     peaks, shared = w.scratch[0, : system.n_states], min(now.windows, before.windows)
     for i in range(system.n_states):
-        peaks[i] = w.gauges[PEAK, i, lane]
+        peaks[i], size[i] = (0.0, 0.0) if system.counter[i] else (w.gauges[PEAK, i, lane], size[i])
     measures = 0.0
     for row in range(FINAL + 1, SIZE):
         measures = max(measures, _gap(ours[row], theirs[row], size))

@@ -2,12 +2,26 @@
 
 import numpy as np
 
-from .._integration.breakdown import SMALL_STATE
 from .._kernels.jit import Array, Record, inlined, kernel
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
 from . import settling
-from .records import CURRENT, GREATEST, HIGH, LEAST, LOW, MAX_PEAKS, MAX_SEGMENTS, MEAN, OLD_HIGH, OLD_LOW, PEAK, Watch
+from .gauges import SMALL_STATE, swing_of
+from .records import (
+    CURRENT,
+    GREATEST,
+    HIGH,
+    JUDGED,
+    LEAST,
+    LOW,
+    MAX_PEAKS,
+    MAX_SEGMENTS,
+    MEAN,
+    OLD_HIGH,
+    OLD_LOW,
+    PEAK,
+    Watch,
+)
 from .settling import Tools
 
 MAX_RETURNS = 64  # in one period
@@ -29,9 +43,13 @@ def _row(count: int, back: int) -> int:
 
 @inlined
 def _amplitude(gauges: Array, i: int, lane: int) -> float:
-    """Infinite for a state that is absent, so that nothing is asked of it."""
+    """Infinite for a counter or a state that is absent, so that nothing is asked of it."""
     peak = gauges[PEAK, i, lane]
-    return max(gauges[HIGH, i, lane] - gauges[LOW, i, lane], SMALL_STATE * peak) if peak > 0.0 else np.inf
+    return (
+        max(gauges[HIGH, i, lane] - gauges[LOW, i, lane], SMALL_STATE * peak)
+        if peak > 0.0 and gauges[JUDGED, i, lane]
+        else np.inf
+    )
 
 
 @kernel
@@ -76,11 +94,9 @@ def periodic(system: Record, w: Watch, t: Tools, lane: int, tolerance: float, la
     if usable < 3:
         return False
     for i in range(system.n_states):  # what is too small to see must not be on its way back
-        if g[HIGH, i, lane] - g[LOW, i, lane] < np.sqrt(SMALL_STATE) * g[PEAK, i, lane]:
-            if g[HIGH, i, lane] - g[LOW, i, lane] > 1.01 * (
-                g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
-            ) + settling.ROUNDING * abs(g[HIGH, i, lane]):
-                return False
+        before = 1.01 * (g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]) + settling.ROUNDING * abs(g[HIGH, i, lane])
+        if before < swing_of(g, i, lane) < np.sqrt(SMALL_STATE) * g[PEAK, i, lane] and not settling.is_sunk(w, i, lane):
+            return False
     blur = _blur(w, lane)
     allowed = min(max(DRIFT_AT_END if last else min(DRIFT, 2.0 * tolerance), blur), LOOSEST)
     in_window = min(run.segments - run.segments_before, usable)
@@ -125,7 +141,7 @@ def _is_spiral(
 def _label(system: Record, w: Watch, lane: int, returns: int, period: float, allowed: float) -> None:
     run, segments, n = w.runs[lane], w.section.segments[lane], system.n_states
     verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
-    extinct = settling.has_died_out(system, w.gauges, lane, SMALL_STATE)  # the healthy may still follow the seasons
+    extinct = settling.has_died_out(system, w, lane, SMALL_STATE)  # the healthy may still follow the seasons
     verdict.label = Behaviour.DISEASE_FREE.value if extinct else Behaviour.PERIODIC.value
     verdict.remark, verdict.period = Remark.NONE.value, period * run.h
     end, start = segments[_row(run.segments, 0)], segments[_row(run.segments, returns)]
@@ -146,13 +162,14 @@ def list_peaks(w: Watch, lane: int, since: float, apart: float) -> None:
     """The distinct maxima since a position, latest first. `apart` is a share of the state's amplitude."""
     run, maxima, peaks, count = w.runs[lane], w.section.maxima[lane], w.peaks[lane, CURRENT], 0
     i = run.peak_state
-    if i < 0 or not SMALL_STATE * w.gauges[PEAK, i, lane] < _amplitude(w.gauges, i, lane) < np.inf:
+    amplitude = w.gauges[HIGH, i, lane] - w.gauges[LOW, i, lane]
+    if i < 0 or not SMALL_STATE * w.gauges[PEAK, i, lane] < amplitude:
         return
     for back in range(min(run.maxima, MAX_SEGMENTS)):
         position, value = maxima[_row(run.maxima, back), 0], maxima[_row(run.maxima, back), 1]
         new = position >= since and count < MAX_PEAKS
         for known in range(count):
-            new &= abs(value - peaks[known]) > apart * _amplitude(w.gauges, i, lane)
+            new &= abs(value - peaks[known]) > apart * amplitude
         if new:
             peaks[count] = value
             count += 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._integration import scales, stepping
 from .._integration.block import STRETCH, Block
-from .._integration.careful import HISTORY, state_at
+from .._integration.careful import HISTORY, spans, state_at
 from .._kernels.jit import Array, Record, call, copy, entry, fill, kernel
 from .._kernels.lanes import LANES, first_lane
 from .._kernels.point import prepare
@@ -16,9 +16,10 @@ from . import control, gauges, runs, section, settling
 from .records import (
     CURRENT,
     FINAL,
-    HIGH,
+    GREATEST,
     IDLE,
-    LOW,
+    LEAST,
+    MEAN,
     MEASURES,
     PEAK,
     RUNNING,
@@ -30,12 +31,13 @@ from .records import (
 
 MAX_STEPS = 2**25  # in one run
 MAX_BREAKDOWNS = 14  # for one point; each shortens the step threefold
+MAX_UNDEFINED = 5  # of them, where the equations had no value
 
 
 class Batch(NamedTuple):
     constants: Array
     feasible: Array
-    attractors: Array  # for each point a stable equilibrium, in the kept states, or NaN
+    attractors: Array  # for each point a stable equilibrium or NaN
     roots: Array  # its rightmost root
     next_point: Array  # one number
     verdicts: Array
@@ -80,21 +82,18 @@ def classify(
             if node > run.end and busy >> lane & 1:
                 state_at(system, b, lane, run.end, state)
                 gauges.measure_until(b.trace, w.gauges, lane, run.h, run.end - node + STRETCH, state)
-        if w.section.watched[0]:
-            section.record(b.trace, lanes, w.runs, w.gauges, w.section)
-        rough, negative = gauges.alarms(w.gauges)
-        rough, negative, due = rough & busy, negative & busy & ~rough, due & busy & ~rough
-        waiting = rough
+        uneven = b.uneven[0] & busy if system.n_switches + system.n_gaps else 0
+        if w.section.watched[0] & ~uneven:
+            section.record(b.trace, lanes, w.runs, w.gauges, w.section, w.section.watched[0] & ~uneven)
+        while uneven:
+            _measure_in_pieces(system, b, w, first_lane(uneven))
+            uneven &= uneven - 1
+        rough = gauges.alarms(w.gauges) & busy
         while rough:
-            runs.break_down(system, b, w, first_lane(rough))
+            waiting |= runs.break_down(system, b, w, first_lane(rough)) << first_lane(rough)
             rough &= rough - 1
         gauges.absorb(w.gauges)
-        while negative and system.epidemic:
-            verdict = w.verdicts[first_lane(negative), CURRENT]
-            if verdict.deepest > -control.PLAINLY_BELOW_ZERO:
-                verdict.deepest = min(verdict.deepest, gauges.depth(w.gauges, first_lane(negative)))
-            negative &= negative - 1
-        due |= gauges.beyond(w.gauges, w.limits) & busy & ~waiting
+        due = (due | gauges.beyond(w.gauges)) & busy & ~waiting
         while due:
             lane = first_lane(due)
             due &= due - 1
@@ -108,6 +107,15 @@ def classify(
 
 
 @kernel
+def _measure_in_pieces(system: Record, b: Block, w: Watch, lane: int) -> None:
+    run = w.runs[lane]
+    count = spans(system, b, lane, run.end)
+    gauges.measure_spans(b.detail.spans, count, w.gauges, lane, run.h)
+    if w.section.watched[0] >> lane & 1:
+        section.record_spans(b.detail.spans, count, run, w.gauges, w.section, lane)
+
+
+@kernel
 def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.Tools, lane: int) -> bool:
     """Look at a lane that has reached a mark of some kind. True if its run is over."""
     run, node, state = w.runs[lane], b.detail.lanes[lane].node, w.scratch[1]
@@ -117,13 +125,9 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
             state[i] = b.trace[STRETCH, i, lane]
     else:
         state_at(system, b, lane, position, state)
-    largest = gauges.largest_peak(w.gauges, lane)
-    if largest > w.limits[lane]:
-        if run.has_size:
-            runs.diverge(system, w, lane, position * run.h, state)
-            return True
-        run.has_size, w.limits[lane] = True, runs.RUNAWAY * largest
-    if node >= run.window_end and runs.close_window(system, w, t, settings, lane, state):
+    if runs.runs_away(system, w, lane, position * run.h, state):
+        return True
+    if node >= run.window_end and runs.close_window(system, b, w, t, settings, lane, state):
         _check_underflow(system, b, w, lane)
         return True
     if node >= MAX_STEPS:
@@ -138,9 +142,10 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
 def _check_underflow(system: Record, b: Block, w: Watch, lane: int) -> None:
     """Coming to rest does not depend on when a state returns from the floor, but all else does."""
     verdict = w.verdicts[lane, CURRENT]
-    for i in range(system.n_states if verdict.label > Behaviour.STEADY.value else 0):
-        size = max(w.gauges[HIGH, i, lane], -w.gauges[LOW, i, lane])
-        if b.floored[i] >> lane & 1 and size > stepping.RISEN and verdict.label != Behaviour.DIVERGED.value:
+    moves = verdict.label == Behaviour.PERIODIC.value or verdict.label == Behaviour.UNDECIDED.value
+    for i in range(system.n_states if moves else 0):
+        risen = gauges.size_of(w.gauges, i, lane) > stepping.RISEN and not settling.is_sunk(w, i, lane)
+        if b.floored[i] >> lane & 1 and risen and not system.counter[i]:
             verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.UNDERFLOW.value
             verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
             fill(w.measures[lane, CURRENT], np.nan)
@@ -165,7 +170,7 @@ def _fill(
             copy(batch.constants[run.point], c, system.n_constants)
             prepare(system, c, w.begins[lane])
             runs.plan(system, w, s, settings, lane)
-            copy(batch.attractors[run.point], w.equilibrium[lane], system.n_kept)
+            copy(batch.attractors[run.point], w.equilibrium[lane], system.n_states)
             run.phase, run.root, run.root_status = WAITING, batch.roots[run.point], CERTAIN
         slots = stepping.slots_needed(system, c, run.first_step / run.parts)
         if not slots <= settings.longest_ring:
@@ -179,6 +184,7 @@ def _fill(
                 if settling.starts_at_rest(system, w, t, lane, b.detail.scratch[HISTORY]):
                     verdict = w.verdicts[lane, CURRENT]
                     verdict.t_stop, verdict.error = run.t_end, 0.0
+                    _count_on(system, b, w, lane)
                     _deliver(system, batch, w, lane)
     return 0
 
@@ -187,9 +193,20 @@ def _fill(
 def _is_motionless(system: Record, b: Block, w: Watch, lane: int) -> bool:
     n = system.n_states
     for i in range(n):
-        if not abs(b.trace[STRETCH, n + i, lane]) * w.runs[lane].h <= settling.ARRIVED * abs(w.begins[lane, i]):
+        move = abs(b.trace[STRETCH, n + i, lane]) * w.runs[lane].h
+        if not (system.counter[i] or move <= settling.ARRIVED * abs(w.begins[lane, i])):
             return False
     return True
+
+
+@kernel
+def _count_on(system: Record, b: Block, w: Watch, lane: int) -> None:
+    """Where all else stands still, a counter keeps the rate that it starts with."""
+    measures = w.measures[lane, CURRENT]
+    for i in range(system.n_states):
+        if system.counter[i] and not system.is_fixed[i] and b.trace[STRETCH, system.n_states + i, lane] != 0.0:
+            measures[FINAL, i] += b.trace[STRETCH, system.n_states + i, lane] * w.runs[lane].t_end
+            measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = np.nan
 
 
 @kernel
@@ -200,7 +217,10 @@ def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: 
     run.failures += verdict.label == UNRESOLVED
     if factor == 1.0:
         _deliver(system, batch, w, lane)
-    elif run.failures > MAX_BREAKDOWNS or verdict.t_stop / run.h * factor > MAX_STEPS:
+    elif (
+        run.failures > (MAX_UNDEFINED if verdict.remark == Remark.NO_VALUE.value else MAX_BREAKDOWNS)
+        or verdict.t_stop / run.h * factor > MAX_STEPS
+    ):
         _give_up(system, batch, w, lane)
     else:
         if verdict.label != UNRESOLVED:
@@ -211,7 +231,9 @@ def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: 
 @kernel
 def _give_up(system: Record, batch: Batch, w: Watch, lane: int) -> None:
     verdict = w.verdicts[lane, CURRENT]
-    verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.WORK_LIMIT.value
+    verdict.label = Behaviour.UNDECIDED.value
+    if verdict.remark != Remark.NO_VALUE.value:
+        verdict.remark = Remark.WORK_LIMIT.value
     verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
     _deliver(system, batch, w, lane)
 
@@ -222,7 +244,7 @@ def _deliver(system: Record, batch: Batch, w: Watch, lane: int) -> None:
     if verdict.label == Behaviour.DISEASE_FREE.value:
         seen = False
         for i in range(system.n_states):
-            seen |= system.infected[i] and w.gauges[PEAK, i, lane] > 0.0
+            seen |= system.infected[i] and not system.counter[i] and w.gauges[PEAK, i, lane] > 0.0
         if not seen:
             verdict.remark = Remark.NO_INFECTION.value
     batch.verdicts[run.point] = verdict

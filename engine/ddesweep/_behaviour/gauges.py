@@ -3,13 +3,18 @@
 import numpy as np
 
 from .._integration.block import STRETCH
-from .._integration.breakdown import ROUGH, ROUNDING_STATE, SMALL_STATE, defect
-from .._kernels.jit import Array, kernel
-from .._kernels.lanes import bits, equal, larger, less, load, magnitude, smaller, store
+from .._integration.breakdown import ROUGH, defect
+from .._kernels.jit import Array, Record, inlined, kernel
+from .._kernels.lanes import bits, equal, larger, less, load, magnitude, select, smaller, store
 from .records import (
+    ALLOWED,
     DEFECT,
+    FIRST_SIZE,
     HIGH,
     INTEGRAL,
+    IS_REAL,
+    JUDGED,
+    LIMIT,
     LOW,
     NEW_HIGH,
     NEW_INTEGRAL,
@@ -21,6 +26,7 @@ from .records import (
 )
 
 DEFECT_EVERY = 8  # steps; an instability that matters lasts longer
+SMALL_STATE = 1e-6  # of a state's own peak
 
 
 @kernel
@@ -63,20 +69,29 @@ def measure_until(trace: Array, gauges: Array, lane: int, h: float, reach: float
 
 
 @kernel
-def alarms(gauges: Array) -> tuple[int, int]:
-    """A bit for each lane whose last stretch was rough or not finite, and one for each that fell below zero."""
+def measure_spans(spans: Array, count: int, gauges: Array, lane: int, h: float) -> None:
+    """The extremes and the integral again, for a lane with switches in its last stretch (see `careful.spans`)."""
     n = gauges.shape[1]
-    largest = load(gauges[PEAK], 0)
-    for i in range(n):
-        largest = larger(load(gauges[PEAK], i), largest)
-    rough = negative = 0
-    for i in range(n):
-        low = load(gauges[NEW_LOW], i)
-        size = larger(larger(magnitude(low), magnitude(load(gauges[NEW_HIGH], i))), load(gauges[PEAK], i))
-        rough |= bits(less(ROUGH * (size + SMALL_STATE * largest), load(gauges[DEFECT], i)))
-        rough |= bits(1.0 - equal(0.0 * load(gauges[NEW_INTEGRAL], i), 0.0))
-        negative |= bits(less(low, 0.0))
-    return rough, negative
+    for i in range(n if count else 0):
+        low, high, total = spans[0, 2 + i], spans[0, 2 + i], 0.0
+        for k in range(count):
+            length, y1 = spans[k, 1] - spans[k, 0], spans[k, 2 + 2 * n + i]
+            low, high = min(low, y1), max(high, y1)
+            ends = length * h * (spans[k, 2 + n + i] - spans[k, 2 + 3 * n + i]) / 12.0
+            total += length * (0.5 * (spans[k, 2 + i] + y1) + ends)
+        gauges[NEW_LOW, i, lane], gauges[NEW_HIGH, i, lane], gauges[NEW_INTEGRAL, i, lane] = low, high, total
+
+
+@kernel
+def alarms(gauges: Array) -> int:
+    """A bit for each lane whose last stretch was rough or not finite."""
+    rough = 0
+    for i in range(gauges.shape[1]):
+        size = larger(magnitude(load(gauges[NEW_LOW], i)), magnitude(load(gauges[NEW_HIGH], i)))
+        size = ROUGH * larger(size, load(gauges[PEAK], i)) + load(gauges[ALLOWED], i)
+        fine = select(less(size, load(gauges[DEFECT], i)), 0.0, equal(0.0 * load(gauges[NEW_INTEGRAL], i), 0.0))
+        rough |= bits(select(fine, 0.0, load(gauges[JUDGED], i)))
+    return rough
 
 
 @kernel
@@ -92,39 +107,34 @@ def absorb(gauges: Array) -> None:
 
 
 @kernel
-def beyond(gauges: Array, limits: Array) -> int:
+def beyond(gauges: Array) -> int:
     """A bit for each lane in which a state has passed its limit."""
     mask = 0
     for i in range(gauges.shape[1]):
-        mask |= bits(less(load(limits, 0), load(gauges[PEAK], i)))
+        mask |= bits(less(load(gauges[LIMIT], i), load(gauges[PEAK], i)))
     return mask
 
 
-@kernel
-def largest_peak(gauges: Array, lane: int) -> float:
-    largest = 0.0
-    for i in range(gauges.shape[1]):
-        largest = max(largest, gauges[PEAK, i, lane])
-    return largest
+@inlined
+def size_of(gauges: Array, i: int, lane: int) -> float:
+    """In this window."""
+    return max(abs(gauges[LOW, i, lane]), abs(gauges[HIGH, i, lane]))
+
+
+@inlined
+def swing_of(gauges: Array, i: int, lane: int) -> float:
+    """In this window; none for a counter."""
+    return gauges[HIGH, i, lane] - gauges[LOW, i, lane] if gauges[JUDGED, i, lane] else 0.0
 
 
 @kernel
-def depth(gauges: Array, lane: int) -> float:
-    """The most negative value of the last stretch, relative to that state's size so far."""
-    deepest, floor = 0.0, SMALL_STATE * largest_peak(gauges, lane)
+def depth(system: Record, gauges: Array, row: int, lane: int) -> float:
+    """The most negative value in a row of lows, relative to that state's size so far."""
+    deepest = 0.0
     for i in range(gauges.shape[1]):
-        if gauges[PEAK, i, lane] > ROUNDING_STATE / SMALL_STATE * floor:
-            deepest = min(deepest, gauges[NEW_LOW, i, lane] / (gauges[PEAK, i, lane] + floor))
+        if system.holds_people[i] and gauges[IS_REAL, i, lane] and gauges[row, i, lane] < 0.0:
+            deepest = min(deepest, gauges[row, i, lane] / gauges[PEAK, i, lane])
     return deepest
-
-
-@kernel
-def drop_rounding(gauges: Array, lane: int, begin: Array, state: Array) -> None:
-    """Treat as absent the states that began at zero and hold only rounding, like a latent class without latency."""
-    floor = ROUNDING_STATE * largest_peak(gauges, lane)
-    for i in range(gauges.shape[1]):
-        if begin[i] == 0.0 and gauges[PEAK, i, lane] <= floor:
-            state[i] = gauges[PEAK, i, lane] = gauges[LOW, i, lane] = gauges[HIGH, i, lane] = 0.0
 
 
 @kernel
@@ -136,8 +146,11 @@ def open_window(gauges: Array, lane: int, state: Array) -> None:
 
 
 @kernel
-def open_run(gauges: Array, lane: int, state: Array) -> None:
+def open_run(system: Record, gauges: Array, lane: int, state: Array) -> None:
     for i in range(gauges.shape[1]):
         gauges[LOW, i, lane] = gauges[HIGH, i, lane] = np.nan  # there is no window before the first
         gauges[PEAK, i, lane], gauges[INTEGRAL, i, lane] = abs(state[i]), 0.0
+        gauges[JUDGED, i, lane], gauges[IS_REAL, i, lane] = not system.counter[i], state[i] != 0.0
+        gauges[ALLOWED, i, lane] = gauges[FIRST_SIZE, i, lane] = 0.0
+        gauges[LIMIT, i, lane] = np.inf if system.counter[i] else 0.0
     open_window(gauges, lane, state)

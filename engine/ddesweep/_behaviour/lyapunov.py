@@ -56,6 +56,7 @@ def growth(
     b: Block,
     constants: Array,
     steps: Array,
+    parts: Array,
     t_end: Array,
     sizes: Array,
     begin: Array,
@@ -72,11 +73,14 @@ def growth(
     for point in range(count):
         for twin in range(2):
             prepare(system, constants[point], begin)
-            stepping.start(system, b, 2 * point + twin, constants[point], begin, steps[point])
+            stepping.start(system, b, 2 * point + twin, constants[point], begin, steps[point], parts[point])
         for i in range(system.n_states):  # uneven, so as not to lie along a symmetry; never into a state that is absent
             b.trace[STRETCH, i, 2 * point + 1] += SEPARATION * min(sizes[point, i], abs(begin[i])) * (1.0 + 0.37 * i)
-        if not np.abs(b.trace[STRETCH, 0, 2 * point + 1] - b.trace[STRETCH, 0, 2 * point]) > 0.0:
-            b.trace[STRETCH, 0, 2 * point + 1] += SEPARATION * sizes[point, 0]
+        first = 0
+        while system.counter[first]:
+            first += 1
+        if not np.abs(b.trace[STRETCH, first, 2 * point + 1] - b.trace[STRETCH, first, 2 * point]) > 0.0:
+            b.trace[STRETCH, first, 2 * point + 1] += SEPARATION * sizes[point, first]
     unfinished = count
     while unfinished and not cancel[0]:
         for _ in range(LOOK_EVERY):

@@ -39,7 +39,7 @@ RUN = np.dtype(
         ("parts", _INT),  # its step is first_step / parts
         ("h", _FLOAT),
         ("end", _FLOAT),
-        ("has_size", np.bool_),  # it has been away from zero, and so has its limit
+        ("growth", _FLOAT),  # the population's exponential rate in the window before
         ("window", _INT),
         ("window_start", _FLOAT),
         ("window_end", _FLOAT),
@@ -60,12 +60,13 @@ VERDICT = np.dtype(
         ("label", _INT),
         ("remark", _INT),
         ("h", _FLOAT),
+        ("parts", _INT),
         ("t_stop", _FLOAT),
         ("period", _FLOAT),
         ("windows", _INT),
         ("error", _FLOAT),
         ("noise", _FLOAT),  # the error of interpolation, relative to the states' sizes
-        ("deepest", _FLOAT),  # the most negative value, relative to that state's size until then
+        ("deepest", _FLOAT),  # the most negative value, relative to that state's size a window later
         ("negative", _INT),
         ("peaks", _INT),
         ("irregular", np.bool_),  # it keeps oscillating, and does not repeat
@@ -77,9 +78,10 @@ CURRENT, PREVIOUS = 0, 1
 FINAL, LEAST, GREATEST, MEAN, SIZE, MEASURES = range(6)  # rows of `Watch.measures`
 
 # Rows of `Watch.gauges`: over this window, the window before, the whole run, and the last stretch.
-LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH, NEW_INTEGRAL, DEFECT, GAUGES = range(
-    12
-)
+LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH, NEW_INTEGRAL, DEFECT = range(11)
+# What each state is measured by: 1 unless it is a counter; the defect that is forgiven; its first size that was not
+# zero; the size at which it may have run away; and 1 once it is known to hold more than rounding.
+JUDGED, ALLOWED, FIRST_SIZE, LIMIT, IS_REAL, GAUGES = range(11, 17)
 
 
 class Settings(NamedTuple):
@@ -108,9 +110,9 @@ class Watch(NamedTuple):
     constants: Array
     begins: Array
     gauges: Array  # (GAUGES, state, lane)
-    limits: Array  # (lane): a state beyond this has diverged
+    sunk: Array  # (state): a bit for each lane in which it has been held at the floor in this window
     section: Section
-    equilibrium: Array  # (lane, kept state): the last one whose roots were found
+    equilibrium: Array  # (lane, state): the last one whose roots were found
     verdicts: Array  # (lane, CURRENT or PREVIOUS), and so are the next three
     measures: Array
     snapshots: Array  # the state at the end of each window
@@ -133,12 +135,12 @@ def watch(system: Record) -> Watch:
         np.zeros((LANES, system.n_constants)),
         np.zeros((LANES, begin_size(system))),
         lane_array(GAUGES, n),
-        lane_array(),
+        np.zeros(n, np.int64),
         section,
-        np.zeros((LANES, system.n_kept)),
+        np.zeros((LANES, n)),
         np.zeros((LANES, 2), VERDICT),
         np.zeros((LANES, 2, MEASURES, n)),
         np.empty((LANES, 2, MAX_WINDOWS, n)),
         np.zeros((LANES, 2, MAX_PEAKS)),
-        np.zeros((3, 2 * n)),
+        np.zeros((5, max(2 * n, system.n_taps))),
     )

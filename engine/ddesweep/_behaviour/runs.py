@@ -8,12 +8,14 @@ from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import longest_lag
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
-from . import cycles, gauges, section, settling
+from . import cycles, gauges, growth, section, settling
 from .records import (
+    ALLOWED,
     CURRENT,
     FINAL,
     GREATEST,
     HIGH,
+    IS_REAL,
     LEAST,
     LOW,
     MAX_WINDOWS,
@@ -35,7 +37,6 @@ WINDOW_GROWTH = 1.25  # each window ends this much later than the one before
 FEWEST_STRETCHES = 2  # in a window
 WATCHED_FROM = 0.6  # of t_end; a run that may not stop early is watched from the first window that ends after this
 UNJUDGED = 0.35  # of t_end
-RUNAWAY = 1e20  # growth beyond the size in the first stretch that counts as divergence
 SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window, or this share of its peak
 
 
@@ -67,7 +68,7 @@ def plan(system: Record, w: Watch, s: scales.Scales, settings: Settings, lane: i
 def clear(w: Watch, lane: int) -> None:
     verdict = w.verdicts[lane, CURRENT]
     verdict.label, verdict.remark = UNRESOLVED, Remark.NONE.value
-    verdict.h = w.runs[lane].first_step / w.runs[lane].parts
+    verdict.h, verdict.parts = w.runs[lane].first_step / w.runs[lane].parts, w.runs[lane].parts
     verdict.t_stop = verdict.period = verdict.error = np.nan
     verdict.noise = verdict.deepest = 0.0
     verdict.windows = verdict.peaks = verdict.negative = 0
@@ -83,10 +84,12 @@ def start(system: Record, b: Block, w: Watch, lane: int) -> None:
     run.end = run.t_end / run.h
     if abs(run.end - np.rint(run.end)) < 1e-13 * run.end:
         run.end = np.rint(run.end)
-    stepping.start(system, b, lane, w.constants[lane], begin, run.h)
-    gauges.open_run(w.gauges, lane, begin)
+    stepping.start(system, b, lane, w.constants[lane], begin, run.h, run.parts)
+    gauges.open_run(system, w.gauges, lane, begin)
     run.window, run.window_end, run.modulation, run.trend = 0, 0.0, np.nan, np.nan
-    run.has_size, w.limits[lane] = False, 0.0
+    run.growth = np.nan
+    for i in range(system.n_states):
+        w.sunk[i] &= ~(1 << lane)
     run.segments = run.segments_before = run.maxima = run.reference = 0
     w.section.watched[0] &= ~(1 << lane)
     _schedule(run)
@@ -105,21 +108,68 @@ def _schedule(run: Record) -> None:
 
 
 @kernel
-def break_down(system: Record, b: Block, w: Watch, lane: int) -> None:
-    """End a run whose last stretch was rough: it diverged, or the step is too long. Call before `absorb`."""
-    run, verdict, peaks = w.runs[lane], w.verdicts[lane, CURRENT], w.scratch[0]
+def break_down(system: Record, b: Block, w: Watch, lane: int) -> bool:
+    """Look into a stretch that seemed rough, before `absorb`. True if the run diverged, or its step is too long."""
+    run, verdict, peaks, allowed = w.runs[lane], w.verdicts[lane, CURRENT], w.scratch[0], w.scratch[2]
     for i in range(system.n_states):
-        peaks[i] = w.gauges[PEAK, i, lane]
-    k = breakdown.first_rough_step(system, b, lane, peaks)
-    position = breakdown.blow_up(system, b, lane, k, peaks) if k < STRETCH else np.nan
+        peaks[i], allowed[i] = w.gauges[PEAK, i, lane], w.gauges[ALLOWED, i, lane]
+    k = breakdown.first_rough_step(system, b, lane, peaks, allowed)
+    for i in range(system.n_states):
+        w.gauges[ALLOWED, i, lane] = allowed[i]
+    if k == STRETCH:
+        return False
+    if breakdown.is_undefined(system, b, lane, k):
+        verdict.remark = Remark.NO_VALUE.value
+    position = breakdown.blow_up(system, b, lane, k, peaks)
     if position <= run.end:
         state = b.detail.scratch[breakdown.Y0]
         diverge(system, w, lane, position * run.h, state)
+        _note_depth(system, w, lane, True)
         for i in range(system.n_states):
-            for node in range(k + 1):
+            for node in range(k + 1 if system.holds_people[i] and w.gauges[IS_REAL, i, lane] else 0):
                 verdict.deepest = min(verdict.deepest, b.trace[node, i, lane] / (peaks[i] + 1e-300))
-            if state[i] < -peaks[i]:
+            if state[i] < -peaks[i] and not system.counter[i]:
                 verdict.deepest = -1.0
+    return True
+
+
+@kernel
+def _note_depth(system: Record, w: Watch, lane: int, ended: bool) -> None:
+    """A window is judged when the next ends, since a state may set out from zero with an error larger than itself."""
+    verdict = w.verdicts[lane, CURRENT]
+    if system.epidemic:
+        verdict.deepest = min(verdict.deepest, gauges.depth(system, w.gauges, LOW if ended else OLD_LOW, lane))
+        verdict.deepest = min(verdict.deepest, gauges.depth(system, w.gauges, OLD_LOW, lane))
+
+
+@kernel
+def runs_away(system: Record, w: Watch, lane: int, time: float, state: Array) -> bool:
+    """Look at a run in which a state has passed its limit. True if that ends it."""
+    if not growth.is_unchecked(system, w, lane, time, state):
+        return False
+    _note_depth(system, w, lane, True)
+    as_a_whole = w.verdicts[lane, CURRENT].deepest > -growth.POSITIVE and growth.is_of_population(system, w, lane)
+    if as_a_whole and growth.infection_gains(system, w.gauges, lane, HIGH, OLD_HIGH) and not growth.is_huge(w, lane):
+        return False
+    diverge(system, w, lane, time, state)
+    if as_a_whole:
+        w.verdicts[lane, CURRENT].label = Behaviour.GROWING.value
+    return True
+
+
+@kernel
+def _drop_rounding(system: Record, b: Block, w: Watch, lane: int, state: Array) -> None:
+    """Treat as absent the states that began at zero and hold only rounding."""
+    g, peaks, rounding, doubtful = w.gauges, w.scratch[0], w.scratch[2], False
+    for i in range(system.n_states):
+        peaks[i] = g[PEAK, i, lane]
+        doubtful |= peaks[i] > 0.0 and not g[IS_REAL, i, lane]
+    if doubtful:
+        breakdown.mark_rounding(system, b.detail, w.constants[lane], w.runs[lane].first_step, peaks, rounding)
+        for i in range(system.n_states):
+            if rounding[i] and not g[IS_REAL, i, lane]:
+                state[i] = g[PEAK, i, lane] = g[LOW, i, lane] = g[HIGH, i, lane] = 0.0
+            g[IS_REAL, i, lane] = g[PEAK, i, lane] > 0.0
 
 
 @kernel
@@ -132,11 +182,34 @@ def diverge(system: Record, w: Watch, lane: int, time: float, state: Array) -> N
 
 
 @kernel
-def close_window(system: Record, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
+def close_window(system: Record, b: Block, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
     """Judge the window that ends at `state`. True if that ends the run."""
+    _drop_rounding(system, b, w, lane, state)
+    for i in range(system.n_states):
+        w.sunk[i] = w.sunk[i] & ~(1 << lane) | b.sinking[i] & 1 << lane
+        b.sinking[i] &= ~(1 << lane)
+    ended = _judge(system, w, t, settings, lane, state)
+    if ended:
+        _note_depth(system, w, lane, True)
+        _clear_counters(system, w, lane)
+    return ended
+
+
+@kernel
+def _clear_counters(system: Record, w: Watch, lane: int) -> None:
+    """A counter that is still counting has a last value, but no long-run one."""
+    g, measures = w.gauges, w.measures[lane, CURRENT]
+    for i in range(system.n_states):
+        counting = not g[HIGH, i, lane] - g[LOW, i, lane] <= settling.STILL_AT_END * g[PEAK, i, lane]
+        if system.counter[i] and counting and not system.is_fixed[i]:
+            measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = np.nan
+
+
+@kernel
+def _judge(system: Record, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
     run, verdict, measures, g = w.runs[lane], w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.gauges
     last, time = run.window_end == run.end, run.window_end * run.h
-    gauges.drop_rounding(g, lane, w.begins[lane], state)
+    _note_depth(system, w, lane, False)
     copy(state, w.snapshots[lane, CURRENT, run.window], system.n_states)
     verdict.windows, verdict.t_stop, verdict.noise = run.window + 1, run.t_end if last else time, 0.0
     may_stop = settings.early_stop and not system.drifts and run.window_start * run.h >= run.quiet_time
@@ -146,14 +219,20 @@ def close_window(system: Record, w: Watch, t: Tools, settings: Settings, lane: i
             measures[FINAL, i], measures[LEAST, i], measures[GREATEST, i] = state[i], low, high
             measures[MEAN, i] = min(max(g[WINDOW_INTEGRAL, i, lane] / (run.window_end - run.window_start), low), high)
             measures[SIZE, i] = max(-low, high, SMALLEST_SIZE * g[PEAK, i, lane])
-            if w.section.watched[0] >> lane & 1 and measures[SIZE, i] > 0.0:
+            if w.section.watched[0] >> lane & 1 and measures[SIZE, i] > 0.0 and not system.counter[i]:
                 verdict.noise = max(verdict.noise, w.section.noise[lane, i] / measures[SIZE, i])
         if settling.settled(system, w, t, lane, last) or cycles.periodic(system, w, t, lane, settings.tolerance, last):
             return True
+    trend = growth.lasting_trend(system, run, g, lane) if system.no_scale and not system.drifts else 0.0
     if last:
         verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.OUT_OF_TIME.value
-        if _is_unstable_and_linear(system, w, t, lane):
+        if trend == 0.0 and _is_unstable_and_linear(system, w, t, lane):
             diverge(system, w, lane, run.t_end, state)
+        elif trend > 0.0:
+            diverge(system, w, lane, run.t_end, state)
+            verdict.label = Behaviour.GROWING.value
+        elif trend < 0.0:
+            settling.label_extinct(system, w, lane)
         else:
             cycles.mark_irregular(w, lane)
         return True
@@ -171,7 +250,7 @@ def _is_unstable_and_linear(system: Record, w: Watch, t: Tools, lane: int) -> bo
     """A linear model has nothing that could end the growth of an unstable mode."""
     run, g, growing = w.runs[lane], w.gauges, False
     for i in range(system.n_states):
-        growing |= g[HIGH, i, lane] - g[LOW, i, lane] > g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
+        growing |= gauges.swing_of(g, i, lane) > g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
     if not (system.linear and growing and settling.is_autonomous(system, run)):
         return False
     if not settling.equilibrium_near(system, w, t, lane, w.begins[lane]):

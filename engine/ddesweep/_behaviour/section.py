@@ -5,10 +5,10 @@ This costs a little for every oscillation, so it is done only for lanes that may
 
 import numpy as np
 
-from .._integration.block import STRETCH, hermite
-from .._integration.breakdown import SMALL_STATE
-from .._kernels.jit import Array, inlined, kernel
+from .._integration.block import STRETCH, hermite, hermite_slopes
+from .._kernels.jit import Array, Record, inlined, kernel
 from .._kernels.lanes import bits, first_lane, less, load
+from .gauges import SMALL_STATE, size_of, swing_of
 from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, OLD_HIGH, OLD_LOW, PEAK, Section
 
 NOISE = 1e-9  # a state that varies by less than this share of its size is not oscillating
@@ -17,16 +17,11 @@ ABRUPT = 0.7  # early in a run, one change by this factor is enough
 PLENTY = 48  # segments; a window that has had this many can afford a new level
 
 
-@inlined
-def _slope(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> tuple[float, float]:
-    """The first two derivatives of `hermite`."""
-    cubic = rise0 + rise1 - 2.0 * (y1 - y0)
-    square = 0.5 * (rise1 - rise0) - 1.5 * cubic
-    return rise0 + theta * (2.0 * square + 3.0 * cubic * theta), 2.0 * square + 6.0 * cubic * theta
+Cubic = tuple[float, float, float, float]  # the arguments of `hermite`
 
 
 @inlined
-def _interval(trace: Array, k: int, i: int, lane: int, h: float) -> tuple[float, float, float, float]:
+def _interval(trace: Array, k: int, i: int, lane: int, h: float) -> Cubic:
     n = trace.shape[1] // 2
     return trace[k, i, lane], h * trace[k, n + i, lane], trace[k + 1, i, lane], h * trace[k + 1, n + i, lane]
 
@@ -36,10 +31,89 @@ def _within_step(theta: float, fallback: float) -> float:
     return theta if 0.0 <= theta <= 1.0 else fallback
 
 
+@inlined
+def _turn(y0: float, rise0: float, y1: float, rise1: float) -> float:
+    """Where the slope is zero, between ends at which its signs differ."""
+    theta = rise0 / (rise0 - rise1)
+    slope, bend = hermite_slopes(theta, y0, rise0, y1, rise1)
+    return _within_step(theta - slope / bend, theta)
+
+
+@inlined
+def _passage(level: float, y0: float, rise0: float, y1: float, rise1: float) -> float:
+    theta = (level - y0) / (y1 - y0)
+    for _ in range(2):
+        miss = hermite(theta, y0, rise0, y1, rise1) - level
+        theta = _within_step(theta - miss / hermite_slopes(theta, y0, rise0, y1, rise1)[0], theta)
+    return theta
+
+
+@inlined
+def _note(run: Record, gauges: Array, s: Section, lane: int, i: int, position: float, value: float, top: bool) -> None:
+    """An extreme of state i."""
+    n = gauges.shape[1]
+    ended = run.segments > 0 and position < s.segments[lane, (run.segments - 1) % MAX_SEGMENTS, 0]
+    segment = s.segments[lane, (run.segments - ended) % MAX_SEGMENTS]
+    segment[1 + i], segment[1 + n + i] = min(segment[1 + i], value), max(segment[1 + n + i], value)
+    gauges[LOW, i, lane], gauges[HIGH, i, lane] = min(gauges[LOW, i, lane], value), max(gauges[HIGH, i, lane], value)
+    if i == run.peak_state and top:
+        s.maxima[lane, run.maxima % MAX_SEGMENTS, 0] = position
+        s.maxima[lane, run.maxima % MAX_SEGMENTS, 1] = value
+        run.maxima += 1
+
+
+@inlined
+def _divide(run: Record, segments: Array, n: int, i: int, value: float, integral: float) -> None:
+    """State i at the return that has just been counted."""
+    closed, opened = segments[(run.segments - 1) % MAX_SEGMENTS], segments[run.segments % MAX_SEGMENTS]
+    closed[1 + i], closed[1 + n + i] = min(closed[1 + i], value), max(closed[1 + n + i], value)
+    closed[1 + 2 * n + i] = integral
+    opened[1 + i] = opened[1 + n + i] = value
+
+
+@inlined
+def _area(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> float:
+    middle, end = hermite(0.5 * theta, y0, rise0, y1, rise1), hermite(theta, y0, rise0, y1, rise1)
+    return theta / 6.0 * (y0 + 4.0 * middle + end)
+
+
+@inlined
+def _on_span(span: Array, n: int, i: int, h: float) -> Cubic:
+    length = (span[1] - span[0]) * h
+    return span[2 + i], length * span[2 + n + i], span[2 + 2 * n + i], length * span[2 + 3 * n + i]
+
+
 @kernel
-def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section) -> None:
-    """Go through the last stretch for the watched lanes. `gauges` must not have absorbed it yet."""
-    n, watched, levels = gauges.shape[1], s.watched[0], load(s.levels, 0)
+def record_spans(spans: Array, count: int, run: Record, gauges: Array, s: Section, lane: int) -> None:
+    """`record`, for one lane with switches in its last stretch (see `careful.spans`). An extreme may be a corner."""
+    n = gauges.shape[1]
+    for k in range(count):
+        start, length, cubic = spans[k, 0], spans[k, 1] - spans[k, 0], _on_span(spans[k], n, run.reference, run.h)
+        if cubic[0] < run.level <= cubic[2]:
+            theta = _passage(run.level, *cubic)
+            s.segments[lane, run.segments % MAX_SEGMENTS, 0] = start + theta * length
+            run.segments += 1
+            for i in range(n):
+                integral = gauges[INTEGRAL, i, lane] + length * _area(theta, *_on_span(spans[k], n, i, run.h))
+                for before in range(k):
+                    integral += (spans[before, 1] - spans[before, 0]) * _area(
+                        1.0, *_on_span(spans[before], n, i, run.h)
+                    )
+                _divide(run, s.segments[lane], n, i, hermite(theta, *_on_span(spans[k], n, i, run.h)), integral)
+        for i in range(n):
+            y0, rise0, y1, rise1 = _on_span(spans[k], n, i, run.h)
+            if (rise0 < 0.0) != (rise1 < 0.0):
+                theta = _turn(y0, rise0, y1, rise1)
+                _note(
+                    run, gauges, s, lane, i, start + theta * length, hermite(theta, y0, rise0, y1, rise1), rise1 < 0.0
+                )
+            _note(run, gauges, s, lane, i, start + length, y1, rise1 >= 0.0 > spans[k + 1, 2 + n + i])
+
+
+@kernel
+def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section, watched: int) -> None:
+    """Go through the last stretch for the `watched` lanes. `gauges` must not have absorbed it yet."""
+    n, levels = gauges.shape[1], load(s.levels, 0)
     for i in range(n):
         s.references[i] = 0
     remaining = watched
@@ -67,9 +141,7 @@ def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section) -
                 remaining &= remaining - 1
                 run = runs[lane]
                 y0, rise0, y1, rise1 = _interval(trace, k, i, lane, run.h)
-                theta = rise0 / (rise0 - rise1)
-                slope, bend = _slope(theta, y0, rise0, y1, rise1)
-                theta = _within_step(theta - slope / bend, theta)
+                theta = _turn(y0, rise0, y1, rise1)
                 position, value = lanes[lane].node - STRETCH + k + theta, hermite(theta, y0, rise0, y1, rise1)
                 if not position <= run.end:
                     continue
@@ -77,44 +149,26 @@ def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section) -
                 a, b, c, d = _interval(trace, k - 1 if k else 1, i, lane, run.h)
                 jump = rise0 + rise1 - 2.0 * (y1 - y0) - (b + d - 2.0 * (c - a))
                 s.noise[lane, i] = max(s.noise[lane, i], abs(jump) / 64.0)
-                ended = run.segments > 0 and position < s.segments[lane, (run.segments - 1) % MAX_SEGMENTS, 0]
-                segment = s.segments[lane, (run.segments - ended) % MAX_SEGMENTS]
-                segment[1 + i], segment[1 + n + i] = min(segment[1 + i], value), max(segment[1 + n + i], value)
-                gauges[LOW, i, lane], gauges[HIGH, i, lane] = (
-                    min(gauges[LOW, i, lane], value),
-                    max(gauges[HIGH, i, lane], value),
-                )
-                if i == run.peak_state and rise1 < 0.0:
-                    s.maxima[lane, run.maxima % MAX_SEGMENTS, 0] = position
-                    s.maxima[lane, run.maxima % MAX_SEGMENTS, 1] = value
-                    run.maxima += 1
+                _note(run, gauges, s, lane, i, position, value, rise1 < 0.0)
 
 
 @inlined
 def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Array, segments: Array) -> None:
     n, run = gauges.shape[1], runs[lane]
-    y0, rise0, y1, rise1 = _interval(trace, k, run.reference, lane, run.h)
-    theta = (run.level - y0) / (y1 - y0)
-    for _ in range(2):
-        miss = hermite(theta, y0, rise0, y1, rise1) - run.level
-        theta = _within_step(theta - miss / _slope(theta, y0, rise0, y1, rise1)[0], theta)
+    theta = _passage(run.level, *_interval(trace, k, run.reference, lane, run.h))
     if not node + theta <= run.end:
         return
-    closed, opened = segments[run.segments % MAX_SEGMENTS], segments[(run.segments + 1) % MAX_SEGMENTS]
-    closed[0] = node + theta
+    segments[run.segments % MAX_SEGMENTS, 0] = node + theta
     run.segments += 1
     for i in range(n):
         y0, rise0, y1, rise1 = _interval(trace, k, i, lane, run.h)
-        value = hermite(theta, y0, rise0, y1, rise1)
         integral = (
             gauges[INTEGRAL, i, lane] + 0.5 * (y0 - trace[0, i, lane]) + (run.h * trace[0, n + i, lane] - rise0) / 12.0
         )
         for before in range(k):
             integral += trace[before, i, lane]
-        integral += theta / 6.0 * (y0 + 4.0 * hermite(0.5 * theta, y0, rise0, y1, rise1) + value)
-        closed[1 + i], closed[1 + n + i] = min(closed[1 + i], value), max(closed[1 + n + i], value)
-        closed[1 + 2 * n + i] = integral
-        opened[1 + i] = opened[1 + n + i] = value
+        integral += _area(theta, y0, rise0, y1, rise1)
+        _divide(run, segments, n, i, hermite(theta, y0, rise0, y1, rise1), integral)
 
 
 @kernel
@@ -125,8 +179,7 @@ def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, late
     """
     run, n, reference, widest = runs[lane], gauges.shape[1], -1, NOISE
     for i in range(n):
-        low, high = gauges[LOW, i, lane], gauges[HIGH, i, lane]
-        swing = (high - low) / max(abs(low), abs(high), np.sqrt(SMALL_STATE) * gauges[PEAK, i, lane])
+        swing = swing_of(gauges, i, lane) / max(size_of(gauges, i, lane), np.sqrt(SMALL_STATE) * gauges[PEAK, i, lane])
         if swing > widest * (1.5 if reference == run.reference else 1.0) / (1.5 if i == run.reference else 1.0):
             reference, widest = i, swing
         s.noise[lane, i] = 0.0

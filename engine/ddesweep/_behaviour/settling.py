@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._integration.stepping import FLOOR
+from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, inlined, kernel
-from .._kernels.point import expand, reduce
 from .._labels import Behaviour, Remark
 from .._stability import roots
 from .._stability.equilibria import same
-from .._stability.newton import Solver, newton, set_typical, solver
-from .records import CURRENT, FINAL, GREATEST, HIGH, LEAST, LOW, MEAN, OLD_HIGH, OLD_LOW, PEAK, SIZE, Watch
+from .._stability.newton import Solver, newton, solver
+from .gauges import size_of, swing_of
+from .records import CURRENT, FINAL, GREATEST, HIGH, JUDGED, LEAST, LOW, MEAN, OLD_HIGH, OLD_LOW, PEAK, SIZE, Watch
 
 # A whole window must be this close to a stable equilibrium, relatively: to stop early, and when time is up.
 NEAR, NEAR_AT_END = 1e-4, 1e-3
@@ -20,6 +21,7 @@ DECAY = 0.5
 ARRIVED = 1e-9  # this close, rounding hides the decay
 STILL, STILL_AT_END = 1e-9, 1e-6  # the swing of a run at rest where no root can vouch for it
 ROUNDING = 1e-13
+SUNK = 1e-100  # of its peak
 
 
 class Tools(NamedTuple):
@@ -29,20 +31,29 @@ class Tools(NamedTuple):
 
 
 def tools(system: Record) -> Tools:
-    return Tools(solver(system.n_kept), roots.spectrum(system.n_kept, system.n_lags), np.zeros(system.n_kept))
+    return Tools(solver(system.n_states), roots.spectrum(system.n_states, system.n_lags), np.zeros(system.n_states))
 
 
 @kernel
-def equilibrium_near(system: Record, w: Watch, t: Tools, lane: int, state: Array) -> bool:
-    """Find `t.x` from a whole state. States that have been zero all along stay zero."""
-    peaks = w.scratch[2]
+def equilibrium_near(system: Record, w: Watch, t: Tools, lane: int, state: Array, drifted: bool = True) -> bool:
+    """Find `t.x` from a state. States that have been zero all along stay zero.
+
+    A total that is conserved through a delay drifts by the error of the step. If `drifted`, it is that of the state.
+    """
+    c = w.constants[lane]
     for i in range(system.n_states):
-        peaks[i] = w.gauges[PEAK, i, lane]
-    set_typical(system, peaks, t.solver)
-    for k in range(system.n_kept):
-        t.solver.free[k] = t.spectrum.active[k] = peaks[system.kept[k]] > 0.0
-    reduce(system, state, t.x)
-    return newton(system, w.constants[lane], t.x, t.solver)
+        t.solver.free[i] = t.spectrum.active[i] = w.gauges[PEAK, i, lane] > 0.0
+        t.solver.typical[i] = w.gauges[PEAK, i, lane] if t.solver.free[i] and not system.counter[i] else 1.0
+    for law in range(system.n_laws):
+        c[system.at_totals + law] = c[system.at_starts + law] if law < system.n_constraints else 0.0
+        is_summed = system.is_class[law] and system.infected[system.dependent[law]]
+        if law < system.n_constraints and system.is_delayed[law] and not is_summed:
+            if drifted or not totals.is_exact(system, c, law):
+                c[system.at_totals + law] = totals.at_rest(
+                    system, c, law, state, w.begins[lane, system.begin_scratch :]
+                )
+    copy(state, t.x, system.n_states)
+    return newton(system, c, t.x, t.solver)
 
 
 @kernel
@@ -56,8 +67,8 @@ def _rightmost(system: Record, c: Array, x: Array, spectrum: roots.Spectrum) -> 
 def find_root(system: Record, w: Watch, t: Tools, lane: int) -> None:
     """Set the run's `root` to the rightmost one of `t.x`, unless it is that already."""
     run = w.runs[lane]
-    if not same(t.x, w.equilibrium[lane], system.n_kept):
-        copy(t.x, w.equilibrium[lane], system.n_kept)
+    if not same(t.x, w.equilibrium[lane], system.n_states):
+        copy(t.x, w.equilibrium[lane], system.n_states)
         run.root, run.root_status = _rightmost(system, w.constants[lane], t.x, t.spectrum)
 
 
@@ -67,30 +78,36 @@ def is_autonomous(system: Record, run: Record) -> bool:
     return system.n_frequencies == 0 and not system.drifts and run.window_start * run.h >= run.quiet_time
 
 
+@inlined
+def is_sunk(w: Watch, i: int, lane: int) -> bool:
+    """Whether the state still falls to the floor, whatever it does in between."""
+    return w.sunk[i] >> lane & 1 != 0 and size_of(w.gauges, i, lane) <= SUNK * w.gauges[PEAK, i, lane]
+
+
 @kernel
-def is_not_growing(gauges: Array, i: int, lane: int) -> bool:
-    size = max(abs(gauges[LOW, i, lane]), abs(gauges[HIGH, i, lane]))
-    swing = gauges[HIGH, i, lane] - gauges[LOW, i, lane]
+def is_not_growing(w: Watch, i: int, lane: int) -> bool:
+    g, swing = w.gauges, swing_of(w.gauges, i, lane)
     return (
-        swing <= max(gauges[OLD_HIGH, i, lane] - gauges[OLD_LOW, i, lane], 0.0)
-        or swing <= ROUNDING * size + 1e10 * FLOOR
+        swing <= max(g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane], 0.0)
+        or swing <= ROUNDING * size_of(g, i, lane) + 1e10 * FLOOR
+        or is_sunk(w, i, lane)
     )
 
 
 @kernel
-def has_died_out(system: Record, gauges: Array, lane: int, share: float) -> bool:
+def has_died_out(system: Record, w: Watch, lane: int, share: float) -> bool:
     """Every infected state is below this share of its peak, and not growing."""
     for i in range(system.n_states):
-        size = max(abs(gauges[LOW, i, lane]), abs(gauges[HIGH, i, lane]))
-        if system.infected[i] and not (size <= share * gauges[PEAK, i, lane] and is_not_growing(gauges, i, lane)):
-            return False
+        if system.infected[i] and not system.counter[i]:
+            if not (size_of(w.gauges, i, lane) <= share * w.gauges[PEAK, i, lane] and is_not_growing(w, i, lane)):
+                return False
     return bool(system.epidemic)
 
 
 @kernel
 def _swings_within(gauges: Array, lane: int, share: float) -> bool:
     for i in range(gauges.shape[1]):
-        if not gauges[HIGH, i, lane] - gauges[LOW, i, lane] <= share * gauges[PEAK, i, lane]:
+        if gauges[JUDGED, i, lane] and not swing_of(gauges, i, lane) <= share * gauges[PEAK, i, lane]:
             return False
     return True
 
@@ -100,6 +117,8 @@ def _closing_in(w: Watch, lane: int, state: Array, near: float, shrunk: float) -
     """The window is `near` the state, and nearer than `shrunk` times the window before."""
     g = w.gauges
     for i in range(g.shape[1]):
+        if not g[JUDGED, i, lane]:
+            continue
         scale = abs(state[i]) if abs(state[i]) > ARRIVED * g[PEAK, i, lane] else g[PEAK, i, lane]
         distance = max(abs(g[LOW, i, lane] - state[i]), abs(g[HIGH, i, lane] - state[i]))
         before = max(abs(g[OLD_LOW, i, lane] - state[i]), abs(g[OLD_HIGH, i, lane] - state[i]))
@@ -116,64 +135,89 @@ def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
         return False
     still = STILL_AT_END if last else STILL
     if is_autonomous(system, run) and equilibrium_near(system, w, t, lane, measures[MEAN]):
-        expand(system, w.constants[lane], t.x, state)
+        copy(t.x, state, system.n_states)
         if _closing_in(w, lane, state, near, 1.0):
             find_root(system, w, t, lane)
             shrunk = np.exp(DECAY * run.root.real * run.previous_length * run.h)
             if run.root_status == roots.CERTAIN and run.root.real < 0.0:
                 if not _closing_in(w, lane, state, near, shrunk):
                     return False
-                _label(system, w, t, lane, state, True)
+                if system.n_constraints and not equilibrium_near(system, w, t, lane, state, False):
+                    return False
+                _label(system, w, t, lane, t.x, True, ARRIVED)
                 return True
         elif _swings_within(w.gauges, lane, still):
             find_root(system, w, t, lane)
-        if same(t.x, w.equilibrium[lane], system.n_kept) and (
+        if same(t.x, w.equilibrium[lane], system.n_states) and (
             run.root_status == roots.CERTAIN or run.root.real > ARRIVED / run.h
         ):
             return False  # the roots have had their say: this is a deep trough, or a slow passage
     for i in range(system.n_states):
-        if not is_not_growing(w.gauges, i, lane):
+        if not is_not_growing(w, i, lane):
             return False
     if not (run.window > 0 and _swings_within(w.gauges, lane, still)):
         return False
-    extinct = has_died_out(system, w.gauges, lane, still)
+    extinct = has_died_out(system, w, lane, still)
     for i in range(system.n_states):
-        state[i] = 0.0 if extinct and system.infected[i] else measures[FINAL, i]
-    _label(system, w, t, lane, state, False)
+        state[i] = 0.0 if extinct and system.infected[i] and not system.counter[i] else measures[FINAL, i]
+    _label(system, w, t, lane, state, False, still)
     return True
 
 
 @kernel
 def starts_at_rest(system: Record, w: Watch, t: Tools, lane: int, history: Array) -> bool:
     """If the whole history is an equilibrium, label it: the solution stays there, whatever rounding would do."""
-    begin, state = w.begins[lane], w.scratch[0]
+    begin, measures = w.begins[lane], w.measures[lane, CURRENT]
     if system.timed or system.history_varies or not equilibrium_near(system, w, t, lane, begin):
         return False
-    expand(system, w.constants[lane], t.x, state)
     for i in range(system.n_states):
-        if history[i] != begin[i] or not abs(state[i] - begin[i]) <= ROUNDING * abs(begin[i]):
+        if not system.counter[i] and (history[i] != begin[i] or not abs(t.x[i] - begin[i]) <= ROUNDING * abs(begin[i])):
             return False
-    copy(begin, w.measures[lane, CURRENT, FINAL], system.n_states)
+    copy(begin, measures[FINAL], system.n_states)
     fill(t.spectrum.active, True)
-    _label(system, w, t, lane, begin, True)
+    _label(system, w, t, lane, begin, True, 0.0)
     if _rightmost(system, w.constants[lane], t.x, t.spectrum)[0].real > 0.0:
         w.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
     return True
 
 
 @kernel
-def _label(system: Record, w: Watch, t: Tools, lane: int, state: Array, exact: bool) -> None:
-    verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
+def _label(system: Record, w: Watch, t: Tools, lane: int, state: Array, exact: bool, gone: float) -> None:
+    """`exact` if the state is an equilibrium. One that is below the share `gone` of its peak has died out."""
+    verdict, measures, c = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.constants[lane]
     verdict.label = Behaviour.DISEASE_FREE.value if system.epidemic else Behaviour.STEADY.value
     verdict.remark = Remark.NONE.value
+    copy(state, measures[MEAN], system.n_states)
+    if exact:
+        totals.fill_counters(system, c, system.at_starts, measures[MEAN], w.begins[lane, system.begin_scratch :])
+    lived, lives, absent = False, False, False
     for i in range(system.n_states):
-        measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = state[i]
-        if abs(state[i]) <= ARRIVED * w.gauges[PEAK, i, lane]:
+        if system.counter[i] and not np.isfinite(measures[MEAN, i]):
+            measures[MEAN, i] = measures[FINAL, i]
+        measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i]
+        if system.counter[i]:
+            continue
+        if abs(state[i]) <= max(ARRIVED, gone) * w.gauges[PEAK, i, lane]:
             measures[SIZE, i] = w.gauges[PEAK, i, lane]
         if system.infected[i] and state[i] != 0.0:
             verdict.label = Behaviour.ENDEMIC.value
-    for k in range(system.n_kept if exact else 0):
-        if not t.spectrum.active[k]:  # stable among the states that are present, but perhaps not against the others
-            fill(t.spectrum.active, True)
-            if _rightmost(system, w.constants[lane], t.x, t.spectrum)[0].real > 0.0:
-                verdict.remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
+        if system.population[i] and not system.infected[i]:
+            lived |= w.gauges[PEAK, i, lane] > 0.0
+            lives |= state[i] != 0.0 if exact else abs(state[i]) > gone * w.gauges[PEAK, i, lane]
+        absent |= exact and not t.spectrum.active[i]
+    if system.renews and lived and not lives and verdict.label == Behaviour.DISEASE_FREE.value:
+        label_extinct(system, w, lane)
+    if absent:  # stable among the states that are present, but perhaps not against the others
+        fill(t.spectrum.active, True)
+        if _rightmost(system, c, t.x, t.spectrum)[0].real > 0.0:
+            verdict.remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
+
+
+@kernel
+def label_extinct(system: Record, w: Watch, lane: int) -> None:
+    verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
+    verdict.label, verdict.remark = Behaviour.EXTINCT.value, Remark.NONE.value
+    for i in range(system.n_states):
+        if system.population[i]:
+            measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = 0.0
+            measures[SIZE, i] = w.gauges[PEAK, i, lane]

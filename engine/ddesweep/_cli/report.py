@@ -6,21 +6,24 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .._analyze import analyze, leading_roots
+from .._analyze import CONVENTION, analyze, disease_free_values, leading_roots
 from .._errors import located
 from .._kernels.jit import Array
-from .._labels import BoundaryKind, Region
+from .._labels import BoundaryKind, Region, RegionRemark
 from .._model import catalogue, threshold
 from .._model.algebra import evaluate
 from .._model.model import Model, overridden, read
-from .._results.summary import why_undetermined
+from .._model.steady import steady
+from .._model.structure import structure
+from .._results import advice
 from .._run import sweep
 from .._sweep.plan import delay_parameters
 
 ROOTS_SHOWN = 4
 BOUNDARIES_SHOWN = 6
+ENTRIES_SHOWN = 40
 # Delays are tried up to the larger of these: so many times their value, and so many of the slowest decay time.
-TIMES_THE_DELAY, TIMES_THE_DECAY = 10.0, 2.0
+TIMES_THE_DELAY, TIMES_THE_DECAY = 10.0, 20.0
 MOST_OSCILLATIONS = 500.0  # but not beyond this over the fastest rate
 SEARCH_POINTS = 300
 
@@ -36,10 +39,12 @@ def report(name: str, parameters: dict[str, str]) -> str:
     lines += ["  " + ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())]
     if "reproduction_number" in result:
         lines += ["", *_threshold(model, result)]
-    lines += [
-        "",
-        f"region: {region.name.lower()}" + (f"; {why_undetermined(result)}" if region == Region.UNDETERMINED else ""),
-    ]
+    cause = RegionRemark(int(result["region_remark"]))
+    lines += ["", f"region: {region.name.lower()}" + (f"; {advice.on_region(model, cause)}" if cause else "")]
+    if region == Region.INFEASIBLE:
+        lines[-1] = f"region: {advice.on_infeasible(None)}"
+    if counters := [model.states[i] for i in structure(model._symbolic).counters]:
+        lines += [f"  left out of stability, since they only count: {', '.join(counters)}"]
     for branch, leading in roots.items():
         lines += ["", *_equilibrium(model, result.isel(branch=branch), leading)]
     for delay in delay_parameters(model) if roots else ():
@@ -52,15 +57,39 @@ def report(name: str, parameters: dict[str, str]) -> str:
 def _threshold(model: Model, result: xr.Dataset) -> Iterator[str]:
     R0 = float(result["reproduction_number"])
     if np.isnan(R0):
-        yield "R0 is not defined: it needs equations without t, a disease-free state, and infections that are inflows."
+        yield f"R0 is {result['reproduction_number'].attrs['comment']}."
         return
     yield f"R0 = {R0:.10g}"
-    if formula := threshold.formula(model, R0):
-        yield f"   = {formula}"
+    steps = threshold.steps_in_a_cycle(model, disease_free_values(model, result), R0)
+    if formula := threshold.formula(model, R0, steps):
+        yield f"   = {formula}" if steps == 1 else f"   = ({formula})^(1/{steps})"
+    yield f"  convention: {CONVENTION}"
+    if steps > 1:
+        yield (
+            f"  It counts one step of transmission, and {steps} make a cycle. Many papers print the number for a whole "
+            f"cycle, which is its {'square' if steps == 2 else f'power {steps}'}, {R0**steps:.10g}."
+        )
+    yield from _matrices(model, result)
     elasticity = result["R0_elasticity"].to_series()
-    strongest = elasticity[elasticity.abs() > 1e-12].sort_values(key=abs, ascending=False, kind="stable")
+    strongest = elasticity[elasticity.abs() > 0].sort_values(key=abs, ascending=False, kind="stable")
     if len(strongest):
         yield "  elasticities: " + ", ".join(f"{name} {value:+.3g}" for name, value in strongest.items())
+
+
+def _matrices(model: Model, result: xr.Dataset) -> Iterator[str]:
+    """The entries that are not zero."""
+    m, names = threshold.matrices(model), result["to_state"].values
+    for letter, meaning, matrix in (("F", "new infections", m.inflow), ("V", "transfers", m.transfer)):
+        values = result[f"R0_{letter}"].values
+        yield f"  {letter}, {meaning}, as [to, from]:"
+        for i, j in np.argwhere(values)[:ENTRIES_SHOWN].tolist():
+            text = None if matrix[i, j].is_Number else threshold.text(model, matrix[i, j])
+            yield f"    {letter}[{names[i]}, {names[j]}] = {values[i, j]:.10g}" + (f" = {text}" if text else "")
+        if np.count_nonzero(values) > ENTRIES_SHOWN:
+            yield f"    and {np.count_nonzero(values) - ENTRIES_SHOWN} more, which R0_{letter} holds in Python"
+    rest = steady(model._symbolic)
+    if fixed := [model.states[law.dependent] for law in rest.constraints if law.dependent in rest.infected]:
+        yield f"  The rows of {', '.join(fixed)} hold numbers of people, not rates: who entered in the fixed period."
 
 
 def _branch_name(model: Model, branch: int) -> str:
@@ -70,7 +99,7 @@ def _branch_name(model: Model, branch: int) -> str:
 
 def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
     count, real = int(result["unstable_roots"]), float(result["root_real"])
-    marginal = real > -1e-9 * np.abs(roots[:ROOTS_SHOWN]).max()
+    marginal = real > -1e-9 * np.abs(roots[:ROOTS_SHOWN]).max(initial=0)
     verdict = (
         f"unstable, with {count} root{'s' * (count > 1)} on the right"
         if count
@@ -79,8 +108,9 @@ def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str
         else "stable"
     )
     yield f"{_branch_name(model, int(result['branch']))}: {verdict}"
-    yield "  " + ", ".join(f"{name} = {float(result[f'{name}_eq']):.10g}" for name in model.states)
-    yield "  leading roots: " + ", ".join(map(complex_text, roots[:ROOTS_SHOWN]))
+    values = {name: float(result[f"{name}_eq"]) for name in model.states}
+    yield "  " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items() if not np.isnan(value))
+    yield "  leading roots: " + (", ".join(map(complex_text, roots[:ROOTS_SHOWN])) or "none")
 
 
 def complex_text(root: complex) -> str:

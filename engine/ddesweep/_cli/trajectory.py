@@ -9,10 +9,11 @@ import numpy as np
 from .._errors import InputError, located
 from .._files import check_output, replacing
 from .._model.model import load_model
+from .._model.structure import structure
 from .._model.validation import as_number
 from .._simulate import simulate
 
-BELOW_ZERO = 1e-6  # of the largest state; less could be the error of the step
+BELOW_ZERO = 1e-6  # of the state's own size; less could be the error of the step
 
 
 def write_trajectory(
@@ -28,8 +29,9 @@ def write_trajectory(
         check_output(output, overwrite)
     loaded = load_model(model)
     result = simulate(loaded, np.linspace(0, end, points), parameters)
-    floor = -BELOW_ZERO * float(abs(result.to_array()).max())
-    if loaded._file.epidemic and (negative := [name for name in loaded.states if result[name].min() < floor]):
+    counters = [loaded.states[i] for i in structure(loaded._symbolic).counters]
+    negative = [name for name in loaded.states if result[name].min() < -BELOW_ZERO * abs(result[name]).max()]
+    if loaded._file.epidemic and (negative := [name for name in negative if name not in counters]):
         warnings.warn(f"{', '.join(negative)} fell below zero, which no population can", stacklevel=1)
     if output is None:
         click.echo(result.to_dataframe().to_csv(), nl=False)

@@ -10,10 +10,14 @@ import numpy as np
 
 from .._kernels.jit import Array, Record, inlined
 from .._kernels.lanes import LANES, lane_array
+from .._kernels.point import begin_size
+from .scales import Scales, scales
 
 STRETCH = 16  # steps between looks at the lanes
-MAX_KINKS = 256  # for each run; further ones, the mildest, are left to error control
-MAX_CAREFUL = 2048
+MAX_ECHOES = 256  # of one kink, through the delays; further ones, the mildest, are left to error control
+MAX_KINKS = 1024  # ahead of a run at any time
+MAX_PIECES = 3 * MAX_KINKS  # as many that are kept, and two for each kink ahead
+MAX_CAREFUL = 4096
 RING_MARGIN = STRETCH + 8  # nodes beyond the longest delay
 MAX_RING_BYTES = 2**29
 NEVER = 2**62
@@ -29,6 +33,9 @@ LANE = np.dtype(
         ("pieces", np.int64),
         ("careful_done", np.int64),
         ("next_careful", np.int64),
+        ("parts", np.int64),  # the step is the point's first step over this
+        ("searched", np.float64),  # the position up to which all switches are known
+        ("last_switch", np.float64),
         ("whole", np.bool_),  # every delay is a whole number of steps, and not zero
     ],
     align=True,
@@ -44,7 +51,11 @@ class Detail(NamedTuple):
     kinks: Array  # sorted positions where a low derivative jumps
     careful: Array  # sorted steps that the vector kernel would get wrong
     pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both
-    scratch: Array  # not by lane
+    crests: Array  # of each summed class, since it was last summed
+    scratch: Array  # not by lane, nor is the rest
+    wide_scratch: Array
+    spans: Array  # see `careful.spans`
+    scales: Scales
 
 
 class Block(NamedTuple):
@@ -60,6 +71,8 @@ class Block(NamedTuple):
     ring: Array  # (slots, value and slope of each stored state)
     slot: Array  # one number: where the current nodes are, before wrapping round
     floored: Array  # for each state, a bit for each lane in which it has been held at `stepping.FLOOR`
+    sinking: Array  # the same, since the caller last cleared it
+    uneven: Array  # one number: a bit for each lane whose last stretch had a step in pieces
     detail: Detail
 
 
@@ -71,10 +84,14 @@ def block(system: Record) -> Block:
         lanes,
         np.zeros((LANES, system.n_constants)),
         np.zeros((LANES, lags)),
-        np.zeros((LANES, MAX_KINKS)),
+        np.empty((LANES, MAX_KINKS)),
         np.empty((LANES, MAX_CAREFUL), np.int64),
-        np.empty((LANES, 2 * MAX_KINKS, 2 + 4 * n)),
-        np.zeros((10, max(2 + 4 * n, taps, MAX_KINKS))),
+        np.empty((LANES, MAX_PIECES, 2 + 4 * n)),
+        np.zeros((LANES, system.n_summed)),
+        np.zeros((10, max(2 + 4 * n, taps, MAX_ECHOES))),
+        np.zeros(max(begin_size(system), 2 * system.n_gaps, 2 * system.n_history_gaps)),
+        np.empty((MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
+        scales(system),
     )
     return Block(
         lane_array(STRETCH + 1, 2 * n),
@@ -87,6 +104,8 @@ def block(system: Record) -> Block:
         lane_array(4 * STRETCH, 2 * system.n_stored),
         np.zeros(1, np.int64),
         np.zeros(n, np.int64),
+        np.zeros(n, np.int64),
+        np.zeros(1, np.int64),
         detail,
     )
 
@@ -119,3 +138,11 @@ def hermite(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> f
     """A rise is a slope times the length of the interval."""
     _, a, b, c = hermite_weights(theta)
     return y0 + (b * (y1 - y0) + a * rise0 + c * rise1)
+
+
+@inlined
+def hermite_slopes(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> tuple[float, float]:
+    """The first two derivatives of `hermite`."""
+    cubic = rise0 + rise1 - 2.0 * (y1 - y0)
+    square = 0.5 * (rise1 - rise0) - 1.5 * cubic
+    return rise0 + theta * (2.0 * square + 3.0 * cubic * theta), 2.0 * square + 6.0 * cubic * theta

@@ -4,19 +4,21 @@ import numpy as np
 
 from .._kernels.jit import Array, Record, call, copy, inlined, kernel
 from .._kernels.lanes import Lanes, magnitude
-from .block import STRETCH, Block
+from . import scales
+from .block import STRETCH, Block, Detail
 from .careful import TAPS, past
 
 ROUGH = 0.25  # a defect of this share of the state's size: the step is about 1.5 over the rate
-SMALL_STATE = 1e-6  # no state counts as smaller than this share of the largest
-ROUNDING_STATE = 1e-12  # one that starts at zero and stays below this share of the largest is rounding
+RESOLVED = 1.0  # a step that is at most this over the fastest rate is not to blame for a defect
+FORGIVEN = 4.0  # times such a defect is allowed from then on
+ROUNDING_STATE = 1e-9  # a state that stays below this share of what one step moves in and out of it is rounding
 EXPLODED = 1e7  # growth, within HORIZON steps, that only a singularity gives
 HORIZON = 8.0
 ACCEPTED = 0.03  # the defect of a substep, relative to the state
 FROZEN = 0.05  # within a shorter substep than this, delayed values are left as they were
 MAX_SUBSTEPS = 400
 SHORTEST_SUBSTEP = 1e-12
-Y0, F0, Y1, F1, TOTAL = 6, 7, 8, 9, 3  # rows of the scratch array
+Y0, F0, Y1, F1, TOTAL, SIZES = 6, 7, 8, 9, 3, 2  # rows of the scratch array
 
 
 @inlined
@@ -26,27 +28,76 @@ def defect(y0: Lanes, f0: Lanes, y1: Lanes, f1: Lanes, half_step: Lanes) -> Lane
 
 
 @kernel
-def first_rough_step(system: Record, b: Block, lane: int, peaks: Array) -> int:
-    """In the last stretch, or STRETCH if there is none. `peaks` are the states' sizes before it, and are updated."""
+def first_rough_step(system: Record, b: Block, lane: int, peaks: Array, allowed: Array) -> int:
+    """In the last stretch, or STRETCH if there is none. `peaks` are the states' sizes before it, and are updated.
+
+    A state that sets out from zero, takes a pulse or holds only rounding has large defects at any step. Where the step
+    resolves every rate they are forgiven, and `allowed` is raised.
+    """
     n, half_step = system.n_states, 0.5 * b.detail.lanes[lane].h
     for k in range(STRETCH):
-        now, then, largest = b.trace[k], b.trace[k + 1], 0.0
+        now, then, checked = b.trace[k], b.trace[k + 1], False
         for i in range(n):
             peaks[i] = max(peaks[i], abs(now[i, lane]))
-            largest = max(largest, peaks[i])
         for i in range(n):
-            size = max(peaks[i], abs(then[i, lane])) + np.sqrt(SMALL_STATE) * largest
             gap = defect(now[i, lane], now[n + i, lane], then[i, lane], then[n + i, lane], half_step)
-            if not gap <= ROUGH * size < np.inf:
+            if system.counter[i] or gap <= ROUGH * max(peaks[i], abs(then[i, lane])) + allowed[i] < np.inf:
+                continue
+            if not (
+                gap < np.inf and (checked or (is_resolved(system, b, lane, k) and is_resolved(system, b, lane, k + 1)))
+            ):
                 return k
+            allowed[i], checked = FORGIVEN * gap, True
     return STRETCH
+
+
+@kernel
+def is_resolved(system: Record, b: Block, lane: int, k: int) -> bool:
+    """At node k of the last stretch."""
+    d, state, arguments = b.detail, b.detail.lanes[lane], b.detail.scales.arguments
+    position = state.node - STRETCH + k
+    for row in range(len(arguments)):
+        for i in range(system.n_states):
+            arguments[row, i] = b.trace[k, i, lane]
+    for tap in range(system.n_taps):
+        delay = d.delays[lane, system.tap_lag[tap]]
+        if delay >= 1.0:
+            value = past(system, d, b.ring, lane, tap, position - delay, -1e-9)
+            arguments[system.tap_lag[tap] + 1, system.tap_state[tap]] = value
+    return state.h * scales.fastest_rate(system, d.constants[lane], position * state.h, d.scales) <= RESOLVED
+
+
+@kernel
+def is_undefined(system: Record, b: Block, lane: int, k: int) -> bool:
+    """Whether the rough step k was short enough, and left the domain of the equations."""
+    for i in range(2 * system.n_states):
+        if np.isnan(b.trace[k + 1, i, lane]):
+            return is_resolved(system, b, lane, k)
+    return False
+
+
+@kernel
+def mark_rounding(system: Record, d: Detail, c: Array, step: float, peaks: Array, rounding: Array) -> None:
+    """Mark with 1 the states whose inflow and outflow cancel, like a latent class without latency."""
+    n, taps, net = system.n_states, d.scratch[TAPS], d.scratch[F0]
+    for row in range(len(d.scales.arguments)):
+        copy(peaks, d.scales.arguments[row], n)
+    for tap in range(system.n_taps):
+        taps[tap] = peaks[system.tap_state[tap]]
+    scales.slopes_at(system, c, 0.0, d.scales)
+    call(system.derivative, (0.0, 0.0, peaks, taps, c, net))
+    for i in range(n):
+        gross = 0.0
+        for j in range(n):
+            gross += d.scales.jacobians[0, i, j] * peaks[j]
+        rounding[i] = max(peaks[i] / step, abs(net[i])) <= ROUNDING_STATE * gross
 
 
 @kernel
 def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
     """Follow the solution from node k of the last stretch with adaptive substeps. Returns where it blows up, or NaN.
 
-    The last state reached is left in the scratch row Y0.
+    The last state reached is left in the scratch row Y0. Each state is measured by its own size.
     """
     n, d, state = system.n_states, b.detail, b.detail.lanes[lane]
     y0, f0, y1, f1, total, taps = (
@@ -57,11 +108,11 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
         d.scratch[TOTAL],
         d.scratch[TAPS],
     )
-    first, largest, steepest = float(state.node - STRETCH + k), 0.0, 0.0
+    first, sizes = float(state.node - STRETCH + k), d.scratch[SIZES]
     for i in range(n):
         y0[i] = b.trace[k, i, lane]
-        largest, steepest = max(largest, peaks[i]), max(steepest, abs(b.trace[k, n + i, lane]))
-    largest = max(largest, steepest * state.h)
+        size = max(peaks[i], abs(b.trace[k, n + i, lane]) * state.h)
+        sizes[i] = size if size > 0.0 and not system.counter[i] else np.inf
     position, length, before = first, 0.5, 0.5
     for _ in range(MAX_SUBSTEPS):
         h, side = length * state.h, (position + 0.5 * length) * state.h
@@ -83,14 +134,16 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
         worst, size, slope = 0.0, 0.0, 0.0
         for i in range(n):
             y1[i] = y0[i] + h / 6.0 * total[i]
-            gap = defect(y0[i], f0[i], y1[i], f1[i], 0.5 * h) / (abs(y0[i]) + 1e-3 * peaks[i] + SMALL_STATE * largest)
-            worst, size, slope = max(worst, gap if gap < np.inf else 1e3), max(size, abs(y1[i])), max(slope, abs(f0[i]))
+            if not system.counter[i]:
+                gap = defect(y0[i], f0[i], y1[i], f1[i], 0.5 * h) / (abs(y0[i]) + 1e-3 * sizes[i])
+                worst, size = max(worst, gap if gap < np.inf else 1e3), max(size, abs(y1[i]) / sizes[i])
+                slope = max(slope, abs(f0[i]) * state.h / sizes[i])
         change = min(max(0.85 * np.sqrt(np.sqrt(ACCEPTED / worst)), 0.2), 2.0)
         if worst <= ACCEPTED:
             copy(y1, y0, n)
             position += length
             change, before = change * min(length / before, 1.0), length
-            if size > EXPLODED * largest:
+            if size > EXPLODED:
                 return position
             if position > first + HORIZON:
                 break
@@ -98,5 +151,5 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
         if (
             length < SHORTEST_SUBSTEP
         ):  # a singularity at which the state stays moderate, or the edge of a function's domain
-            return position if slope > np.sqrt(EXPLODED) * steepest else np.nan
+            return position if slope > np.sqrt(EXPLODED) else np.nan
     return np.nan

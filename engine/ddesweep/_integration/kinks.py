@@ -1,16 +1,20 @@
 """Where the solution is not smooth, and which steps must take care of that.
 
 The value or the slope jumps at t = 0, the slope at each switch, and every delay hands a jump on to the next higher
-derivative. RK4 keeps its order only if no jump in the first three derivatives lies inside a step.
+derivative. RK4 keeps its order only if no jump in the first three derivatives lies inside a step. Switches
+are looked for as the run goes, so there may be any number of them.
 """
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, kernel
-from .block import MAX_CAREFUL, MAX_KINKS, NEVER, Detail
+from .._kernels.jit import Array, Record, copy, inlined, kernel
+from . import switches
+from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Detail
 
 HIGHEST_ORDER = 3
 HORIZON = 2.0**40  # steps; no run gets this far
+SEARCH_SPAN = 4096.0  # steps
+MOST_CUTS = 128  # of a pulse
 
 
 @kernel
@@ -22,7 +26,7 @@ def _add(kinks: Array, orders: Array, count: int, position: float, order: int, t
         if abs(kinks[k] - position) <= tolerance:
             orders[k] = min(orders[k], order)
             return count
-    if count == MAX_KINKS or not abs(position) < HORIZON:
+    if count == MAX_ECHOES or not abs(position) < HORIZON:
         return count
     kinks[count], orders[count] = position, order
     return count + 1
@@ -44,38 +48,120 @@ def _insert(values: Array, count: int, value: float) -> int:
 
 @kernel
 def plan(system: Record, d: Detail, lane: int, jumps: bool, breaks: Array) -> None:
-    """Fill the lane's `kinks` and `careful`. `breaks` are the times where the history itself may jump."""
-    state, delays, found, orders = d.lanes[lane], d.delays[lane], d.scratch[0], d.scratch[1]
+    """Begin the lane's `kinks` and `careful`. `breaks` are the times where the history itself may jump."""
+    state, found, orders = d.lanes[lane], d.scratch[0], d.scratch[1]
+    state.kinks = state.careful = state.pieces = state.careful_done = 0
+    state.searched, state.last_switch = 0.0 if system.n_switches + system.n_gaps else np.inf, 0.0
+    for step in range(2 if system.history_varies else 0):  # the ring may hold nodes from before the history begins
+        _take_care(d, lane, step)
     count = _add(found, orders, 0, 0.0, 0 if jumps else 1, state.tolerance)
     for time in breaks:
         if time < 0.0:
             count = _add(found, orders, count, time / state.h, 0, state.tolerance)
-    for time in d.constants[lane, system.at_switches : system.at_frequencies]:
-        if time > 0.0:
-            count = _add(found, orders, count, time / state.h, 1, state.tolerance)
-    extrapolates = False
+    time = -_longest(d, lane) * state.h
+    while system.n_history_gaps and time < 0.0 and count < MAX_ECHOES:
+        time = switches.next_turn(
+            system.history_gaps, system.n_history_gaps, d.constants[lane], time, 0.0, state.h, d.wide_scratch
+        )
+        count = _add(found, orders, count, time / state.h, 0, state.tolerance)
+    _follow(d, lane, count)
+    look_ahead(system, d, lane)
+
+
+@inlined
+def is_due(state: Record) -> bool:
+    """Whether `look_ahead` must come before the next stretch."""
+    return state.searched < state.node + STRETCH + 2 + min(state.parts, MOST_CUTS)
+
+
+@kernel
+def look_ahead(system: Record, d: Detail, lane: int) -> None:
+    state, c = d.lanes[lane], d.constants[lane]
+    _forget(system, d, lane)
+    while is_due(state):
+        since, until = state.searched * state.h, (state.searched + SEARCH_SPAN) * state.h
+        since += 0.5 * (state.tolerance * state.h + 1e-14 * since)
+        time = switches.next_switch(system, c, since, until, state.h, d.wide_scratch)
+        state.searched = min(time, until) / state.h
+        if time <= until:
+            _cut(d, lane, state.last_switch, state.searched)
+            state.last_switch = state.searched
+            _follow(d, lane, _add(d.scratch[0], d.scratch[1], 0, state.searched, 1, state.tolerance))
+    d.careful[lane, state.careful] = NEVER
+    state.next_careful = d.careful[lane, 0]
+
+
+@kernel
+def _cut(d: Detail, lane: int, start: float, end: float) -> None:
+    """A pulse that is shorter than the step must be refined with the step, or its error would never show."""
+    cuts = min(d.lanes[lane].parts, MOST_CUTS)
+    if 1e6 * (d.lanes[lane].tolerance + 1e-14 * end) < end - start < cuts:
+        for k in range(1, cuts):
+            _split(d, lane, start + (end - start) * k / cuts, MAX_KINKS // 2)
+
+
+@kernel
+def _follow(d: Detail, lane: int, count: int) -> None:
+    """Take up the kinks in the first two rows of scratch, and their echoes."""
+    state, delays, found, orders = d.lanes[lane], d.delays[lane], d.scratch[0], d.scratch[1]
+    extrapolates, first = False, count
     for order in range(HIGHEST_ORDER):
         for k in range(count):
             for delay in delays:
                 extrapolates |= 0.0 < delay < 1.0
                 if orders[k] == order and delay > 0.0 and found[k] + delay > 0.0:
                     count = _add(found, orders, count, found[k] + delay, order + 1, state.tolerance)
-
-    careful = d.careful[lane, : MAX_CAREFUL - 1]
-    state.kinks = state.careful = state.pieces = state.careful_done = 0
-    for step in range(2 if system.history_varies else 0):  # the ring may hold nodes from before the history begins
-        state.careful = _insert(careful, state.careful, step)
     for k in range(count):
         if orders[k] >= 2 and found[k] == np.rint(found[k]) and not extrapolates:
             continue  # on a node, where value and slope are continuous
-        own = np.ceil(found[k]) - 1.0  # a node stores its right side, so a kink on it spoils the step before it
-        if own >= 0.0:
-            state.kinks = _insert(d.kinks[lane], state.kinks, found[k])
-            state.careful = _insert(careful, state.careful, own)
-        for delay in delays:
-            reader = own + max(np.floor(delay), 1.0)
-            for later in range(0 if delay == 0.0 else 2 if delay > 1.0 and delay - np.floor(delay) > 0.5 else 1):
-                if reader + later >= 0.0:
-                    state.careful = _insert(careful, state.careful, reader + later)
-    d.careful[lane, state.careful] = NEVER
-    state.next_careful = d.careful[lane, 0]
+        _split(d, lane, found[k], MAX_KINKS if k < first else MAX_KINKS // 2)
+
+
+@kernel
+def _split(d: Detail, lane: int, position: float, room: int) -> None:
+    """Have the step that holds this position split there, and the steps that read it taken with care."""
+    state, own = d.lanes[lane], np.ceil(position) - 1.0  # a node stores its right side: a kink spoils the step before
+    if state.kinks >= room:
+        return
+    if own >= state.node:
+        known = False
+        for k in range(state.kinks):
+            known |= abs(d.kinks[lane, k] - position) <= state.tolerance + 1e-14 * position
+        state.kinks = state.kinks if known else _insert(d.kinks[lane], state.kinks, position)
+        _take_care(d, lane, own)
+    for delay in d.delays[lane]:
+        reader = own + max(np.floor(delay), 1.0)
+        for later in range(0 if delay == 0.0 else 2 if delay > 1.0 and delay - np.floor(delay) > 0.5 else 1):
+            if state.careful < MAX_CAREFUL - MAX_KINKS:
+                _take_care(d, lane, reader + later)
+
+
+@kernel
+def _take_care(d: Detail, lane: int, step: float) -> None:
+    if step >= d.lanes[lane].node:
+        d.lanes[lane].careful = _insert(d.careful[lane, : MAX_CAREFUL - 1], d.lanes[lane].careful, step)
+
+
+@inlined
+def _longest(d: Detail, lane: int) -> float:
+    longest = 0.0
+    for delay in d.delays[lane]:
+        longest = max(longest, delay)
+    return longest
+
+
+@kernel
+def _forget(system: Record, d: Detail, lane: int) -> None:
+    """Drop the kinks and steps that are passed, and the pieces that no delay reaches or that there is no room for."""
+    state, passed, old = d.lanes[lane], 0, max(d.lanes[lane].pieces - MAX_KINKS, 0)
+    while passed < state.kinks and d.kinks[lane, passed] <= state.node:
+        passed += 1
+    state.kinks, state.careful = state.kinks - passed, state.careful - state.careful_done
+    copy(d.kinks[lane, passed:], d.kinks[lane], state.kinks)
+    copy(d.careful[lane, state.careful_done :], d.careful[lane], state.careful)
+    state.careful_done = 0
+    while old < state.pieces and d.pieces[lane, old, 1] < state.node - _longest(d, lane) - STRETCH:
+        old += 1
+    state.pieces -= old
+    for piece in range(state.pieces if old else 0):
+        copy(d.pieces[lane, old + piece], d.pieces[lane, piece], 2 + 4 * system.n_states)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, entry, fill, kernel
-from .._kernels.point import longest_lag, reduce
+from .._kernels.jit import Array, Record, call, copy, entry, fill, inlined, kernel
+from .._kernels.point import longest_lag
 
 FIRST_STEP = 0.8  # over the fastest rate at the start; RK4 is stable up to 2.8
 STEPS_PER_WAVE = 12  # of periodic forcing
@@ -24,55 +24,76 @@ class Scales(NamedTuple):
 
 
 def scales(system: Record) -> Scales:
-    n, terms = system.n_kept, system.n_lags + 1
-    return Scales(np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((2, n)))
+    n, terms = system.n_states, system.n_lags + 1
+    return Scales(np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((3, n)))
 
 
 @kernel
 def rates_at_start(system: Record, c: Array, begin: Array, s: Scales) -> tuple[float, float]:
     """The fastest rate, and the slowest at which a state turns over, at the start and after any switch."""
-    n, fastest, slowest = system.n_kept, 0.0, np.inf
+    fastest, slowest = 0.0, np.inf
     for row in range(len(s.arguments)):
-        reduce(system, begin, s.arguments[row])
+        copy(begin, s.arguments[row], system.n_states)
     for switch in range(-1, system.n_switches):
-        c[system.at_clock] = max(c[system.at_switches + switch], 0.0) * (1.0 + 1e-9) if switch >= 0 else 0.0
-        fill(s.jacobians, 0.0)
-        call(system.linearise, (s.arguments, c, s.jacobians))
-        total, vector, image = s.jacobians[0], s.vectors[0], s.vectors[1]
-        for i in range(n):
-            for j in range(n):
-                size = 0.0
-                for a in range(len(s.jacobians)):
-                    size += abs(s.jacobians[a, i, j])
-                total[i, j] = size if np.isfinite(size) else 0.0
-            if total[i, i] > 0.0:
-                slowest = min(slowest, total[i, i])
-        # The Perron root of |J| bounds every rate, whatever the units. Early iterates depend on them, and go.
-        fill(vector, 1.0)
-        growth = 0.0
-        for iteration in range(2 * POWER_ITERATIONS):
-            norm = 0.0
-            for i in range(n):
-                image[i] = 0.0
-                for j in range(n):
-                    image[i] += total[i, j] * vector[j]
-                norm += image[i]
-            if norm == 0.0:
-                growth = 0.0
-                break
-            for i in range(n):
-                vector[i] = image[i] / norm
-            growth = 1.0 if iteration < POWER_ITERATIONS else growth * norm
-        fastest = max(fastest, growth ** (1.0 / POWER_ITERATIONS))
-    c[system.at_clock] = 0.0
+        time = max(c[system.at_switches + switch], 0.0) * (1.0 + 1e-9) if switch >= 0 else 0.0
+        fastest = max(fastest, fastest_rate(system, c, time, s))
+        for i in range(system.n_states):
+            if s.jacobians[0, i, i] > 0.0:
+                slowest = min(slowest, s.jacobians[0, i, i])
     return fastest, slowest
+
+
+@kernel
+def slopes_at(system: Record, c: Array, time: float, s: Scales) -> None:
+    """Leave in the first of `s.jacobians` the sizes of the slopes at `s.arguments`, summed over the delays."""
+    clock, c[system.at_clock] = c[system.at_clock], time
+    fill(s.jacobians, 0.0)
+    call(system.linearise, (s.arguments, c, s.jacobians))
+    c[system.at_clock] = clock
+    for i in range(system.n_states):
+        for j in range(system.n_states):
+            size = 0.0
+            for a in range(len(s.jacobians)):
+                size += abs(s.jacobians[a, i, j])
+            s.jacobians[0, i, j] = size if np.isfinite(size) else 0.0
+
+
+@kernel
+def fastest_rate(system: Record, c: Array, time: float, s: Scales) -> float:
+    """The Perron root of |J| at `s.arguments`, which bounds every rate.
+
+    Each state's growth under the power method is taken by itself, and late, so that units do not matter.
+    """
+    n, total, vector, image, earlier = system.n_states, s.jacobians[0], s.vectors[0], s.vectors[1], s.vectors[2]
+    slopes_at(system, c, time, s)
+    fill(vector, 1.0)
+    growth, diagonal, largest = 1.0, 0.0, 0.0
+    for iteration in range(2 * POWER_ITERATIONS):
+        if iteration == POWER_ITERATIONS:
+            copy(vector, earlier, n)
+            growth = 1.0
+        norm = 0.0
+        for i in range(n):
+            image[i] = 0.0
+            for j in range(0 if system.counter[i] else n):
+                image[i] += total[i, j] * vector[j]
+            norm += image[i]
+        if norm == 0.0:
+            return 0.0
+        for i in range(n):
+            vector[i] = image[i] / norm
+        growth *= norm
+    for i in range(n):
+        diagonal = max(diagonal, total[i, i])
+        largest = max(largest, vector[i] / earlier[i]) if earlier[i] > 0.0 else largest
+    return max((growth * largest) ** (1.0 / POWER_ITERATIONS), diagonal)
 
 
 @kernel
 def forcing_periods(system: Record, c: Array) -> tuple[float, float]:
     """The shortest and the longest; infinity and zero if there are none."""
     shortest, longest = np.inf, 0.0
-    for omega in c[system.at_frequencies : system.at_hoisted]:
+    for omega in c[system.at_frequencies : system.at_divisors]:
         if 0.0 < abs(omega) < np.inf:
             shortest, longest = min(shortest, 2.0 * np.pi / abs(omega)), max(longest, 2.0 * np.pi / abs(omega))
     return shortest, longest
@@ -114,24 +135,31 @@ def fitted_step(system: Record, c: Array, bound: float) -> float:
     for lag in lags:
         if least <= lag < shortest:
             shortest = lag
-    if shortest == np.inf:  # a switch that recurs is not located, but it can at least fall alike in every period
-        half_wave = 0.5 * forcing_periods(system, c)[0]
-        recurs = system.order == 1 and least <= half_wave < np.inf
-        return half_wave / np.ceil(half_wave / bound * (1.0 - DIVIDES)) if recurs else bound
+    wave = forcing_periods(system, c)[0]
+    recurs = system.n_gaps > 0 and least <= 0.5 * wave < np.inf  # such switches had best fall alike in every period
+    if shortest == np.inf:
+        return 0.5 * wave / np.ceil(0.5 * wave / bound * (1.0 - DIVIDES)) if recurs else bound
     fewest = np.ceil(shortest / bound * (1.0 - DIVIDES))
-    for extra in range(int(min(shortest / bound, 64.0)) + 2):  # a common step is worth up to half the length
-        h, divides = shortest / (fewest + extra), True
-        for lag in lags:
-            divides &= lag < least or abs(lag / h - np.rint(lag / h)) <= DIVIDES * lag / h
-        if divides:
-            return h
+    for with_wave in (recurs, False):
+        for extra in range(int(min(shortest / bound, 64.0)) + 2):  # a common step is worth up to half the length
+            h = shortest / (fewest + extra)
+            divides = not with_wave or _divides(h, wave)
+            for lag in lags:
+                divides &= lag < least or _divides(h, lag)
+            if divides:
+                return h
     return shortest / fewest
 
 
+@inlined
+def _divides(h: float, length: float) -> bool:
+    return abs(length / h - np.rint(length / h)) <= DIVIDES * length / h
+
+
 @entry
-def order(system: Record, c: Array, h: float) -> int:
+def order(system: Record, c: Array, h: float, highest: int) -> int:
     """The order of convergence to count on from this step. Extrapolating a short delay costs one."""
     for lag in c[system.at_lags : system.at_switches]:
         if 1e-3 * h < lag < h * (1.0 - DIVIDES):
-            return min(system.order, 3)
-    return system.order
+            return min(highest, 3)
+    return highest

@@ -3,12 +3,12 @@
 import numpy as np
 from numba import uintp
 
-from .._kernels.jit import Array, Record, call, copy, inlined, kernel
+from .._kernels.jit import Array, Record, call, copy, fill, inlined, kernel
 from .._kernels.lanes import LANES, Lanes, bits, fused, less, load, load_behind, magnitude, select, store
 from .._kernels.point import longest_lag
-from . import kinks
+from . import classes, kinks
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights
-from .careful import HISTORY, PIECE, SLOPE, careful_step, slope_at
+from .careful import HISTORY, PIECE, SLOPE, careful_step, just_after, slope_at
 
 WHOLE = 1e-12  # a delay this close, relatively, to a whole number of steps is one: the difference is rounding
 NO_DELAY = 1e-9  # steps
@@ -40,12 +40,13 @@ def _set_weights(weights: Array, lane: int, delay: float, h: float) -> None:
 
 
 @kernel
-def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float) -> None:
-    """Put a prepared point at t = 0. The ring must have `slots_needed`."""
+def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float, parts: int) -> None:
+    """Put a prepared point at t = 0, with its first step cut into `parts` to give h. The ring must have `slots_needed`."""
     n, d, ring, mask = system.n_states, b.detail, b.ring, len(b.ring) - 1
     state, history, longest = d.lanes[lane], d.scratch[HISTORY], 1.0
     copy(c, d.constants[lane], system.n_constants)
-    state.whole = True
+    state.whole, state.parts = True, parts
+    fill(d.crests[lane], 0.0)
     for k in range(system.n_constants):
         b.constants[k, lane] = c[k]
     for j in range(system.n_lags):
@@ -63,6 +64,7 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
     for i in range(n):
         jumps |= history[i] != begin[i]
         b.floored[i] &= ~(1 << lane)
+        b.sinking[i] &= ~(1 << lane)
     for node in range(-int(longest) - 2 if system.n_stored else 0, 0):
         if system.history_varies:
             call(system.history, (node * h, (node + state.tolerance) * h, c, system.literals, history))
@@ -72,7 +74,7 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
     kinks.plan(system, d, lane, jumps, begin[n : n + system.n_breaks])
 
     d.scratch[PIECE, 0] = np.inf
-    slope_at(system, d, ring, lane, 0.0, 1.0, begin, d.scratch[SLOPE])
+    slope_at(system, d, ring, lane, 0.0, just_after(d, lane, 0.0), begin, d.scratch[SLOPE])
     for i in range(n):
         b.trace[STRETCH, i, lane], b.trace[STRETCH, n + i, lane] = begin[i], d.scratch[SLOPE, i]
     for k in range(2 * system.n_stored):
@@ -89,18 +91,26 @@ def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float)
 def stop(b: Block, lane: int) -> None:
     """Leave the lane standing still."""
     b.detail.lanes[lane].next_careful, b.clock[0, lane] = NEVER, 0.0
-    b.detail.lanes[lane].whole = True
+    b.detail.lanes[lane].whole, b.detail.lanes[lane].searched = True, np.inf
 
 
 @kernel
 def advance(system: Record, b: Block) -> None:
     """Take STRETCH steps in every lane. `b.trace` then holds their nodes."""
     n, trace, ring, lanes, slot = system.n_states, b.trace, b.ring, b.detail.lanes, b.slot[0]
+    b.uneven[0] = 0
+    for lane in range(LANES if system.n_switches + system.n_gaps + system.n_summed else 0):
+        if b.clock[0, lane] > 0.0:
+            if kinks.is_due(lanes[lane]):
+                kinks.look_ahead(system, b.detail, lane)
+            if system.n_summed:
+                classes.refresh(system, b, lane)
     for i in range(n):
         y, f = load(trace[STRETCH], i), load(trace[STRETCH], n + i)
         sinking = select(less(0.0, y), less(f, 0.0), select(less(y, 0.0), less(0.0, f), 0.0))
         held = select(less(magnitude(y), FLOOR), sinking, 0.0)
         b.floored[i] |= bits(held)
+        b.sinking[i] |= bits(held)
         store(trace[0], i, select(held, select(less(y, 0.0), -FLOOR, FLOOR), y))
         store(trace[0], n + i, f)
     careful, whole, shared, step = NEVER, True, True, system.step
@@ -126,7 +136,8 @@ def advance(system: Record, b: Block) -> None:
             careful = NEVER
             for lane in range(LANES):
                 if lanes[lane].next_careful == lanes[lane].node + k:
-                    careful_step(system, b.detail, ring, lane, lanes[lane].node + k, trace[k], trace[k + 1])
+                    split = careful_step(system, b.detail, ring, lane, lanes[lane].node + k, trace[k], trace[k + 1])
+                    b.uneven[0] |= split << lane
                 careful = min(careful, lanes[lane].next_careful - lanes[lane].node)
         slot += 1
         newest, then = (slot & (len(ring) - 1)) * ring.shape[1], 2 * n * (k + 1)

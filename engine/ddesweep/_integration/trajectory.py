@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -15,6 +16,16 @@ MAX_STEPS = 2**24
 SAFETY = 8.0  # between nodes the error does not fall evenly with the step, and its estimate can be this much too low
 SMALLEST_SIZE = 1e-6  # of a state at the times asked for, as a share of its peak
 LOST = 0.05  # two runs this far apart have nothing in common
+MOST_LOST = 4  # refinements in a row
+SAME_BLOW_UP = 0.02  # relative difference in time
+
+
+class Stop(Enum):
+    """Why the step was refined no further."""
+
+    DONE = auto()
+    LIMIT = auto()  # of work or memory
+    LOST = auto()  # no step brings two runs together
 
 
 @dataclass(frozen=True)
@@ -22,9 +33,13 @@ class Trajectory:
     values: Array  # (times, states); NaN from where the run broke down
     peaks: Array
     step: float
-    blow_up: float  # the time of a confirmed blow-up, or NaN
+    blow_up: float  # its time, or NaN
     underflowed: bool  # a state has come back from the floor, and so too early
+    counts: Array  # the states that hold more than rounding
+    undefined: bool  # a step that was short enough met a rate without a value
+    excess: Array  # of each law (see `_model.laws`)
     error: float = math.nan
+    stop: Stop = Stop.DONE
 
     @property
     def broke_down(self) -> bool:
@@ -47,30 +62,41 @@ def integrate(
             return None
         values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
         b = block.with_ring(block.block(system), math.ceil(needed))
-        blow_up = _run(system, b, c, begin, h / parts, times, values, peaks)
+        rounding = np.zeros(system.n_states)
+        blow_up, undefined = _run(system, b, c, begin, h, parts, times, values, peaks, np.zeros_like(peaks), rounding)
         returned = (b.floored & 1).astype(bool) & (np.abs(values[-1]) > stepping.RISEN)
-        return Trajectory(values, peaks, h / parts, blow_up, bool(returned.any()))
+        counts, excess = (begin[: system.n_states] != 0) | (rounding == 0), c[system.at_starts : system.at_lags]
+        return Trajectory(values, peaks, h / parts, blow_up, bool(returned.any()), counts, undefined, excess)
 
     parts, coarse = 1, run(1)
-    while coarse is not None and coarse.broke_down and (finer := run(4 * parts)):
+    while coarse is not None and coarse.broke_down:
+        if (finer := run(4 * parts)) is None:
+            return replace(coarse, stop=Stop.LIMIT)
         parts, coarse = 4 * parts, finer
     factor, lost = 2, 0
-    while step is None and coarse is not None and (fine := run(parts * factor)):
-        order = scales.order(system, c, coarse.step)
-        gap = _gap(coarse, fine, begin[: system.n_states])
+    while coarse is not None and (step is None or not np.isfinite(coarse.values).all()):
+        if (fine := run(parts * factor)) is None:
+            return replace(coarse, stop=Stop.LIMIT)
+        order, gap = scales.order(system, c, coarse.step, system.order), _gap(coarse, fine)
         error = gap / (factor**order - 1) if gap < LOST else gap
-        parts, coarse = parts * factor, replace(fine, error=error)
-        lost = lost + 1 if gap >= LOST else 0
-        if SAFETY * error <= tolerance or lost == 4:  # chaos: no step would bring the runs together
+        # A blow-up that a shorter step puts off is the step's doing, however often that happens.
+        put_off = fine.broke_down or (coarse.blow_up < math.inf and not fine.blow_up <= coarse.blow_up)
+        lost = lost + 1 if gap >= LOST and not put_off else 0
+        parts, coarse = parts * factor, replace(fine, error=error if step is None else math.nan)
+        if SAFETY * error <= tolerance or (step is not None and gap < math.inf):
             break
+        if lost == MOST_LOST:
+            return replace(coarse, stop=Stop.LOST)
         wanted = math.ceil(1.2 * min(SAFETY * error / tolerance, 1e12) ** (1 / order))
         factor = max(2, min(wanted, 8, int(MAX_STEPS * h / t_end / parts)))
     return coarse
 
 
-def _gap(coarse: Trajectory, fine: Trajectory, start: Array) -> float:
+def _gap(coarse: Trajectory, fine: Trajectory) -> float:
     both = np.isfinite(coarse.values + fine.values).all(axis=1)
     if coarse.broke_down or fine.broke_down or math.isnan(coarse.blow_up) != math.isnan(fine.blow_up):
+        return math.inf
+    if abs(coarse.blow_up - fine.blow_up) > SAME_BLOW_UP * fine.blow_up + 2 * coarse.step:
         return math.inf
     if not both.any():
         return 0.0
@@ -79,7 +105,7 @@ def _gap(coarse: Trajectory, fine: Trajectory, start: Array) -> float:
         size = np.maximum(values.max(axis=0), SMALLEST_SIZE * fine.peaks)
     else:  # the last values must not excuse the errors of all others
         size = np.maximum(np.maximum.accumulate(values), np.median(values, axis=0))
-    counts = (size > 0) & ((start != 0) | (fine.peaks > breakdown.ROUNDING_STATE * fine.peaks.max()))
+    counts = (size > 0) & fine.counts
     return float((np.abs(coarse.values[both] - fine.values[both]) / np.where(counts, size, np.inf)).max())
 
 
@@ -96,24 +122,35 @@ def _plan(system: Record, c: Array, begin: Array, t_end: float, step: float, s: 
 
 @entry
 def _run(
-    system: Record, b: Block, c: Array, begin: Array, h: float, times: Array, values: Array, peaks: Array
-) -> float:
-    """Fill `values`, and return the time of a blow-up, or NaN."""
-    n, lane, done, doubted = system.n_states, b.detail.lanes[0], 0, False
-    stepping.start(system, b, 0, c, begin, h)
+    system: Record,
+    b: Block,
+    c: Array,
+    begin: Array,
+    first_step: float,
+    parts: int,
+    times: Array,
+    values: Array,
+    peaks: Array,
+    allowed: Array,
+    rounding: Array,
+) -> tuple[float, bool]:
+    """Fill `values` and `rounding`. Returns the time of a blow-up, or NaN, and whether a rate had no value."""
+    lane, h, done, doubted, undefined = b.detail.lanes[0], first_step / parts, 0, False, False
+    stepping.start(system, b, 0, c, begin, h, parts)
     while done < len(times):
         stepping.advance(system, b)
-        k, end = breakdown.first_rough_step(system, b, 0, peaks), np.nan
+        k, end = breakdown.first_rough_step(system, b, 0, peaks, allowed), np.nan
         if k < STRETCH and not doubted:
-            end = breakdown.blow_up(system, b, 0, k, peaks)
+            end, undefined = breakdown.blow_up(system, b, 0, k, peaks), breakdown.is_undefined(system, b, 0, k)
         doubted = k < STRETCH
         reached = lane.node if np.isnan(end) else lane.node - STRETCH + k
         while done < len(times) and times[done] / h <= reached:
             state_at(system, b, 0, times[done] / h, values[done])
             done += 1
         if done < len(times) and not np.isnan(end):
-            return end * h
-        for i in range(n):
-            if not np.isfinite(b.trace[STRETCH, i, 0]):
-                return np.nan
-    return np.nan
+            return end * h, False
+        for i in range(system.n_states):
+            if not (np.isfinite(b.trace[STRETCH, i, 0]) or system.counter[i]):
+                return np.nan, undefined
+    breakdown.mark_rounding(system, b.detail, c, first_step, peaks, rounding)
+    return np.nan, True

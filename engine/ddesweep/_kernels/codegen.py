@@ -4,23 +4,26 @@ Every kernel reads a point's constants `c`, laid out as `Layout` says. `side` is
 step: conditions on t are tested there, so that a step which ends on a switch sees one side of it only.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
 from .._model.algebra import TIME
+from .._model.laws import disease_free_start, laws
 from .._model.steady import Steady, jacobian, steady
-from .._model.structure import structure, switch_times
+from .._model.structure import divisors, gaps, recurring, structure, switch_times
 from .._model.symbolic import Symbolic
 from . import rk4
-from .printer import Hoister, Printer, define
+from .printer import Hoister, Printer, bounds, define
 
 SIDE = sp.Symbol("side")
 
 _HEADER = """\
 from math import inf, nan
 
+from ddesweep._kernels import intervals
 from ddesweep._kernels.elementary import cos, cosh, exp, log, power, real_power, sin, sinh, tan, tanh
 from ddesweep._kernels.jit import exported, inlined
 from ddesweep._kernels.lanes import equal, less, loader, select, sqrt, store
@@ -31,10 +34,12 @@ class Layout(NamedTuple):
     """Where each group of constants starts. The parameters start at 0."""
 
     clock: int  # the time at which the kernels for equilibria take a model that depends on t
-    totals: int
+    totals: int  # what each law is held to at rest
+    starts: int  # and its true value
     lags: int
     switches: int
     frequencies: int
+    divisors: int
     hoisted: int
     size: int
 
@@ -42,19 +47,22 @@ class Layout(NamedTuple):
 class Dynamics(NamedTuple):
     source: str
     layout: Layout
+    slots: dict[sp.Expr, int]  # of the hoisted constants, among which are the laws' weights, decays and spreads
 
 
 class Start(NamedTuple):
     source: str
     literals: list[float]  # passed as data, so that new numbers in a history need no new kernel
     breaks: int
+    gaps: int
+    size: int  # of what `begin` fills
 
 
 def dynamics(form: Symbolic) -> Dynamics:
     facts, rest = structure(form), steady(form)
     hoist = Hoister(form.parameters)
     rates = [hoist(rate) for rate in _sided(form.rates, [*facts.switches, *facts.recurring])]
-    n, arguments = len(rest.kept), [symbol for row in rest.arguments for symbol in row]
+    n, arguments = len(form.states), [symbol for row in rest.arguments for symbol in row]
     at_rest = {
         "steady": _with_jacobian(rest.rates, rest, hoist),
         "incidence": _with_jacobian(rest.new_infections, rest, hoist),
@@ -65,28 +73,37 @@ def dynamics(form: Symbolic) -> Dynamics:
         },
     }
 
-    derived = [*form.lags, *facts.switches.values(), *facts.frequencies, *hoist.constants]
-    sizes = [len(form.parameters), 1, len(rest.totals), len(form.lags), len(facts.switches), len(facts.frequencies)]
-    layout = Layout(*(sum([*sizes, len(hoist.constants)][: i + 1]) for i in range(len(Layout._fields))))
+    flows = {}
+    for k, law in enumerate(laws(form)):
+        for coefficient in (*law.weights.values(), law.decay, law.spread):
+            hoist.constant(coefficient)
+        for j, flow in {-1: law.source, **law.flows}.items():
+            flows[f"out[{k * (len(form.lags) + 1) + j + 1}]"] = hoist(flow)
+    searched = [hoist(gap) for gap in facts.gaps]
+
+    groups = [form.lags, facts.switches.values(), facts.frequencies, divisors(form), hoist.constants]
+    derived = [expression for group in groups for expression in group]
+    layout = Layout(*itertools.accumulate([len(form.parameters), 1, *[len(rest.totals)] * 2, *map(len, groups)]))
     slots = (
         _slots(form.parameters) | _slots(rest.totals, layout.totals) | _slots(hoist.constants.values(), layout.hoisted)
     )
     frozen = _reads("c", slots | {TIME: layout.clock})
 
+    states = _reads("x", _slots(rest.states))
     functions = [
         _function("setup", "c", _reads("c", slots), {f"c[{layout.lags + i}]": e for i, e in enumerate(derived)}),
         *rk4.kernels(form, rates, slots),
-        _function("steady", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["steady"], True),
-        _function(
-            "incidence", "x, c, f, jacobian", frozen | _reads("x", _slots(rest.states)), at_rest["incidence"], True
-        ),
+        _function("steady", "x, c, f, jacobian", frozen | states, at_rest["steady"], True),
+        _function("incidence", "x, c, f, jacobian", frozen | states, at_rest["incidence"], True),
         _function("linearise", "x, c, jacobians", frozen | _reads("x", _slots(arguments)), at_rest["linearise"]),
+        *([_function("flows", "t, x, c, out", _reads("c", slots) | states, flows)] if flows else []),
+        *_bounds("gaps", _reads("c", slots), searched),
     ]
-    return Dynamics("\n\n".join([_HEADER, *functions]), layout)
+    return Dynamics("\n\n".join([_HEADER, *functions]), layout, _slots(hoist.constants, layout.hoisted))
 
 
 def start(form: Symbolic) -> Start:
-    """`history` gives values, then slopes. `begin` gives y(0), then the history's switch times, then the guesses."""
+    """`history` gives values, then slopes. `begin` gives y(0), the history's switch times, and the guesses."""
     literals: list[float] = []
     reads = _reads("c", _slots(form.parameters))
 
@@ -98,19 +115,21 @@ def start(form: Symbolic) -> Start:
         literals.append(float(expression))
         return symbol
 
-    switches = switch_times(form.history, form.parameters)
-    history = [as_data(expression) for expression in _sided(form.history, switches)]
+    switches, others = switch_times(form.history, form.parameters), recurring(form.history, form.parameters)
+    searched = gaps(form.history, form.parameters)
+    history = [as_data(expression) for expression in _sided(form.history, [*switches, *others])]
     slopes = jacobian(tuple(history), (TIME,))
     values = [*history, *(slopes.get((i, 0), sp.S.Zero) for i in range(len(history)))]
     initial = [h if y is None else as_data(y) for h, y in zip(history, form.initial, strict=True)]
     guesses = [y if g is None else as_data(g) for guess in form.guesses for y, g in zip(initial, guess, strict=True)]
-    begin = [*initial, *switches.values(), *guesses]
+    begin = [*initial, *switches.values(), *guesses, *disease_free_start(form, history, initial)]
     at_zero = reads | {TIME: "0.0", SIDE: "0.0"}
     functions = [
         _function("history", "t, side, c, literals, out", reads, {f"out[{i}]": e for i, e in enumerate(values)}),
         _function("begin", "c, literals, out", at_zero, {f"out[{i}]": e for i, e in enumerate(begin)}),
+        *_bounds("history_gaps", reads, searched),
     ]
-    return Start("\n\n".join([_HEADER, *functions]), literals, len(switches))
+    return Start("\n\n".join([_HEADER, *functions]), literals, len(switches), len(searched), len(begin))
 
 
 def _sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[sp.Expr]:
@@ -120,7 +139,7 @@ def _sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[
 
 def _with_jacobian(expressions: tuple[sp.Expr, ...], rest: Steady, hoist: Hoister) -> dict[str, sp.Expr]:
     """Entries that are zero are not written: the caller clears the arrays."""
-    n = len(rest.kept)
+    n = len(rest.states)
     values = {f"f[{i}]": expression for i, expression in enumerate(expressions) if expression != 0}
     slopes = {f"jacobian[{i * n + j}]": entry for (i, j), entry in jacobian(expressions, rest.states).items()}
     return {target: hoist(expression) for target, expression in (values | slopes).items()}
@@ -141,3 +160,12 @@ def _function(
     lines = [f"{symbol.name} = {source}" for symbol, source in reads.items() if symbol in used]
     lines += Printer("real_power" if real else "power").assign(targets)
     return define("exported", name, arguments, lines or ["pass"])
+
+
+def _bounds(name: str, reads: Mapping[sp.Symbol, str], targets: Sequence[sp.Expr]) -> list[str]:
+    """The kernel that bounds the targets from `t` to `side`, if there are any."""
+    used = set().union(*(expression.free_symbols for expression in targets))
+    lines = [f"{symbol.name} = {source}" for symbol, source in reads.items() if symbol in used]
+    span = sp.Symbol("span")
+    lines += ["span = (t, side)", *bounds([target.xreplace({TIME: span}) for target in targets], span)]
+    return [define("exported", name, "t, side, c, out", lines)] if targets else []

@@ -2,27 +2,33 @@
 
 import numpy as np
 
+from . import totals
 from .jit import Array, Record, call, inlined, kernel
+
+CANCELLED = 1e-14  # a divisor below this share of its terms is zero, but for rounding
 
 
 def begin_size(system: Record) -> int:
-    return int((1 + system.n_guesses) * system.n_states + system.n_breaks)
+    """What `codegen.start` fills, and then scratch."""
+    return int(system.begin_scratch + totals.scratch_size(system) + system.n_taps)
+
+
+@inlined
+def at_guess(system: Record, guess: int) -> int:
+    """Its place in `begin`. After the model's own guesses comes the one for the disease-free state."""
+    return system.n_breaks + (1 + guess) * system.n_states
 
 
 @kernel
 def prepare(system: Record, c: Array, begin: Array) -> bool:
     """Complete `c` from the parameters at its front, and fill `begin` (see `codegen.start`).
 
-    False if the point is infeasible: a delay is negative, or a parameter, a delay or the start is not finite.
+    False if the point is infeasible: a delay is negative, or a parameter, a coefficient, a delay or the start has no
+    finite value.
     """
     call(system.setup, (c,))
     call(system.begin, (c, system.literals, begin))
     c[system.at_clock] = 0.0
-    for law in range(system.n_laws):
-        total = 0.0
-        for i in range(system.n_states):
-            total += system.weights[law, i] * begin[i]
-        c[system.at_totals + law] = total
     feasible = True
     for j in range(system.n_parameters):
         feasible &= np.isfinite(c[j])
@@ -30,7 +36,29 @@ def prepare(system: Record, c: Array, begin: Array) -> bool:
         feasible &= 0.0 <= c[system.at_lags + j] < np.inf
     for i in range(system.n_states):
         feasible &= np.isfinite(begin[i])
-    return feasible
+    for j in range(system.at_divisors, system.at_hoisted):
+        feasible &= not abs(c[j]) < CANCELLED
+    if feasible and system.n_laws:
+        totals.set_totals(system, c, begin, begin[system.begin_scratch :])
+    return feasible and _has_rates(system, c, begin)
+
+
+@inlined
+def _has_rates(system: Record, c: Array, begin: Array) -> bool:
+    """A coefficient without a value does no harm on the side of a condition that is not taken."""
+    finite = True
+    for j in range(system.at_hoisted, system.n_constants):
+        finite &= np.isfinite(c[j])
+    if finite:
+        return True
+    rates, taps = begin[system.begin_scratch :], begin[system.begin_scratch + system.n_states :]
+    for tap in range(system.n_taps):
+        taps[tap] = begin[system.tap_state[tap]]
+    call(system.derivative, (0.0, 0.0, begin, taps, c, rates))
+    finite = True
+    for i in range(system.n_states):
+        finite &= np.isfinite(rates[i]) or system.counter[i] != 0
+    return finite
 
 
 @inlined
@@ -39,21 +67,3 @@ def longest_lag(system: Record, c: Array) -> float:
     for j in range(system.n_lags):
         longest = max(longest, c[system.at_lags + j])
     return longest
-
-
-@kernel
-def expand(system: Record, c: Array, kept: Array, state: Array) -> None:
-    """The whole `state` from the `kept` ones and the conserved totals."""
-    for k in range(system.n_kept):
-        state[system.kept[k]] = kept[k]
-    for law in range(system.n_laws):
-        value = c[system.at_totals + law]
-        for k in range(system.n_kept):
-            value -= system.weights[law, system.kept[k]] * kept[k]
-        state[system.dependent[law]] = value
-
-
-@inlined
-def reduce(system: Record, state: Array, kept: Array) -> None:
-    for k in range(system.n_kept):
-        kept[k] = state[system.kept[k]]

@@ -1,10 +1,11 @@
 """SymPy expressions as lines of Python that serve floats and lanes alike."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
-from .._model.algebra import Condition, Power, Select, Zero
+from .._model.algebra import Condition, Corner, Power, Select, Zero
 
 _LONGEST_TERM = 80  # characters; a longer one gets a line of its own
 
@@ -135,6 +136,31 @@ class Printer:
             self._names[key] = f"u{len(self._names)}"
             self.lines.append(f"{self._names[key]} = {half}")
         return " * ".join([self._names[key]] * 2 + [name] * (exponent % 2)).join("()")
+
+
+def bounds(targets: Sequence[sp.Expr], variable: sp.Symbol) -> list[str]:
+    """Lines that write the lowest and highest value of each target to `out`, where the variable is an interval."""
+    lines, names = [], {variable: variable.name}
+
+    def name(part: sp.Expr) -> str:
+        if not part.args and part != variable:
+            text = part.name if part.is_Symbol else _literal(part)
+            return f"({text}, {text})"
+        if part not in names:
+            if part.is_Add or part.is_Mul:
+                verb = "add" if part.is_Add else "multiply"
+                text = functools.reduce(lambda a, b: f"intervals.{verb}({a}, {b})", map(name, part.args))
+            elif part.is_Pow:
+                text = f"intervals.whole_power({name(part.base)}, {_literal(part.exp)})"
+            else:
+                verb = "negative" if isinstance(part, Corner) else part.func.__name__.lower()
+                text = f"intervals.{verb}({', '.join(map(name, part.args))})"
+            names[part] = f"u{len(lines)}"
+            lines.append(f"{names[part]} = {text}")
+        return names[part]
+
+    results = [f"out[{2 * k}], out[{2 * k + 1}] = {name(target)}" for k, target in enumerate(targets)]
+    return lines + results
 
 
 def _unsigned(expression: sp.Expr) -> sp.Expr:

@@ -10,47 +10,54 @@ import types
 import numpy as np
 
 from .._model.algebra import TIME
+from .._model.laws import holds_people, laws
 from .._model.lowering import MAX_DELAYED_TERMS
-from .._model.steady import steady
+from .._model.steady import has_no_scale, has_reproduction_number, renews, steady
 from .._model.structure import structure
 from .._model.symbolic import MAX_GUESSES, MAX_STATES, Symbolic
 from . import codegen
 from .jit import Record
 
-_DYNAMICS = ("setup", "derivative", "step", "short_step", "steady", "incidence", "linearise")
-_START = ("history", "begin")
+_DYNAMICS = ("setup", "derivative", "step", "short_step", "steady", "incidence", "linearise", "flows", "gaps")
+_START = ("history", "begin", "history_gaps")
 _COUNTS = (
-    "states",
-    "parameters",
-    "lags",
-    "taps",
-    "stored",
-    "switches",
-    "frequencies",
-    "breaks",
-    "guesses",
-    "kept",
-    "laws",
+    *("states", "parameters", "constants", "lags", "taps", "stored", "guesses"),
+    *("switches", "frequencies", "gaps", "breaks", "history_gaps"),
+    *("laws", "constraints", "summed"),
 )
-_FLAGS = ("epidemic", "has_R0", "timed", "drifts", "linear", "history_varies", "simple_disease_free", "accumulates")
+_FLAGS = (
+    *("epidemic", "has_R0", "simple_disease_free", "renews", "no_scale", "linear"),
+    *("timed", "forced", "drifts", "history_varies"),  # timed: t appears at all. See `Structure` for the next two.
+)
+_OF_STATES = (
+    "infected",
+    "receives",  # new infections
+    "counter",
+    "is_fixed",  # a counter that a conserved total fixes
+    "population",
+    "holds_people",  # all but the counters that are neither infected nor a class
+)
+_OF_LAWS = ("is_delayed", "is_class", "has_source")
 
 SYSTEM = np.dtype(
     [
         *((name, np.int64) for name in (*_DYNAMICS, *_START)),
         *((f"n_{name}", np.int64) for name in _COUNTS),
         *((f"at_{name}", np.int64) for name in codegen.Layout._fields[:-1]),
-        ("n_constants", np.int64),
+        ("begin_scratch", np.int64),
         ("order", np.int64),
+        ("core_order", np.int64),
         ("tap_state", np.int64, MAX_DELAYED_TERMS),
         ("tap_lag", np.int64, MAX_DELAYED_TERMS),
         ("tap_stored", np.int64, MAX_DELAYED_TERMS),  # the tap's state, as a position in `stored`
         ("stored", np.int64, MAX_STATES),  # the states that are delayed, and so kept in the ring
-        ("kept", np.int64, MAX_STATES),  # the states that no conserved total fixes
-        ("dependent", np.int64, MAX_STATES),  # for each conserved total, the state that it fixes
-        ("weights", np.float64, (MAX_STATES, MAX_STATES)),  # of each state in each conserved total
+        ("dependent", np.int64, MAX_STATES),  # for each law, the state that it fixes
+        ("summed", np.int64, MAX_STATES),  # the laws of infected classes
+        ("weight_slot", np.int64, (MAX_STATES, MAX_STATES)),  # among the constants, for each law and state, or -1
+        ("decay_slot", np.int64, MAX_STATES),
+        ("spread_slot", np.int64, MAX_STATES),
         ("literals", np.float64, (2 + MAX_GUESSES) * MAX_STATES),
-        ("infected", np.uint8, MAX_STATES),
-        ("receives", np.uint8, MAX_STATES),  # new infections
+        *((name, np.uint8, MAX_STATES) for name in (*_OF_STATES, *_OF_LAWS)),
         *((name, np.bool_) for name in _FLAGS),
     ],
     align=True,
@@ -67,45 +74,65 @@ def compiled(form: Symbolic) -> Record:
 
 @functools.lru_cache(maxsize=64)
 def _compile(form: Symbolic) -> Record:
-    facts, rest = structure(form), steady(form)
+    facts, rest, found = structure(form), steady(form), laws(form)
     dynamics, start = codegen.dynamics(form), codegen.start(form)
     system = np.zeros(1, SYSTEM).view(np.recarray)[0]
     for source, names in ((dynamics.source, _DYNAMICS), (start.source, _START)):
         module = _module(source)
         for name in names:
-            system[name] = getattr(module, name).address
+            system[name] = getattr(module, name).address if hasattr(module, name) else 0
     for name, value in dynamics.layout._asdict().items():
         system["n_constants" if name == "size" else f"at_{name}"] = value
 
     stored = sorted({tap.state for tap in form.taps})
-    groups = (form.states, form.parameters, form.lags, form.taps, stored, facts.switches, facts.frequencies)
-    for name, group in zip(_COUNTS, (*groups, range(start.breaks), form.guesses, rest.kept, facts.laws), strict=True):
+    classes = [law for law in found if holds_people(form, law)]
+    summed = [found.index(law) for law in classes if law.is_class and law.dependent in form.infected]
+    groups = {
+        **{name: getattr(form, name) for name in ("states", "parameters", "lags", "taps", "guesses")},
+        **{name: getattr(facts, name) for name in ("switches", "frequencies", "gaps")},
+        **{"stored": stored, "laws": found, "constraints": rest.constraints, "summed": summed},
+    }
+    for name, group in groups.items():
         system[f"n_{name}"] = len(group)
+    system["n_breaks"], system["n_history_gaps"], system["begin_scratch"] = start.breaks, start.gaps, start.size
+    members = {
+        "infected": form.infected,
+        "receives": [i for i, term in enumerate(rest.new_infections) if term != 0],
+        "counter": facts.counters,
+        "is_fixed": [law.dependent for law in found if law.dependent in facts.counters],
+        "population": facts.population,
+        "holds_people": [*facts.core, *form.infected, *(law.dependent for law in classes)],
+    }
+    for name, states in members.items():
+        system[name][list(states)] = True
     arrays = {
         "tap_state": [tap.state for tap in form.taps],
         "tap_lag": [tap.lag for tap in form.taps],
         "tap_stored": [stored.index(tap.state) for tap in form.taps],
         "stored": stored,
-        "kept": rest.kept,
-        "dependent": [law.dependent for law in facts.laws],
         "literals": start.literals,
-        "infected": [i in form.infected for i in range(len(form.states))],
-        "receives": [term != 0 for term in form.new_infections],
+        "summed": summed,
+        "dependent": [law.dependent for law in found],
+        "decay_slot": [dynamics.slots[law.decay] for law in found],
+        "spread_slot": [dynamics.slots[law.spread] for law in found],
+        "is_delayed": [bool(law.flows) for law in found],
+        "is_class": [law in classes for law in found],
+        "has_source": [law.source != 0 for law in found],
     }
     for name, values in arrays.items():
         system[name][: len(values)] = values
-    for row, law in enumerate(facts.laws):
-        system["weights"][row, : len(law.weights)] = [float(weight) for weight in law.weights]
+    for row, law in enumerate(found):
+        system["weight_slot"][row] = -1
+        system["weight_slot"][row, list(law.weights)] = [dynamics.slots[weight] for weight in law.weights.values()]
 
-    system["order"] = facts.order
+    for name in ("order", "core_order", "forced", "drifts", "linear"):
+        system[name] = getattr(facts, name)
     system["epidemic"] = bool(form.infected)
-    system["has_R0"] = rest.has_reproduction_number
+    system["has_R0"] = has_reproduction_number(form)
+    system["renews"], system["no_scale"] = renews(form), has_no_scale(form)
     system["timed"] = any(TIME in rate.free_symbols for rate in form.rates)
-    system["drifts"] = facts.drifts
-    system["linear"] = facts.linear
     system["history_varies"] = any(TIME in expression.free_symbols for expression in form.history)
     system["simple_disease_free"] = rest.is_linear_without_infection
-    system["accumulates"] = bool(set(facts.accumulators) & set(rest.kept))
     return system
 
 

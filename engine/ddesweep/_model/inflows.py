@@ -1,45 +1,164 @@
-"""Completing the declared new infections from the equations."""
+"""The declared new infections, held against the equations and completed from them.
+
+In I' = f - exp(-mu tau) f(t - tau) - mu I, the middle term is not a rate at which infectives leave, but the infections
+of tau ago. Among the transfers it would give a number that passes 1 with R0, but is not R0. Such a copy is known by its
+second derivative in an infected and a susceptible state, which no brackets can hide.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from .algebra import evaluate, parts
+from .._errors import InputError
+from .algebra import derivative
+from .laws import laws, trials
+from .symbolic import Symbolic
+from .terms import by_lag, expanded
+from .trials import is_zero
 
-_TRIALS = 4
-_PROPORTIONAL = 1e-10
+_WIDEST_DIFFERENCE = 7  # symbols; a mixed difference takes two to this power evaluations
 
 
-def completed(
-    rates: tuple[sp.Expr, ...],
-    infections: tuple[sp.Expr, ...],
-    infected: tuple[int, ...],
-    undelayed: dict[sp.Symbol, sp.Symbol],
-    states: tuple[sp.Symbol, ...],
-) -> tuple[sp.Expr, ...]:
-    """Count further copies of the incidence as new infections too, with their sign: all in an equation that has one
-    declared or delayed.
+def check(form: Symbolic, names: Sequence[str]) -> None:
+    """Refuse a declared term that its equation does not hold."""
+    for name, rate, declared in zip(names, form.rates, form.new_infections, strict=True):
+        if declared == 0 or set(sp.Add.make_args(declared)) <= set(sp.Add.make_args(rate)):
+            continue
+        # R0 does not depend on when an infection arrives, so the delays alone may differ.
+        rested = [form.at_rest(part) for part in (rate, *by_lag(rate, form.lag_of).values())]
+        if not any(_holds(form, *pair) for pair in [(rate, declared), *((r, form.at_rest(declared)) for r in rested)]):
+            raise InputError(
+                f"epidemic.new_infections.{name}: the equation of {name} does not hold this term; "
+                "give it as the equation has it, with all its factors"
+            )
 
-    In I' = f - exp(-mu tau) f(t - tau) - mu I, the middle term is not a rate at which infectives leave, but the
-    infections of tau ago. Among the transfers it would give a number that passes 1 with R0, but is not R0.
-    """
-    random = np.random.default_rng(0)
-    values = {
-        part: random.uniform(0.5, 1.5, _TRIALS if part in states else None)
-        for part in parts([*states, *rates, *infections])
-        if part.is_Symbol
-    }
-    # A term that is linear in one state is proportional to any other such term, and proves nothing.
-    incidences = [term.xreplace(undelayed) for term in infections]
-    samples = [evaluate(term, values) for term in incidences if len(term.free_symbols & set(states)) > 1]
 
-    def is_copy(term: sp.Expr) -> bool:
-        with np.errstate(all="ignore"):
-            ratios = [evaluate(term.xreplace(undelayed), values) / sample for sample in samples]
-            return any(np.ptp(ratio) < _PROPORTIONAL * np.abs(ratio).max() for ratio in ratios)
+def _holds(form: Symbolic, rate: sp.Expr, declared: sp.Expr) -> bool:
+    """What is left of the rate has no part that depends jointly on the symbols of any declared term."""
+    tried, rest, variables = trials(form), rate - declared, form.lag_of.keys()
 
-    result = list(infections)
-    for i in infected:
-        copies = [term for term in sp.Add.make_args(rates[i] - infections[i]) if is_copy(term)]
-        if infections[i] != 0 or any(term.free_symbols & undelayed.keys() for term in copies):
-            result[i] += sp.Add(*copies)
-    return tuple(result)
+    def is_separable(symbols: Sequence[sp.Symbol]) -> bool:
+        total, bound = np.zeros(tried.count), np.zeros(tried.count)
+        for moved in itertools.product((0, 1), repeat=len(symbols)):
+            values, sizes = tried.measure(
+                rest, {x: np.roll(tried.drawn(x), k) for x, k in zip(symbols, moved, strict=True)}
+            )
+            with np.errstate(all="ignore"):
+                total, bound = total + (-1) ** sum(moved) * values, bound + sizes
+        return is_zero(total, bound)
+
+    written = expanded(rate, variables)
+    for term in expanded(declared, variables):
+        symbols = sorted(term.free_symbols, key=lambda x: (x in variables, x.name))
+        groups = [*([x] for x in symbols), symbols[:_WIDEST_DIFFERENCE], symbols[-_WIDEST_DIFFERENCE:]]
+        if term not in written and not any(map(is_separable, groups)):
+            return False
+    return True
+
+
+class _Route(NamedTuple):
+    """The declared terms by which one state infects another. `target` is None where they are linear."""
+
+    source: sp.Symbol
+    target: sp.Symbol | None
+    terms: sp.Expr
+
+
+def completed(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr:
+    """The new infections in the rate of state i, at rest."""
+    declared = form.new_infections[i]
+    return form.at_rest(declared) + _copies(form, rate - declared, False)
+
+
+def among(form: Symbolic, on_the_way: sp.Expr) -> sp.Expr:
+    """The new infections among those who are passing through a class of fixed length."""
+    return _copies(form, on_the_way, True)
+
+
+def _copies(form: Symbolic, expression: sp.Expr, all_count: bool) -> sp.Expr:
+    variables, rested = form.lag_of.keys(), form.at_rest(expression)
+    delayed = any(form.lag_of.get(symbol, -1) >= 0 for symbol in expression.free_symbols)
+    if not (delayed or all_count) and not any(
+        derivative(expression, x).free_symbols & variables for x in expression.free_symbols & variables
+    ):
+        return sp.S.Zero
+    read = {form.states[form.state_of[x]] for x in expression.free_symbols & variables}
+    copies, claimed = [], set()
+    for k, declared in enumerate(map(form.at_rest, form.new_infections)):
+        shares = {}
+        routes = _routes(form, k)
+        for route in routes:
+            probe = [x for x in route[:2] if x is not None]
+            if route[:2] in claimed or not set(probe) <= read:
+                continue
+            now = sp.S.Zero if all_count else form.at_rest(_derivative(expression, probe))
+            later = _derivative(rested, probe) - now
+            if route.target is None:  # any linear term is a multiple of any other: only a class's outflow is a copy
+                now, later = sp.S.Zero, later * int(any(law.is_class and law.dependent == k for law in laws(form)))
+            for whole in (declared, route.terms):
+                unit = _derivative(whole, probe)
+                share, at_once = (_ratio(form, part, unit) for part in (later, now))
+                if (share := share + (at_once if _is_infection(form, at_once, declared) else 0)) != 0:
+                    shares[route] = share
+                    break
+        claimed |= {route[:2] for route in shares}
+        if len(shares) == len(routes) and len(set(shares.values())) == 1:
+            copies.append(shares[routes[0]] * declared)
+        else:
+            copies += [share * route.terms for route, share in shares.items()]
+    return sp.Add(*copies)
+
+
+@functools.lru_cache(maxsize=1024)
+def _routes(form: Symbolic, k: int) -> tuple[_Route, ...]:
+    declared, absent = form.at_rest(form.new_infections[k]), _no_infection(form)
+    tried, groups = trials(form), dict[tuple[sp.Symbol, sp.Symbol | None], list[sp.Expr]]()
+    for term in expanded(declared, set(form.states)):
+        present = [x for x in form.states if x in term.free_symbols]
+        for source in (form.states[i] for i in form.infected if form.states[i] in present):
+            slope = derivative(term, source)
+            if tried.vanishes(slope, absent):
+                continue
+            susceptible = (x for x in present if x not in absent and tried.vanishes(slope, absent | {x: 0.0}))
+            bends = (x for x in form.states if x in declared.free_symbols and _bends(form, declared, source, x))
+            groups.setdefault((source, next(itertools.chain(susceptible, bends), None)), []).append(term)
+    return tuple(_Route(*pair, sp.Add(*terms)) for pair, terms in groups.items())
+
+
+def _bends(form: Symbolic, expression: sp.Expr, one: sp.Symbol, other: sp.Symbol) -> bool:
+    values, bounds = trials(form).measure(_derivative(expression, [one, other]), _no_infection(form))
+    return bool(np.isfinite(values).any()) and not is_zero(values, bounds)
+
+
+def _no_infection(form: Symbolic) -> dict[sp.Expr, float]:
+    return {form.states[i]: 0.0 for i in form.infected}
+
+
+def _derivative(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> sp.Expr:
+    for symbol in symbols:
+        expression = derivative(expression, symbol)
+    return expression
+
+
+def _ratio(form: Symbolic, part: sp.Expr, unit: sp.Expr) -> sp.Expr:
+    """`part` over `unit` without infection, in the parameters; zero if it depends on the states."""
+    tried, absent = trials(form), _no_infection(form)
+    if tried.vanishes(part, absent) or not tried.ignores(part / unit, form.states, absent):
+        return sp.S.Zero
+    ratio = sp.factor_terms(part) / sp.factor_terms(unit)
+    return ratio.xreplace(
+        {x: sp.Rational(0.75 * tried.size(x)) for x in form.states} | dict.fromkeys(absent, sp.S.Zero)
+    )
+
+
+def _is_infection(form: Symbolic, share: sp.Expr, declared: sp.Expr) -> bool:
+    """An undelayed multiple of the incidence may also be a death by crowding, which has rates of its own."""
+    if share in (0, -1):
+        return True
+    tried = trials(form)
+    shares_a_rate = any(tried.ignores(share, [p], {}) for p in form.parameters if p in declared.free_symbols)
+    return shares_a_rate or bool((tried.measure(share)[0] > 0).all())

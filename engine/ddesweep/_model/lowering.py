@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .._errors import InputError, located, suggestion
+from .._errors import InputError, located, nearest, suggestion
 from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate
-from .syntax import Expression, Node, parse
+from .syntax import Expression, Node, is_decimal_comma, parse
 
 MAX_TERMS = 50_000  # operations in a model, with its definitions written out
 MAX_DEPTH = 100  # nesting, with its definitions written out
@@ -25,6 +25,14 @@ _LARGEST_EXACT_INTEGER = 10**6
 
 FUNCTIONS = (*ELEMENTARY, "sqrt", "abs", "min", "max")
 RESERVED = (*FUNCTIONS, "t", "pi", "if", "else")
+_SPELT_OUT = {
+    "ln": "log(x)",
+    "log10": "log(x)/log(10)",
+    "log2": "log(x)/log(2)",
+    "pow": "x^n",
+    "sign": "(1 if x > 0 else -1 if x < 0 else 0)",
+    "heaviside": "(1 if x > 0 else 0)",
+}
 _CONDITIONS = ("compare", "and", "or")
 
 
@@ -214,13 +222,11 @@ class _Lowering(NamedTuple):
         if name in scope.parameters:
             self.expression.fail(node, f"'{name}' is a parameter; for a product write {name}*(...)")
         if name not in FUNCTIONS:
-            choices = [*FUNCTIONS, *scope.states, *scope.definitions]
-            cure = "the natural logarithm is log" if name == "ln" else suggestion(name, choices)
-            self.expression.fail(node, f"unknown function or state '{name}'; {cure}")
+            self.expression.fail(node, f"unknown function or state '{name}'; {self.instead_of(name)}")
         if name in ("min", "max"):
             return self.extreme(node)
         if len(node.children) != 1:
-            self.expression.fail(node, f"{name} takes one argument; is there a decimal comma?")
+            self.expression.fail(node, f"{name} takes one argument{self.decimal_comma(node)}")
         before = scope._terms
         argument = self.value(node.children[0])
         if name == "abs":
@@ -233,6 +239,20 @@ class _Lowering(NamedTuple):
                 lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: Power(*part.args)
             )
         return getattr(sp, name)(argument)
+
+    def instead_of(self, name: str) -> str:
+        """A function with a like name is another function, and is never offered."""
+        if name.lower() in FUNCTIONS:
+            return f"did you mean '{name.lower()}'?"
+        if name.lower() in _SPELT_OUT:
+            return f"write it as {_SPELT_OUT[name.lower()]}"
+        if meant := nearest(name, [*self.scope.states, *self.scope.definitions]):
+            return f"did you mean '{meant}'?"
+        return f"the functions are {', '.join(FUNCTIONS)}"
+
+    def decimal_comma(self, call: Node) -> str:
+        found = any(is_decimal_comma(self.expression.source, child.position - 1) for child in call.children[1:])
+        return "; write a decimal point, not a decimal comma" if found else ""
 
     def extreme(self, node: Node) -> sp.Expr:
         if len(node.children) < 2:
@@ -251,14 +271,17 @@ class _Lowering(NamedTuple):
     def delay(self, node: Node) -> sp.Expr:
         name, argument = node.text, node.children[0]
         if len(node.children) != 1:
-            self.expression.fail(node, f"write {name}(t - lag), with one argument; is there a decimal comma?")
+            self.expression.fail(node, f"write {name}(t - lag), with one argument{self.decimal_comma(node)}")
         when = self._replace(lag=sp.S.Zero, time=True).value(argument)
         if TIME not in when.free_symbols:
             self.expression.fail(node, f"write {name}(t - lag) for a delay, or {name}*(...) for a product")
         if not when.free_symbols <= {TIME, *self.scope.parameters.values()}:
             self.expression.fail(argument, "a delay cannot depend on a state; use an expression of parameters")
         if derivative(when, TIME) != 1 or TIME in (TIME - when).free_symbols:
-            self.expression.fail(argument, f"a delay cannot vary with time; write {name}(t - lag)")
+            self.expression.fail(
+                argument,
+                f"a delay cannot vary with time: in {name}(t - lag), neither lag nor its definitions may hold t",
+            )
         lag = TIME - when
         if lag.is_Number and lag < 0:
             self.expression.fail(argument, f"the delay is negative, which would read the future; write {name}(t - lag)")

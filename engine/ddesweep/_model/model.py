@@ -9,10 +9,10 @@ import numpy as np
 import tomli_w
 
 from .._errors import InputError, located
-from . import catalogue, latex, symbolic
+from . import catalogue, inflows, latex, symbolic
 from .algebra import TIME, evaluate
 from .schema import ModelFile, Overrides
-from .text import parse_toml, read_text
+from .text import read_toml
 from .validation import known, validated
 
 Formulas = Mapping[str, str | float]
@@ -44,6 +44,7 @@ class Model:
         given = {key: value for key, value in locals().items() if key in ModelFile.model_fields and value is not None}
         self._file = validated(ModelFile, given)
         self._symbolic = symbolic.build(self._file)
+        inflows.check(self._symbolic, self.states)
 
     @property
     def name(self) -> str:
@@ -76,13 +77,21 @@ def load_model(model: ModelLike) -> Model:
 
 def read(path: Path) -> Model:
     with located(path):
-        return from_table({"name": path.stem} | parse_toml(read_text(path)))
+        return from_table({"name": path.stem} | read_toml(path))
 
 
 def from_table(table: Mapping[str, Any]) -> Model:
     if "equations" not in table and ("axes" in table or "samples" in table):
         raise InputError("this is a sweep file, not a model")
     return Model(**validated(ModelFile, table).plain())
+
+
+def as_recorded(table: Mapping[str, Any]) -> Model:
+    """The model of a result, which must open even where a new model would be refused for its new infections."""
+    model = Model.__new__(Model)
+    model._file = validated(ModelFile, table)
+    model._symbolic = symbolic.build(model._file)
+    return model
 
 
 def to_text(model: Model) -> str:

@@ -1,39 +1,34 @@
-"""The equations as stability analysis sees them: at rest, and without the states that conserved totals fix."""
+"""The equations as stability analysis sees them: at rest, with a conserved total in place of the rate that it fixes."""
 
 import functools
 from dataclasses import dataclass
 
 import sympy as sp
 
-from .algebra import TIME, derivative
-from .structure import structure
+from . import inflows
+from .algebra import Select, Zero, derivative
+from .laws import Law, laws, trials
+from .structure import structure, without_source
 from .symbolic import Symbolic
+from .trials import is_zero
 
 
 @dataclass(frozen=True)
 class Steady:
-    """`arguments[j][i]` is kept state i, undelayed for j = 0 and otherwise at delay j - 1."""
+    """`arguments[j][i]` is state i, undelayed for j = 0 and otherwise at delay j - 1."""
 
-    kept: tuple[int, ...]
-    totals: tuple[sp.Symbol, ...]
+    totals: tuple[sp.Symbol, ...]  # one for each law
+    constraints: tuple[Law, ...]  # the first laws: those that take the place of a rate
     arguments: tuple[tuple[sp.Symbol, ...], ...]
     delayed_rates: tuple[sp.Expr, ...]  # in `arguments`
-    rates: tuple[sp.Expr, ...]  # in `arguments[0]`
-    new_infections: tuple[sp.Expr, ...]  # in `arguments[0]`
-    infected: tuple[int, ...]  # positions in `kept`
+    rates: tuple[sp.Expr, ...]  # in `arguments[0]`; they hold a counter at zero
+    new_infections: tuple[sp.Expr, ...]  # the part of each of those
+    infected: tuple[int, ...]  # without counters,
+    healthy: tuple[int, ...]  # as here
 
     @property
     def states(self) -> tuple[sp.Symbol, ...]:
         return self.arguments[0]
-
-    @property
-    def has_reproduction_number(self) -> bool:
-        """The next-generation matrix needs rates that do not vary with time."""
-        return bool(self.infected) and not any(TIME in rate.free_symbols for rate in self.rates)
-
-    @property
-    def healthy(self) -> tuple[int, ...]:
-        return tuple(i for i in range(len(self.kept)) if i not in self.infected)
 
     def without_infection(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace({self.states[i]: sp.S.Zero for i in self.infected})
@@ -48,31 +43,62 @@ class Steady:
 
 @functools.lru_cache(maxsize=64)
 def steady(form: Symbolic) -> Steady:
-    laws = structure(form).laws
-    kept = tuple(i for i in range(len(form.states)) if all(law.dependent != i for law in laws))
-    totals = tuple(sp.Symbol(f"total{k}") for k in range(len(laws)))
-    arguments = (
-        tuple(form.states[i] for i in kept),
-        *(tuple(sp.Symbol(f"x{i}_lag{j}") for i in kept) for j in range(len(form.lags))),
-    )
-
-    def state(i: int, j: int) -> sp.Expr:
-        for law, total in zip(laws, totals, strict=True):
-            if law.dependent == i:
-                return total - sp.Add(*(law.weights[k] * x for k, x in zip(kept, arguments[j], strict=True)))
-        return arguments[j][kept.index(i)]
-
-    current = {symbol: state(i, 0) for i, symbol in enumerate(form.states)}
-    delayed = current | {tap.symbol: state(tap.state, tap.lag + 1) for tap in form.taps}
+    facts, found = structure(form), laws(form)
+    totals = tuple(sp.Symbol(f"total{k}") for k in range(len(found)))
+    lasting = [without_source(form, i, source) for i, source in enumerate(facts.sources)]
+    infected = tuple(i for i in form.infected if i in facts.core)
+    rates = [form.at_rest(rate) if i in facts.core else -form.states[i] for i, rate in enumerate(lasting)]
+    infections = [inflows.completed(form, i, rate) if i in infected else sp.S.Zero for i, rate in enumerate(lasting)]
+    for law, total in zip(found, totals, strict=True):
+        i = law.dependent
+        if i in facts.core and (law.decay == 0 or i in infected):
+            # A class without deaths has no rate at rest. Who is in it is known from who entered.
+            timeless = sp.S.One if law.decay == 0 else Zero(law.decay)
+            rates[i] = Select(timeless, total - law.total(form), rates[i])
+            if i in infected:
+                infections[i] = Select(timeless, inflows.among(form, -law.on_the_way(form)), infections[i])
+    n = len(form.states)
+    arguments = (form.states, *(tuple(sp.Symbol(f"x{i}_lag{j}") for i in range(n)) for j in range(len(form.lags))))
+    delayed = {tap.symbol: arguments[tap.lag + 1][tap.state] for tap in form.taps}
     return Steady(
-        kept=kept,
         totals=totals,
+        constraints=tuple(law for law in found if law.decay == 0 and law.dependent in facts.core),
         arguments=arguments,
-        delayed_rates=tuple(form.rates[i].xreplace(delayed) for i in kept),
-        rates=tuple(form.at_rest(form.rates[i]).xreplace(current) for i in kept),
-        new_infections=tuple(form.at_rest(form.new_infections[i]).xreplace(current) for i in kept),
-        infected=tuple(position for position, i in enumerate(kept) if i in form.infected),
+        delayed_rates=tuple(rate.xreplace(delayed) for rate in lasting),
+        rates=tuple(rates),
+        new_infections=tuple(infections),
+        infected=infected,
+        healthy=tuple(i for i in facts.core if i not in infected),
     )
+
+
+def has_reproduction_number(form: Symbolic) -> bool:
+    """The next-generation matrix needs rates that do not vary with time."""
+    return bool(form.infected) and not structure(form).forced
+
+
+@functools.lru_cache(maxsize=64)
+def has_no_scale(form: Symbolic) -> bool:
+    """Twice the population changes twice as fast, and no total holds it: in time it grows or dies out as a whole."""
+    population, tried = structure(form).population, trials(form)
+    if not population or any(law.dependent in population and not law.is_class for law in steady(form).constraints):
+        return False
+    doubled = {x: 2 * tried.drawn(x) for x, i in form.state_of.items() if i in population}
+    for i in population:
+        rate = without_source(form, i, structure(form).sources[i])
+        (once, bound), (twice, _) = tried.measure(rate), tried.measure(rate, doubled)
+        if not is_zero(twice - 2 * once, 4 * bound):
+            return False
+    return renews(form)
+
+
+@functools.lru_cache(maxsize=64)
+def renews(form: Symbolic) -> bool:
+    """Whether the healthy population has births or another inflow of its own."""
+    absent = {x: 0.0 for x, i in form.state_of.items() if i in form.infected}
+    rates = [form.rates[i] for i in structure(form).population if i not in form.infected]
+    measures = [trials(form).measure(rate, absent) for rate in rates]
+    return any((values > 1e-9 * bounds).any() for values, bounds in measures)
 
 
 def jacobian(expressions: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> dict[tuple[int, int], sp.Expr]:

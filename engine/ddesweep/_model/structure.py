@@ -1,68 +1,119 @@
-"""What the form of the equations tells: conserved totals, switches in time, forcing, and linearity."""
+"""What the form of the equations tells: which states only count, how time enters, and whether they are linear."""
 
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
-import numpy as np
 import sympy as sp
 
-from .algebra import TIME, Condition, Corner, Select, derivative, evaluate, parts
+from .algebra import TIME, Condition, Corner, Negative, Select, Zero, derivative, parts
 from .symbolic import Symbolic
+from .terms import by_lag
 
-_RANK_TOLERANCE = 1e-10
-_LARGEST_DENOMINATOR = 1000  # of a weight in a conserved total
-
-
-@dataclass(frozen=True)
-class Law:
-    """sum(weights[i] * state[i]) never changes. The weight of the `dependent` state is 1."""
-
-    dependent: int
-    weights: tuple[sp.Rational, ...]
+# A smooth pulse has no switch. It is found by where the argument of its function passes these values.
+_MARKS = {sp.exp: (-20, -9, -3, -0.5), sp.tanh: (-8, -3, -1, 1, 3, 8)}
 
 
 @dataclass(frozen=True)
 class Structure:
-    laws: tuple[Law, ...]
+    counters: tuple[int, ...]  # states that no equation reads, or only those of other counters
+    core: tuple[int, ...]  # the others, from which all labels come
+    population: tuple[int, ...]  # those of the core that are linked with the infected
     switches: dict[sp.Expr, sp.Expr]  # each condition that is linear in t, and the time when it turns
-    recurring: tuple[sp.Expr, ...]  # other conditions on t alone, at which a rate jumps
+    recurring: tuple[sp.Expr, ...]  # other conditions on t alone
+    gaps: tuple[sp.Expr, ...]  # functions of t whose changes of sign must be searched for
+    sources: tuple[sp.Expr, ...]  # of each rate: what holds no state, and ends with the last switch
+    forced: bool  # the core depends on t in other ways than those
     frequencies: tuple[sp.Expr, ...]  # angular, of periodic forcing
-    drifts: bool  # t appears other than in a switch or in periodic forcing
-    order: int  # of RK4 on this model: less than 4 where a condition turns at times that are not known ahead
+    drifts: bool  # t appears in the core other than in a switch or in periodic forcing
+    order: int  # of RK4 on this model: less than 4 where a condition depends on a state
+    core_order: int
     linear: bool
-    accumulators: tuple[int, ...]  # states that no equation reads
 
 
 @functools.lru_cache(maxsize=64)
 def structure(form: Symbolic) -> Structure:
-    variables = {*form.states, *(tap.symbol for tap in form.taps)}
+    variables = form.lag_of.keys()
+    reads = [{form.state_of[symbol] for symbol in rate.free_symbols & variables} for rate in form.rates]
+    core = _core(reads)
+    rates = [form.rates[i] for i in core]
     switches = switch_times(form.rates, form.parameters)
     waves = {}
-    for part in parts(form.rates):
+    for part in parts(rates):
         if part.func in (sp.sin, sp.cos, sp.tan) and (slope := _slope(part.args[0], form.parameters)) is not None:
             waves[part] = slope
     hidden = dict.fromkeys([*switches, *waves], sp.Dummy())
-    unlocated = [
-        part
-        for part in parts([*form.rates, *form.history])
-        if isinstance(part, Condition) and not part.free_symbols <= set(form.parameters)
-        if _slope(part.args[0], form.parameters) is None
-    ]
-    slopes = [derivative(rate, symbol) for rate in form.rates for symbol in rate.free_symbols & variables]
-    read = set().union(*(form.at_rest(rate).free_symbols for rate in form.rates))
-    read |= {form.states[tap.state] for tap in form.taps}
+    sources = tuple(_source(form, rate) if switches else sp.S.Zero for rate in form.rates)
+    slopes = [derivative(rate, symbol) for rate in rates for symbol in rate.free_symbols & variables]
     return Structure(
-        laws=_laws(form),
+        counters=tuple(i for i in range(len(reads)) if i not in core),
+        core=core,
+        population=_linked(reads, core, form.infected),
         switches=switches,
-        recurring=tuple(part for part in unlocated if not (isinstance(part, Corner) or part.free_symbols & variables)),
+        recurring=recurring(form.rates, form.parameters),
+        gaps=gaps(form.rates, form.parameters),
+        sources=sources,
+        forced=any(TIME in without_source(form, i, sources[i]).free_symbols for i in core),
         frequencies=tuple(dict.fromkeys(waves.values())),
-        drifts=any(TIME in rate.xreplace(hidden).free_symbols for rate in form.rates),
-        order=min((2 if isinstance(part, Corner) else 1 for part in unlocated), default=4),
-        linear=not unlocated and not any(slope.free_symbols & variables for slope in slopes),
-        accumulators=tuple(i for i, state in enumerate(form.states) if state not in read),
+        drifts=any(TIME in rate.xreplace(hidden).free_symbols for rate in rates),
+        order=_order(form, form.rates),
+        core_order=_order(form, rates),
+        linear=_order(form, rates) == 4 and not any(slope.free_symbols & variables for slope in slopes),
     )
+
+
+def _core(reads: list[set[int]]) -> tuple[int, ...]:
+    core = set(range(len(reads)))
+    while (read := set().union(*(reads[i] for i in core))) != core:
+        if not read:  # nothing would be left to label
+            break
+        core = read
+    return tuple(sorted(core))
+
+
+def _linked(reads: list[set[int]], core: tuple[int, ...], first: tuple[int, ...]) -> tuple[int, ...]:
+    linked, count = set(first) & set(core), 0
+    while count < (count := len(linked)):
+        for i in core:
+            if i in linked or reads[i] & linked:
+                linked |= reads[i] | {i}
+    return tuple(sorted(linked))
+
+
+def _order(form: Symbolic, rates: Sequence[sp.Expr]) -> int:
+    on_states = [p for p in parts(rates) if isinstance(p, Condition) and p.free_symbols & form.lag_of.keys()]
+    return min((2 if isinstance(part, Corner) else 1 for part in on_states), default=4)
+
+
+def _source(form: Symbolic, rate: sp.Expr) -> sp.Expr:
+    free = by_lag(rate, form.lag_of).get(frozenset(), sp.S.Zero)
+    ended = {}
+    for condition in switch_times([free], form.parameters):
+        slope = derivative(condition.args[0], TIME)
+        holds = sp.Integer(bool(slope < 0)) if slope.is_Number else Negative(slope)
+        ended[condition] = sp.S.Zero if isinstance(condition, Zero) else holds
+    lasting = free.xreplace(ended)
+    return sp.S.Zero if TIME in lasting.free_symbols else free - lasting
+
+
+def without_source(form: Symbolic, i: int, source: sp.Expr) -> sp.Expr:
+    """The rate of state i in the long run."""
+    if source == 0:
+        return form.rates[i]
+    groups = by_lag(form.rates[i], form.lag_of)
+    return sp.Add(groups.pop(frozenset()) - source, *groups.values())
+
+
+def divisors(form: Symbolic) -> list[sp.Expr]:
+    """Each sum of parameters that a rate is always divided by, as a share of its terms."""
+    found, pending, seen = [], [form.rates[i] for i in structure(form).core], set()
+    while pending:
+        if (part := pending.pop()) not in seen and (part.is_Add or part.is_Mul or part.is_Pow):
+            seen.add(part)
+            pending.extend(part.args)
+            if part.is_Pow and part.exp < 0 and part.base.is_Add and part.free_symbols <= set(form.parameters):
+                found.append(part.base / sp.Add(*(Select(Corner(term), -term, term) for term in part.base.args)))
+    return found
 
 
 def switch_times(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
@@ -73,43 +124,33 @@ def switch_times(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]
     }
 
 
+def recurring(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    """The conditions on t alone that are not linear in it."""
+    return tuple(
+        part
+        for part in parts(expressions)
+        if isinstance(part, Condition) and _is_of_time(part, parameters) and _slope(part.args[0], parameters) is None
+    )
+
+
+def gaps(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    found = [condition.args[0] for condition in recurring(expressions, parameters)]
+    for part in parts(expressions):
+        if part.func in _MARKS and _is_of_time(part, parameters):
+            if part.func is sp.tanh or _slope(part.args[0], parameters) is None:
+                found += [part.args[0] - level for level in _MARKS[part.func]]
+    return tuple(dict.fromkeys(found))
+
+
+def _is_of_time(expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> bool:
+    return bool(expression.free_symbols - set(parameters) == {TIME})
+
+
 def _slope(expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> sp.Expr | None:
     """b, if the expression is a + b*t with a and b made of parameters."""
-    if expression.free_symbols - set(parameters) != {TIME}:
+    if not _is_of_time(expression, parameters):
         return None
     if any(isinstance(part, Condition) and TIME in part.free_symbols for part in parts([expression])):
         return None
     slope = derivative(expression, TIME)
     return None if TIME in slope.free_symbols or slope == 0 else slope
-
-
-def _laws(form: Symbolic) -> tuple[Law, ...]:
-    """Fixed combinations of the rates that vanish at random values of the symbols and of the conditions."""
-    n = len(form.states)
-    random, count = np.random.default_rng(0), 2 * n + 64
-    values = {}
-    for part in parts(form.rates):
-        if part.is_Symbol:
-            values[part] = random.uniform(0.5, 1.5, count)
-        elif isinstance(part, Select):
-            values[part.args[0]] = random.integers(0, 2, count).astype(float)
-    rates = np.stack([np.broadcast_to(evaluate(rate, values), count) for rate in form.rates], axis=1)
-    rates = rates[np.isfinite(rates).all(axis=1)]
-    if len(rates) <= n:
-        return ()
-    sizes = np.abs(rates).max(axis=0)
-    # A state is eliminated in favour of those before it in this order: the first healthy state goes first.
-    order = [*form.infected, *(i for i in reversed(range(n)) if i not in form.infected)]
-    independent: list[int] = []
-    laws = []
-    for state in order:
-        basis = rates[:, independent] / sizes[independent]
-        mixture = np.linalg.lstsq(basis, rates[:, state], rcond=None)[0] / sizes[independent]
-        weights = [Fraction(0)] * n
-        for other, share in zip([state, *independent], [1.0, *-mixture], strict=True):
-            weights[other] = Fraction(share).limit_denominator(_LARGEST_DENOMINATOR)
-        if np.abs(rates @ np.array(weights, dtype=float)).max() <= _RANK_TOLERANCE * sizes[state]:
-            laws.append(Law(state, tuple(map(sp.Rational, weights))))
-        else:
-            independent.append(state)
-    return tuple(laws) if independent else ()

@@ -1,5 +1,6 @@
 """The one symbolic form of a model, from which everything else is derived."""
 
+import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +8,6 @@ from dataclasses import dataclass
 import sympy as sp
 
 from .._errors import InputError, located
-from . import inflows
 from .lowering import RESERVED, Scope, Tap
 from .schema import ModelFile
 from .syntax import NAME, Expression, parse
@@ -32,7 +32,17 @@ class Symbolic:
     initial: tuple[sp.Expr | None, ...]  # None where the state starts from its history
     guesses: tuple[tuple[sp.Expr | None, ...], ...]
     infected: tuple[int, ...]  # empty without [epidemic]
-    new_infections: tuple[sp.Expr, ...]  # one for each state, mostly zero
+    new_infections: tuple[sp.Expr, ...]  # as declared: one for each state, mostly zero
+
+    @functools.cached_property
+    def state_of(self) -> dict[sp.Symbol, int]:
+        """For the symbols of states and of taps."""
+        return {x: i for i, x in enumerate(self.states)} | {tap.symbol: tap.state for tap in self.taps}
+
+    @functools.cached_property
+    def lag_of(self) -> dict[sp.Symbol, int]:
+        """For the same symbols: a position in `lags`, or -1."""
+        return dict.fromkeys(self.states, -1) | {tap.symbol: tap.lag for tap in self.taps}
 
     def at_rest(self, expression: sp.Expr) -> sp.Expr:
         """The expression on a constant solution, where a delayed state is the state."""
@@ -71,8 +81,6 @@ def build(file: ModelFile) -> Symbolic:
     _check_epidemic(file, scope, infections)
     symbols = tuple(scope.states.values())
     infected = tuple(sorted(map(states.index, file.epidemic.infected))) if file.epidemic else ()
-    given = tuple(sp.S.Zero if term is None else term for term in infections)
-    undelayed = {tap.symbol: symbols[tap.state] for tap in scope.taps}
     return Symbolic(
         states=symbols,
         parameters=tuple(scope.parameters.values()),
@@ -81,7 +89,7 @@ def build(file: ModelFile) -> Symbolic:
         initial=per_state("initial", file.initial, states=False, time=False),
         guesses=tuple(per_state("guesses", guess, states=False, time=False) for guess in file.guesses),
         infected=infected,
-        new_infections=inflows.completed(rates, given, infected, undelayed, symbols),
+        new_infections=tuple(sp.S.Zero if term is None else term for term in infections),
         lags=tuple(scope.lags),
         taps=tuple(scope.taps),
     )
@@ -127,7 +135,14 @@ def _check_epidemic(file: ModelFile, scope: Scope, infections: tuple[sp.Expr | N
         infectious = {scope.states[name] for name in epidemic.infected}
         infectious |= {tap.symbol for tap in scope.taps if list(scope.states)[tap.state] in epidemic.infected}
         if not any(term is not None and term.free_symbols & infectious for term in infections):
-            raise InputError('give the term by which the infected infect others, such as { I = "beta*S*I" }')
+            used = set().union(*(term.free_symbols for term in infections if term is not None))
+            held = [name for name, symbol in scope.states.items() if symbol in used]
+            held += [list(scope.states)[tap.state] for tap in scope.taps if tap.symbol in used]
+            listing = f"If {' or '.join(dict.fromkeys(held))} carries infection, list it in `infected`. If not, give"
+            raise InputError(
+                f"no term holds a state that is listed as infected. {listing if held else 'Give'} the term by which "
+                'the infected infect others, such as { I = "beta*S*I" }'
+            )
     with located("epidemic.solve_R0_for"):
         for name in epidemic.solve_R0_for:
             known(name, file.parameters, "a parameter")

@@ -62,6 +62,10 @@ def pointing(source: str, position: int, message: str) -> InputError:
     return InputError(f"{message}\n    {shown}\n    {' ' * (position - start)}^")
 
 
+def is_decimal_comma(source: str, position: int) -> bool:
+    return bool(re.fullmatch(r"\d,\d", source[max(position - 1, 0) : position + 2]))
+
+
 def parse(source: str) -> Expression:
     if len(source) > MAX_LENGTH:
         raise InputError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
@@ -130,7 +134,10 @@ class _Parser:
             self.fail(f"for a delay write {before.text}(t - lag), and for a product {before.text}*[...]")
         elif token.kind in ("name", "number", "(", "["):
             self.fail(f"an operator is missing; for a product write {before.text}*{token.text}")
-        elif token.kind == "," and before.kind == "number":
+        elif token.kind == "," and kind == "]":
+            decimal = "; for a number write a decimal point" if is_decimal_comma(self.source, token.position) else ""
+            self.fail(f"an expression cannot hold a list or a table of values; [ ] only group, as ( ) do{decimal}")
+        elif token.kind == "," and is_decimal_comma(self.source, token.position):
             self.fail("a comma is not expected here; write a decimal point, not a decimal comma")
         elif kind == "end":
             self.fail(f"'{token.text}' is not expected here")

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_WESTERN = re.compile(rb"[\xc0-\xff][\x80-\xff]{2}|\xc3[\x80-\xbf]")  # other alphabets, or damaged UTF-8
+_OTHER_ENCODING = "is not in UTF-8, and most likely in an encoding such as Shift-JIS, GBK or Big5; save it as UTF-8"
 DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014"
 INVISIBLE = "\u200b\u200c\u200d\u2060\ufeff\u00ad"
 
@@ -39,6 +40,15 @@ def canonical_name(name: str) -> str:
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    return _decoded(path, limit)[0]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text, encoding = _decoded(path, MAX_FILE_BYTES)
+    return parse_toml(text, guessed_encoding=encoding == "cp1252")
+
+
+def _decoded(path: Path, limit: int) -> tuple[str, str]:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -54,8 +64,8 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         if encoding == "cp1252" and _NOT_WESTERN.search(data):
             warnings.warn(f"{path}: read as Windows-1252, which may garble its text; save it as UTF-8", stacklevel=2)
         if "\0" not in text:
-            return re.sub(r"\r+\n?", "\n", text)
-    raise InputError("is not a text file; save it as UTF-8")
+            return re.sub(r"\r+\n?", "\n", text), encoding
+    raise InputError("is not a text file; save it as UTF-8" if b"\0" in data else _OTHER_ENCODING)
 
 
 def _likely_encodings(data: bytes) -> list[str]:
@@ -67,12 +77,12 @@ def _likely_encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-def parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str, guessed_encoding: bool = False) -> dict[str, Any]:
     """TOML, but with bare keys in any alphabet and the typography of a word processor."""
     try:
         return tomllib.loads(_TOML_PIECE.sub(_as_strict_toml, text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_explain(str(error), text)) from None
+        raise InputError(_explain(str(error), text, guessed_encoding)) from None
     except (RecursionError, ValueError):
         raise InputError("is not valid TOML: a value is too long or nested too deeply") from None
 
@@ -87,12 +97,14 @@ def _as_strict_toml(match: re.Match[str]) -> str:
     return {"dash": "-", "space": " "}.get(kind, piece)
 
 
-def _explain(problem: str, text: str) -> str:
+def _explain(problem: str, text: str, guessed_encoding: bool) -> str:
     lines = text.split("\n")
     where = re.search(r"at line (\d+)", problem)
     if not where or int(where[1]) > len(lines):
         return f"is not valid TOML: {problem}"
     line = lines[int(where[1]) - 1].strip()[:200]
+    if guessed_encoding and re.search(r"[^\x00-\x7f]\\|[^\x00-\x7f]{3}", line):  # half of a letter can be a backslash
+        return f"{_OTHER_ENCODING} (line {where[1]} cannot be read)"
     cure = ""
     if "overwrite" in problem or "twice" in problem:
         cure = "; this name is given twice"

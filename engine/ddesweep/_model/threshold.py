@@ -1,5 +1,6 @@
-"""R0 in symbols: its exact elasticities at a point, and its formula where that is short."""
+"""R0 in symbols: its matrices and exact elasticities at a point, its formula where that is short, or why it has none."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,124 +8,223 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from .algebra import TIME, Power, derivative, evaluate
+from .algebra import TIME, Power, Select, derivative, evaluate
+from .laws import disease_free_start, holds_people, laws
 from .model import Model
-from .steady import jacobian, steady
+from .steady import has_no_scale, jacobian, steady
 from .structure import structure
 
 LONGEST_FORMULA = 160  # characters
 LARGEST_SYSTEM = 8  # states, and
 MOST_OPERATIONS = 250  # in the matrices, beyond which solving in symbols is not worth the wait
+SAME = 1e-9
+NO_EFFECT = 1e-10  # a smaller elasticity is rounding
+
+Values = dict[sp.Expr, float]
 
 
 @dataclass(frozen=True)
-class _Matrices:
+class Matrices:
     """Without infection, in the parameters, the conserved totals and the healthy states."""
 
     healthy: tuple[sp.Symbol, ...]
     balance: sp.Matrix  # the rates of the healthy states
     inflow: sp.Matrix  # F
     transfer: sp.Matrix  # V
-    starts: dict[sp.Symbol, sp.Expr]  # the totals and the healthy states at t = 0
+    starts: tuple[sp.Expr, ...]  # what the healthy states keep where the balance leaves them open
 
 
-def _matrices(model: Model) -> _Matrices:
+@functools.lru_cache(maxsize=4)
+def matrices(model: Model) -> Matrices:
     form, rest = model._symbolic, steady(model._symbolic)
-    infected, values = tuple(rest.states[i] for i in rest.infected), _values(model)
+    infected, values = tuple(rest.states[i] for i in rest.infected), _parameters(model)
+
+    def simplified(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, Select) and part.args[0].free_symbols <= values.keys():
+            return part.args[1] if evaluate(part.args[0], values) else part.args[2]
+        if isinstance(part, Power) and part.args[0] == 0 and part.args[1].free_symbols <= values.keys():
+            return sp.S.Zero if evaluate(part.args[1], values) > 0 else part
+        return part
 
     def free_of_disease(expression: sp.Expr) -> sp.Expr:
-        def vanishes(part: sp.Expr) -> bool:
-            return (
-                isinstance(part, Power)
-                and part.args[0] == 0
-                and part.args[1].free_symbols <= values.keys()
-                and bool(evaluate(part.args[1], values) > 0)
-            )
-
-        return rest.without_infection(expression).replace(vanishes, lambda _: sp.S.Zero)
+        return rest.without_infection(expression).replace(lambda part: isinstance(part, Select | Power), simplified)
 
     def linearised(rates: tuple[sp.Expr, ...]) -> sp.Matrix:
         entries = jacobian(tuple(rates[i] for i in rest.infected), infected)
         return sp.Matrix(len(infected), len(infected), lambda i, j: free_of_disease(entries.get((i, j), sp.S.Zero)))
 
-    start = [
-        (h if y is None else y).xreplace({TIME: sp.S.Zero}) for h, y in zip(form.history, form.initial, strict=True)
-    ]
-    totals = [sp.Add(*(w * y for w, y in zip(law.weights, start, strict=True))) for law in structure(form).laws]
-    return _Matrices(
+    starts = disease_free_start(form, *_history_and_start(model))
+    return Matrices(
         healthy=tuple(rest.states[i] for i in rest.healthy),
         balance=sp.Matrix([free_of_disease(rest.rates[i]) for i in rest.healthy]),
         inflow=linearised(rest.new_infections),
         transfer=linearised(tuple(new - rate for new, rate in zip(rest.new_infections, rest.rates, strict=True))),
-        starts=dict(zip(rest.totals, totals, strict=True))
-        | {rest.states[i]: start[rest.kept[i]] for i in rest.healthy},
+        starts=tuple(free_of_disease(starts[i]) for i in rest.healthy),
     )
 
 
-def _values(model: Model) -> dict[sp.Symbol, float]:
+def _history_and_start(model: Model) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    history = [h.xreplace({TIME: sp.S.Zero}) for h in model._symbolic.history]
+    return history, [h if y is None else y for h, y in zip(history, model._symbolic.initial, strict=True)]
+
+
+def _parameters(model: Model) -> Values:
     return dict(zip(model._symbolic.parameters, model.parameters.values(), strict=True))
 
 
-def elasticities(model: Model, disease_free: Mapping[str, float], R0: float) -> np.ndarray:
+def values_at(model: Model, disease_free: Mapping[str, float], totals: np.ndarray) -> Values:
+    """Of every symbol in the matrices."""
+    form = model._symbolic
+    states = {symbol: disease_free[name] for symbol, name in zip(form.states, model.states, strict=True)}
+    return _parameters(model) | states | dict(zip(steady(form).totals, totals, strict=True))
+
+
+def numbers(matrix: sp.Matrix, values: Values) -> np.ndarray:
+    return np.array([evaluate(entry, values) for entry in matrix], float).reshape(matrix.shape) + 0.0
+
+
+def _balanced(m: Matrices, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """V^-1 F and V in units that make the states alike, and those units."""
+    inflow, transfer = numbers(m.inflow, values), numbers(m.transfer, values)
+    transfer += np.diag(~(inflow.any(axis=0) | transfer.any(axis=0)))  # a class that acts on none may have any exit
+    sizes = np.abs(inflow) + np.abs(transfer)
+    sizes /= np.abs(np.diag(transfer))[:, None]
+    rows, columns = np.nonzero(sizes)
+    links = np.eye(len(sizes))[rows] - np.eye(len(sizes))[columns]
+    units = np.exp(np.linalg.lstsq(links, np.log(sizes[rows, columns]), rcond=None)[0])
+    inflow, transfer = (matrix * units / units[:, None] for matrix in (inflow, transfer))
+    return np.linalg.solve(transfer, inflow), transfer, units
+
+
+def steps_in_a_cycle(model: Model, values: Values, R0: float) -> int:
+    """How many infections it takes to come back to the same kind of host: 2 with a vector."""
+    eigenvalues = np.linalg.eigvals(_balanced(matrices(model), values)[0])
+    largest = eigenvalues[np.abs(np.abs(eigenvalues) - R0) < SAME * R0] / (R0 or 1.0)
+    return max(len(np.unique(np.round(largest, 6) + 0.0)), 1)
+
+
+def elasticities(model: Model, values: Values, R0: float, total_slopes: np.ndarray) -> np.ndarray:
     """(p/R0) dR0/dp for each parameter, with the disease-free state moving as p does.
 
-    From F v = R0 V v and its left eigenvector w: dR0 = w (dF - R0 dV) v / (w V v).
+    `total_slopes` is (totals, parameters). From F v = R0 V v and its left eigenvector w: dR0 = w (dF - R0 dV) v / (w V v).
     """
-    form, m, values = model._symbolic, _matrices(model), _values(model)
-    totals = tuple(symbol for symbol in m.starts if symbol not in m.healthy)
-    values |= {total: evaluate(m.starts[total], values) for total in totals}
-    values |= {symbol: disease_free[name] for symbol, name in zip(form.states, model.states, strict=True)}
-
-    def numbers(matrix: sp.Matrix) -> np.ndarray:
-        return np.array([evaluate(entry, values) for entry in matrix], float).reshape(matrix.shape)
+    form, m = model._symbolic, matrices(model)
 
     def slopes(expressions: list[sp.Expr], symbols: tuple[sp.Symbol, ...]) -> np.ndarray:
-        rows = [[evaluate(derivative(expression, symbol), values) for symbol in symbols] for expression in expressions]
-        return np.array(rows, float).reshape(len(expressions), len(symbols))
+        table = np.zeros((len(expressions), len(symbols)))
+        for place, entry in jacobian(tuple(expressions), symbols).items():
+            table[place] = evaluate(entry, values)
+        return table
 
     def direct(expressions: list[sp.Expr]) -> np.ndarray:
-        through_totals = slopes(expressions, totals) @ slopes([m.starts[total] for total in totals], form.parameters)
-        return slopes(expressions, form.parameters) + through_totals
+        return slopes(expressions, form.parameters) + slopes(expressions, steady(form).totals) @ total_slopes
 
-    inflow, transfer = numbers(m.inflow), numbers(m.transfer)
-    transfer += np.diag(~(inflow.any(axis=0) | transfer.any(axis=0)))  # a class that acts on none may have any exit
-    eigenvalues, left, right = scipy.linalg.eig(inflow, transfer, left=True)
+    generation, transfer, units = _balanced(m, values)
+    eigenvalues, left, right = scipy.linalg.eig(generation, left=True)
     nearest = np.abs(eigenvalues - R0).argsort()
-    if not R0 > 0 or (
-        len(nearest) > 1 and abs(eigenvalues[nearest[1]] - R0) < 1e-9 * R0
-    ):  # two strains tie: no derivative
+    if not R0 > 0 or (len(nearest) > 1 and abs(eigenvalues[nearest[1]] - R0) < SAME * R0):  # two strains tie
         return np.full(len(form.parameters), np.nan)
-    w, v = left[:, nearest[0]].real, right[:, nearest[0]].real
-    # Where the balance leaves a healthy state open, as in a closed population, it keeps its starting value.
-    stiffness, moved = slopes(list(m.balance), m.healthy), slopes([m.starts[x] for x in m.healthy], form.parameters)
+    wV, v = left[:, nearest[0]].real, right[:, nearest[0]].real
+    weights = np.outer(np.linalg.solve(transfer.T, wV) / units, v * units).ravel() / (wV @ v)
+    # Where the balance leaves a healthy state open, as in a closed population, it moves as its start does.
+    stiffness, moved = slopes(list(m.balance), m.healthy), slopes(list(m.starts), form.parameters)
     if m.healthy:
-        moved -= np.linalg.lstsq(stiffness, direct(list(m.balance)) + stiffness @ moved, rcond=None)[0]
+        sizes = np.array([abs(values[x]) for x in m.healthy])
+        rows = np.abs(stiffness) @ sizes
+        present = rows > 0
+        right_side = (direct(list(m.balance)) + stiffness @ moved)[present] / rows[present, None]
+        moved -= sizes[:, None] * np.linalg.lstsq((stiffness * sizes)[present] / rows[present, None], right_side)[0]
     entries = list(m.inflow - R0 * m.transfer)
-    change = np.outer(w, v).ravel() @ (direct(entries) + slopes(entries, m.healthy) @ moved) / (w @ transfer @ v)
-    return np.asarray(change * np.array(list(model.parameters.values())) / R0 + 0.0)
+    change = weights @ (direct(entries) + slopes(entries, m.healthy) @ moved)
+    result = change * np.array(list(model.parameters.values())) / R0
+    return np.where(np.abs(result) < NO_EFFECT, 0.0, result)
 
 
-def formula(model: Model, R0: float) -> str | None:
-    """None if it would be long, or cannot be had in closed form."""
-    rest, m = steady(model._symbolic), _matrices(model)
-    receiving = [i for i in range(m.inflow.rows) if any(m.inflow[i, :])]
+def _totals(model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """Right where the history is constant."""
+    form, (history, start) = model._symbolic, _history_and_start(model)
+    totals = {}
+    for symbol, law in zip(steady(form).totals, laws(form), strict=True):
+        on_the_way = law.on_the_way(form).xreplace(dict(zip(form.states, history, strict=True)))
+        total = sp.Add(*(w * start[i] for i, w in law.weights.items()), on_the_way)
+        totals[symbol] = sp.S.Zero if holds_people(form, law) and law.dependent in form.infected else total
+    return totals
+
+
+def formula(model: Model, R0: float, steps: int = 1) -> str | None:
+    """Of R0 to the power `steps`. None if it would be long, or cannot be had in closed form."""
+    rest, m = steady(model._symbolic), matrices(model)
     operations = sum(sp.count_ops(entry) for matrix in (m.balance, m.inflow, m.transfer) for entry in matrix)
-    if (
-        len(receiving) != 1
-        or len(rest.kept) > LARGEST_SYSTEM
-        or operations > MOST_OPERATIONS
-        or not rest.is_linear_without_infection
-    ):
+    if len(m.healthy) + m.inflow.rows > LARGEST_SYSTEM or operations > MOST_OPERATIONS:
         return None
-    if not all(any(m.transfer[:, j]) for j in range(m.transfer.cols)):
+    if not rest.is_linear_without_infection or not all(any(m.transfer[:, j]) for j in range(m.transfer.cols)):
         return None
-    radius = (m.inflow[receiving[0], :] * m.transfer.LUsolve(sp.eye(m.inflow.rows)[:, receiving[0]]))[0]
+    # The trace is the spectral radius wherever there is one route of infection, which the test below tells.
+    radius = (m.transfer.LUsolve(m.inflow) ** steps).trace() / steps
     equations = [rate for rate in m.balance if rate != 0]
     for solution in sp.linsolve(equations, m.healthy) if equations and m.healthy else ():
         radius = radius.xreplace(dict(zip(m.healthy, solution, strict=True)))
-    radius = sp.factor(radius.xreplace(m.starts))
-    if radius.free_symbols - _values(model).keys() or not abs(evaluate(radius, _values(model)) - R0) <= 1e-9 * R0:
+    radius = radius.xreplace(dict(zip(m.healthy, m.starts, strict=True)) | _totals(model))
+    values = _parameters(model)
+    if radius.free_symbols - values.keys() or not abs(evaluate(radius, values) - R0**steps) <= SAME * R0**steps:
         return None
-    named = radius.xreplace(dict(zip(model._symbolic.parameters, map(sp.Symbol, model.parameters), strict=True)))
-    text = sp.sstr(named.replace(Power, sp.Pow), full_prec=False).replace("**", "^")
-    return text if len(text) <= LONGEST_FORMULA and "Select" not in text else None
+    return text(model, radius)
+
+
+def text(model: Model, expression: sp.Expr) -> str | None:
+    """In the model's own names, with each bracket the way round that is positive. None if it is long."""
+    form, values = model._symbolic, _parameters(model)
+    if sp.count_ops(expression) > MOST_OPERATIONS:
+        return None
+    names = dict(zip([*form.parameters, *form.states], map(sp.Symbol, [*model.parameters, *model.states]), strict=True))
+    hidden = {part: sp.Dummy() for part in expression.atoms(sp.exp, Power)}  # or `factor` would take them apart
+    factors = sp.Mul.make_args(sp.factor(expression.xreplace(hidden)))
+    sign, shown = 1, []
+    for factor in (factor.xreplace({dummy: part for part, dummy in hidden.items()}) for factor in factors):
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and base.free_symbols <= values.keys() and evaluate(base, values) < 0:
+            factor, sign = (-base) ** exponent, sign * (-1) ** exponent
+        shown.append(factor)
+    numeric = sp.Mul(sign, *(factor for factor in shown if factor.is_Number))
+    rest = sp.Mul(*(factor for factor in shown if not factor.is_Number))
+    whole = sp.Mul(numeric, rest, evaluate=False) if rest.is_Add and numeric != 1 else numeric * rest
+    result = sp.sstr(whole.xreplace(names).replace(Power, sp.Pow), full_prec=False).replace("**", "^")
+    return result if len(result) <= LONGEST_FORMULA and "Select" not in result else None
+
+
+def why_none(model: Model, values: Values) -> str:
+    """Why a point has no R0. The states in `values` are NaN if it has no disease-free equilibrium."""
+    form, rest = model._symbolic, steady(model._symbolic)
+    names = [model.states[i] for i in rest.infected]
+    if structure(form).forced:
+        return "the equations depend on t, and the next-generation matrix needs constant rates"
+    anywhere = {x: 1.0 if np.isnan(value) else value for x, value in values.items()}
+    alone = anywhere | {form.states[i]: 0.0 for i in rest.infected}
+    for i, name in zip(rest.infected, names, strict=True):
+        for j in rest.healthy if not np.isnan(values[form.states[i]]) else ():
+            if evaluate(derivative(rest.rates[i], form.states[j]), values) != 0:
+                return f"{model.states[j]} passes infection on to {name}, but is not listed in `infected`"
+        if abs(evaluate(rest.rates[i], alone)) > 0:
+            return f"{name} is fed even where nobody is infected, so there is no disease-free equilibrium"
+    if any(np.isnan(values[form.states[i]]) for i in rest.infected):
+        if has_no_scale(form):
+            return "the whole population grows or dies out, and has no equilibrium; write the model in proportions"
+        return "no equilibrium was found with the infected states at zero and none negative"
+    for law in rest.constraints:
+        if law.dependent in rest.infected and evaluate(law.spread, values) != 0:
+            return (
+                f"the terms of {model.states[law.dependent]} read states at unlike delays, so its length is not known"
+            )
+    inflow, transfer = (numbers(matrix, values) for matrix in (matrices(model).inflow, matrices(model).transfer))
+    if not np.isfinite(inflow + transfer).all():
+        return "the rates have no finite slope where nobody is infected, as with a power of I below 1, or 0/0"
+    transfer += np.diag(~(inflow.any(axis=0) | transfer.any(axis=0)))
+    for k, name in enumerate(names):
+        if not np.linalg.slogdet(transfer[: k + 1, : k + 1]).sign > 0:
+            return (
+                f"infection would last in {name} even without new infections: it has no way out, "
+                "or a route of infection is missing from `new_infections`"
+            )
+    if (inflow @ np.linalg.inv(transfer) < 0).any():
+        return "F V^-1 has a negative entry: a term in `new_infections` is an outflow, or a transfer is negative"
+    return "the matrices give more than 1, but the roots show that the disease-free equilibrium is stable"

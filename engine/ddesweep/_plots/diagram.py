@@ -18,6 +18,7 @@ from .._results.schema import BRANCH
 from . import boundaries, maps, style
 
 MAX_POINTS = 20_000
+OTHER_STATES = 1e3  # the cost of joining equilibria that differ in which states are present
 FOLD, TRANSCRITICAL = map(list(boundaries.STYLES).index, ("fold", "transcritical"))
 _MOVING = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC)
 
@@ -26,7 +27,7 @@ def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
     return dataset.isel({axis: slice(None, None, -(-dataset.sizes[axis] // MAX_POINTS))}).load().sortby(axis)
 
 
-def bifurcation(dataset: xr.Dataset, state: str, axis: str, title: str) -> Figure:
+def bifurcation(dataset: xr.Dataset, state: str, states: Sequence[str], axis: str, title: str) -> Figure:
     dataset = _rising(dataset, axis)
     figure, (ax,) = style.canvas()
     x, handles = dataset[axis].values, list[Patch]()
@@ -48,7 +49,7 @@ def bifurcation(dataset: xr.Dataset, state: str, axis: str, title: str) -> Figur
         )
         strip.set_axis_off()
     if "region" in dataset:
-        _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, axis)
+        _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, states, axis)
     fixed = style.fixed_values(dataset)
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)
 
@@ -83,7 +84,7 @@ def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array)
         )
 
 
-def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
+def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, states: Sequence[str], axis: str) -> None:
     x = dataset[axis].values
     levels, stable = (
         dataset[f"{state}_eq"].transpose(axis, BRANCH).values,
@@ -98,7 +99,8 @@ def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
         path += [end] if path and path[-1] == start else [(np.nan, np.nan), start, end]
 
     marks = {}
-    curves = _curves(levels)
+    whole = np.stack([dataset[f"{name}_eq"].transpose(axis, BRANCH).values for name in states], axis=2)
+    curves = _curves(x, np.nan_to_num(whole), np.isfinite(levels))
     for curve in curves:
         for (k, a), (_, b) in itertools.pairwise(curve):
             start, end = (x[k], levels[k, a]), (x[k + 1], levels[k + 1, b])
@@ -135,19 +137,25 @@ def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, axis: str) -> None:
         ax.plot(place, level, **look | {"linestyle": "none"}, color="black", markersize=7, label=name, zorder=5)
 
 
-def _curves(levels: Array) -> list[list[tuple[int, int]]]:
-    """Runs of (point, branch). Where equilibria appear or vanish the others may change their number: match by value."""
+def _curves(x: Array, states: Array, exists: Array) -> list[list[tuple[int, int]]]:
+    """Runs of (point, branch). Equilibria change their numbers where they pass each other, so each curve is continued
+    by the equilibrium nearest to where it is heading, and if possible by one that lacks the same states."""
+    sizes = np.abs(states).max(axis=(0, 1))
+    states = states / np.where(sizes > 0, sizes, 1.0)
     curves: list[list[tuple[int, int]]] = []
-    current: dict[int, list[tuple[int, int]]] = {}
-    for k, row in enumerate(levels):
-        present, before = np.flatnonzero(np.isfinite(row)), np.array(list(current), int)
-        pairs = dict(zip(present, before, strict=False))
-        if len(present) != len(before):
-            rows, columns = linear_sum_assignment(np.abs(row[present][:, None] - levels[k - 1, before]))
-            pairs = dict(zip(present[rows], before[columns], strict=True))
-        current = {int(branch): current[pairs[branch]] if branch in pairs else [] for branch in present}
-        curves += [curve for curve in current.values() if not curve]
-        for branch, curve in current.items():
+    current: list[list[tuple[int, int]]] = []
+    for k in range(len(x)):
+        present = np.flatnonzero(exists[k])
+        costs = np.zeros((len(present), len(current)))
+        for column, curve in enumerate(current):
+            last, before = states[curve[-1]], states[curve[max(len(curve) - 2, 0)]]
+            ahead = last + (last - before) * (x[k] - x[k - 1]) / (x[k - 1] - x[k - 2]) if len(curve) > 1 else last
+            unlike = ((states[k, present] == 0) != (last == 0)).any(axis=1)
+            costs[:, column] = np.square(states[k, present] - ahead).sum(axis=1) + OTHER_STATES * unlike
+        pairs = {row: current[column] for row, column in zip(*linear_sum_assignment(costs), strict=True)}
+        current = [pairs.get(row, []) for row in range(len(present))]
+        curves += [curve for curve in current if not curve]
+        for branch, curve in zip(present.tolist(), current, strict=True):
             curve.append((k, branch))
     return curves
 

@@ -64,9 +64,8 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
 def categories(variable: xr.DataArray, values: Array) -> tuple[ListedColormap, list[Patch]]:
     """Colours by code, and a legend entry for each label that is present."""
     names = meanings(variable)
-    colours = [
-        style.COLOURS.get(name, (style.COLOURS["undecided"], *style.LINES)[code]) for code, name in enumerate(names)
-    ]
+    spare = (style.COLOURS["undecided"], *style.LINES, "#999933", "#44AA99")
+    colours = [style.COLOURS.get(name, spare[code % len(spare)]) for code, name in enumerate(names)]
     present = np.unique(values[np.isfinite(values)]).astype(int)
     patches = [
         Patch(facecolor=colours[c], edgecolor="grey", linewidth=0.5, label=names[c].replace("_", " ")) for c in present

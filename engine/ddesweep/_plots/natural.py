@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .._labels import Region
+from .._model.laws import laws
 from .._model.model import Model
+from .._model.structure import structure
 from .._model.text import canonical_name
 from .._results import netcdf, selection
 from .._results.netcdf import Result
@@ -56,7 +58,7 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
         raise InputError(f"no axis is left to draw {name} over; `ddesweep show` prints a single point's summary")
     if len(axes) == 1:
         if var is None or var in model.states:
-            return diagram.bifurcation(dataset, var or _main_state(dataset, model), axes[0], title)
+            return diagram.bifurcation(dataset, var or _main_state(dataset, model), model.states, axes[0], title)
         return diagram.single(dataset, name, axes[0], model.states, title)
     if var in model.states:
         name = _of_state(dataset, model, var)
@@ -70,11 +72,19 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
 
 
 def _of_state(dataset: xr.Dataset, model: Model, name: str) -> str:
-    """A state stands for its mean, or without a simulation for its equilibrium."""
+    """A state stands for its mean, or without a simulation for its equilibrium. A counter stands for its last value."""
+    if "behaviour" in dataset and name in model.states and _only_counts(model, name):
+        return f"{name}_final"
     return name if name not in model.states else f"{name}_mean" if "behaviour" in dataset else f"{name}_eq"
+
+
+def _only_counts(model: Model, name: str) -> bool:
+    form, i = model._symbolic, model.states.index(name)
+    return i in structure(form).counters and all(law.dependent != i for law in laws(form))
 
 
 def _main_state(dataset: xr.Dataset, model: Model) -> str:
     if "peaks" in dataset:
         return str(dataset["peaks"].attrs["state"])
-    return model._file.epidemic.infected[0] if model._file.epidemic else model.states[0]
+    names = [*(model._file.epidemic.infected if model._file.epidemic else ()), *model.states]
+    return next(name for name in names if model.states.index(name) in structure(model._symbolic).core)

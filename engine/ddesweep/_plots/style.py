@@ -31,6 +31,8 @@ COLOURS = {
     "quasiperiodic": "#0072B2",
     "chaotic": "#882255",
     "diverged": "#777777",
+    "growing": "#44AA99",
+    "extinct": "#332288",
     "undetermined": "#DDDDDD",
     "undecided": "#DDDDDD",
     "infeasible": "#FFFFFF",

@@ -56,7 +56,7 @@ def model_of(dataset: xr.Dataset) -> models.Model:
     if "model" not in dataset.attrs:
         raise InputError("the Dataset has lost its `model` attribute; pass it as ddesweep returned it")
     with located("attribute model"):
-        return models.from_table(parse_toml(dataset.attrs["model"]))
+        return models.as_recorded(parse_toml(dataset.attrs["model"]))
 
 
 def sweep_table(dataset: xr.Dataset) -> Mapping[str, Any]:
@@ -83,5 +83,8 @@ def plan_of(path: Path) -> Plan:
         # The stored points, not the seed: another SciPy may draw others, and a file of points may be gone.
         columns = {name: dataset[name].values for name in sampled_names(dataset)}
         return plans.resolve(
-            model_of(dataset), validated(SweepFile, table), path, columns if "samples" in table else None
+            models.from_table(model_of(dataset)._file.plain()),
+            validated(SweepFile, table),
+            path,
+            columns if "samples" in table else None,
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError, located
 from .._kernels.jit import Array
-from .._labels import MISSING, Behaviour, BoundaryKind, Region, Remark
+from .._labels import MISSING, Behaviour, BoundaryKind, Region, RegionRemark, Remark
 from .._model.model import Model, to_text
 from .._sweep import worker
 from .._sweep.packing import Fields
@@ -124,6 +124,8 @@ def variables(plan: Plan) -> list[Variable]:
             plain("root_imag", _rate(model, "imaginary part of the rightmost characteristic root"), (BRANCH,)),
             plain("unstable_roots", _attributes("number of roots with a positive real part", "1"), (BRANCH,), "i4"),
         ]
+        if "region_remark" not in (*plan.axes, *plan.columns, plan.solve_for):  # a model's own name wins
+            result.append(labels("region_remark", "why the region is undetermined, or may mislead", RegionRemark))
     if plan.along:
         extra, where = (BRANCH, CROSSING), describe(model, plan.along, "{} at a change of stability")
         result += [

@@ -87,6 +87,7 @@ def _usable(dataset: xr.Dataset, name: str, values: Array) -> tuple[Array, dict[
     if "behaviour" in dataset:
         for key in reasons if simulated else ["infeasible"]:
             reasons[key] = dataset["behaviour"].values == Behaviour[key.upper()]
+        reasons["diverged"] |= (dataset["behaviour"].values == Behaviour.GROWING) & simulated
     labelled = np.any(list(reasons.values()), axis=0)
     reasons["missing"] = ~labelled & ~np.isfinite(values)
     return ~(labelled | reasons["missing"]), {key: int(mask.sum()) for key, mask in reasons.items()}

@@ -3,47 +3,19 @@
 import math
 import textwrap
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from .._labels import Behaviour, BoundaryKind, Region, Remark
-from .._model.structure import structure
-from .._sweep.plan import SAMPLE
-from . import netcdf
+from .._labels import Behaviour, BoundaryKind, Region, RegionRemark, Remark
+from .._model.model import Model
+from .._sweep.plan import R0, SAMPLE
+from . import advice, netcdf
 from .labels import slabs
 
 Z_95 = 1.959963984540054
-_SETTLED = (Behaviour.DISEASE_FREE, Behaviour.ENDEMIC, Behaviour.STEADY)  # their codes are those of the regions
-
-_ADVICE = {
-    Remark.OUT_OF_TIME: "undecided: t_end came first, as it does near a boundary. Raise simulation.t_end",
-    Remark.WORK_LIMIT: (
-        "undecided: no step within the limit of work met the tolerance. Raise simulation.tolerance, lower t_end, "
-        "or give a step."
-    ),
-    Remark.UNDERFLOW: "undecided: a state fell below 1e-250 and came back. Write the model in its logarithm.",
-    Remark.NO_INFECTION: (
-        "disease_free only because the history has no infection. That says nothing of whether one could invade: "
-        "read `region`, or add an infective to the history."
-    ),
-    Remark.ON_UNSTABLE_EQUILIBRIUM: (
-        "at rest on an unstable equilibrium, because the history starts exactly on it or lacks what would grow. "
-        "Any disturbance would leave it: move the history a little."
-    ),
-    "negative": (
-        "went_negative: a population fell below zero. The usual cause is a delayed term that removes people who "
-        "may have left already: give it a survival factor, and check that the history fits it."
-    ),
-    "differ": (
-        "with a `behaviour` other than their `region`. Both can be right: `region` is about small disturbances, "
-        "`behaviour` about this history, as near a subcritical Hopf point. Try a history close to X_eq."
-    ),
-    "infeasible": (
-        "infeasible: no admissible value gives that R0, or a delay or the history has no value there. "
-        "Narrow the axis, or choose another solve_for."
-    ),
-}
+_AWAY = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC, Behaviour.DIVERGED)
 
 
 def summary(dataset: xr.Dataset) -> str:
@@ -67,50 +39,61 @@ def summary(dataset: xr.Dataset) -> str:
         along = dataset["boundary"].attrs["along"]
         nothing = "none" if dataset.sizes.get(along, 1) > 1 else "none, as it has one value; set stability.along"
         lines += ["", f"boundaries along {along}: {found or nothing}"]
-    advice = {text: counts["remark", key] if isinstance(key, Remark) else counts[key] for key, text in _ADVICE.items()}
-    if counts["remark", Remark.OUT_OF_TIME]:
-        pieces = slabs(dataset, ["remark", "t_stop"])
-        longest = max(slab["t_stop"][slab["remark"] == Remark.OUT_OF_TIME].max(initial=0) for slab in pieces)
-        text = _ADVICE[Remark.OUT_OF_TIME]
-        advice = {f"{text} above {longest:g}." if key == text else key: count for key, count in advice.items()}
-    advice[f"with an undetermined region: {why_undetermined(dataset)}"] = counts["region", Region.UNDETERMINED]
-    for text, count in advice.items():
+    for count, text in _notes(dataset, model, counts):
         if count:
             lines += ["", f"{points(count)} {text}"]
     return "\n".join(lines)
 
 
-def why_undetermined(dataset: xr.Dataset) -> str:
-    model = netcdf.model_of(dataset)
-    facts = structure(model._symbolic)
-    if facts.switches or facts.frequencies or facts.drifts:
-        return "the equations depend on t, so equilibria say nothing. Read `behaviour`."
-    if facts.accumulators and not facts.laws:
-        unread = ", ".join(model.states[i] for i in facts.accumulators)
-        return f"no equation uses {unread}, which only adds up and has no rest of its own. Remove it."
-    if facts.laws:
-        return (
-            "this closed population may rest anywhere on a line of equilibria, as when immunity lasts for ever or "
-            "for a fixed time. Read `behaviour` and X_final, or add births and deaths, however slow."
-        )
-    return (
-        "a root lies on the imaginary axis (as at R0 = 1 exactly), the equilibria are not isolated, or the search "
-        "missed one, which [[guesses]] in the model can mend. `behaviour` does not depend on this."
-    )
+def _notes(dataset: xr.Dataset, model: Model, counts: Counter[object]) -> Iterator[tuple[int, str]]:
+    longest = 0.0
+    if counts["remark", Remark.OUT_OF_TIME]:
+        pieces = slabs(dataset, ["remark", "t_stop"])
+        longest = max(slab["t_stop"][slab["remark"] == Remark.OUT_OF_TIME].max(initial=0) for slab in pieces)
+    yield counts["behaviour", Behaviour.GROWING], advice.GROWING
+    yield counts["behaviour", Behaviour.EXTINCT], advice.EXTINCT
+    yield counts["restless"], advice.NEVER_AT_REST
+    for remark in list(Remark)[1:]:
+        if count := counts["remark", remark] - (counts["restless"] if remark == Remark.OUT_OF_TIME else 0):
+            yield count, advice.on_behaviour(model, remark, longest)
+    if counts["negative"]:
+        yield counts["negative"], advice.on_negative(model)
+    yield counts["elsewhere"], advice.ELSEWHERE
+    table = netcdf.sweep_table(dataset)
+    solved = table.get("axes", {}).get(R0, table.get("samples", {})).get("solve_for")
+    infeasible = max(counts["region", Region.INFEASIBLE], counts["behaviour", Behaviour.INFEASIBLE])
+    yield infeasible, advice.on_infeasible(solved)
+    for cause in RegionRemark:
+        if count := counts["undetermined", cause]:
+            yield count, f"with an undetermined region: {advice.on_region(model, cause)}"
+    if "remark" not in dataset and (count := counts["region_remark", RegionRemark.START_DOES_NOT_FIT]):
+        yield count, f"where {advice.on_region(model, RegionRemark.START_DOES_NOT_FIT)}"
+    yield counts["no R0"], "without an R0: `ddesweep analyze` at one of them says why."
 
 
 def _count(dataset: xr.Dataset) -> Counter[object]:
     counts = Counter[object]()
-    for slab in slabs(dataset, ["region", "behaviour", "remark", "went_negative"]):
-        counts["points"] += len(next(iter(slab.values())))
-        for name in slab.keys() & {"region", "behaviour", "remark"}:
-            counts.update({(name, code): int(count) for code, count in enumerate(np.bincount(slab[name]))})
-        counts["negative"] += int((slab.get("went_negative", np.zeros(0)) == 1).sum())
-        if "region" in slab and "behaviour" in slab:
-            region, behaviour = slab["region"], slab["behaviour"]
-            elsewhere = np.isin(region, _SETTLED) & (behaviour != region) & (behaviour != Behaviour.UNDECIDED)
-            counts["differ"] += int((elsewhere | ((region == Region.UNSTABLE) & np.isin(behaviour, _SETTLED))).sum())
-    counts["infeasible"] = max(counts["region", Region.INFEASIBLE], counts["behaviour", Behaviour.INFEASIBLE])
+
+    def tally(name: str, codes: np.ndarray) -> None:
+        counts.update({(name, code): int(count) for code, count in enumerate(np.bincount(codes))})
+
+    labels = ["region", "behaviour", "remark", "region_remark"]
+    for slab in slabs(dataset, [*labels, "went_negative", "reproduction_number"]):
+        size = len(next(iter(slab.values())))
+        counts["points"] += size
+        for name in slab.keys() & set(labels):
+            tally(name, slab[name])
+        region, behaviour, remark, cause = (slab.get(name, np.zeros(size, np.int8)) for name in labels)
+        tally("undetermined", cause[region == Region.UNDETERMINED])
+        explained = (region == Region.INFEASIBLE) | (behaviour == Behaviour.INFEASIBLE)
+        explained |= cause == RegionRemark.DEPENDS_ON_TIME
+        masks = {
+            "negative": (slab.get("went_negative", 0) == 1) & (remark != Remark.START_DOES_NOT_FIT),
+            "restless": (remark == Remark.OUT_OF_TIME) & (cause == RegionRemark.NO_EQUILIBRIUM),
+            "elsewhere": (region <= Region.MULTISTABLE) & np.isin(behaviour, _AWAY) & ("region" in slab),
+            "no R0": np.isnan(slab.get("reproduction_number", 0.0)) & ~explained,
+        }
+        counts.update({name: int(mask.sum()) for name, mask in masks.items()})
     return counts
 
 

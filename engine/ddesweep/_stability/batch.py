@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, entry
-from .._kernels.point import prepare
-from .._labels import BoundaryKind, Region
+from .._kernels.point import begin_size, prepare
+from .._labels import BoundaryKind
 from . import boundaries, branches, discretisation, normal_form, reproduction
 from .boundaries import BRACKET, BRANCH, END, HEAD, KIND, LEFT, OMEGA, VALUE, Axis
-from .branches import ABSENT, IMAG, REAL, STATUS, TOO_MANY, UNSTABLE
+from .branches import IMAG, REAL, STATUS, UNSTABLE
 from .equilibria import MAX_BRANCHES
 from .roots import CERTAIN, MARGINAL, SINGULAR, UNRESOLVED
 
@@ -24,6 +25,9 @@ class Points:
     constants: Array  # (points, constants); the parameters come first, with any solved one in its place
     feasible: Array
     R0: Array
+
+    def part(self, which: Array | slice) -> "Points":
+        return Points(self.constants[which], self.feasible[which], self.R0[which])
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,13 @@ def _place(
             R0[point] = reproduction.reproduction_number(system, constants[point], w)
 
 
-def equilibria(system: Record, points: Points, cancel: Array) -> Equilibria:
-    counts, tables = np.zeros(len(points.feasible), np.int64), branches.tables(system, len(points.feasible))
-    if not system.timed:
-        _analyse(system, points.constants, points.feasible, branches.analysis(system), counts, tables, cancel)
+def equilibria(system: Record, points: Points, cancel: Array, hints: Array | None = None) -> Equilibria:
+    """`hints` has, for each point, a state that is known to be near an equilibrium."""
+    count = len(points.feasible)
+    counts, tables = np.zeros(count, np.int64), branches.tables(system, count)
+    hints = np.full((count, system.n_states), np.nan) if hints is None else hints
+    if not system.forced:
+        _analyse(system, points.constants, points.feasible, hints, branches.analysis(system), counts, tables, cancel)
     tables = tables[:, : max(counts.max(initial=0), 1 + system.epidemic)].copy()
     tables[np.arange(tables.shape[1]) >= counts[:, None]] = np.nan
     for point, branch in np.argwhere(tables[:, :, STATUS] == UNRESOLVED):
@@ -82,25 +89,37 @@ def equilibria(system: Record, points: Points, cancel: Array) -> Equilibria:
 
 @entry
 def _analyse(
-    system: Record, constants: Array, feasible: Array, a: branches.Analysis, counts: Array, tables: Array, cancel: Array
+    system: Record,
+    constants: Array,
+    feasible: Array,
+    hints: Array,
+    a: branches.Analysis,
+    counts: Array,
+    tables: Array,
+    cancel: Array,
 ) -> None:
     for point in range(len(constants)):
         if feasible[point] and not cancel[0]:
             prepare(system, constants[point], a.search.work.begin)
+            copy(hints[point], a.search.hints[0], system.n_states)
             counts[point] = branches.analyse(system, constants[point], tables[point], a)
 
 
-def linearisation(system: Record, constants: Array, row: Array) -> tuple[Array, Array]:
-    """The Jacobians and the delays at one equilibrium."""
-    arguments = np.tile(row[: system.n_kept], (1, system.n_lags + 1, 1))
-    return normal_form.jacobians_at(system, constants[None], arguments)[0], constants[
-        system.at_lags : system.at_switches
-    ]
+def leading_roots(system: Record, constants: Array, state: Array) -> Array | None:
+    """Of one equilibrium, by collocation, without the roots at zero that its conserved totals give."""
+    core = np.flatnonzero(system.counter[: system.n_states] == 0)
+    jacobians = _jacobians(system, constants, state)[:, core][:, :, core]
+    roots = discretisation.leading_roots(jacobians, constants[system.at_lags : system.at_switches])
+    return None if roots is None else np.delete(roots, np.argsort(np.abs(roots))[: system.n_constraints])
+
+
+def _jacobians(system: Record, constants: Array, state: Array) -> Array:
+    arguments = np.tile(np.nan_to_num(state[: system.n_states]), (1, system.n_lags + 1, 1))
+    return np.asarray(normal_form.jacobians_at(system, constants[None], arguments)[0])
 
 
 def _resolve_densely(system: Record, constants: Array, row: Array) -> None:
-    jacobians, lags = linearisation(system, constants, row)
-    roots = discretisation.leading_roots(jacobians, lags)
+    roots, jacobians = leading_roots(system, constants, row), _jacobians(system, constants, row)
     if roots is None or not len(roots):
         row[[REAL, IMAG, UNSTABLE]] = np.nan
         return
@@ -110,43 +129,31 @@ def _resolve_densely(system: Record, constants: Array, row: Array) -> None:
     row[STATUS] = SINGULAR if np.abs(roots).min() <= margin else MARGINAL if abs(best.real) <= margin else CERTAIN
 
 
-def whole_states(system: Record, constants: Array, tables: Array) -> Array:
-    """(points, branches, states), with the states that conserved totals fix put back."""
-    kept = system.kept[: system.n_kept]
-    states = np.empty((*tables.shape[:2], system.n_states))
-    states[..., kept] = tables[..., : len(kept)]
-    for law in range(system.n_laws):
-        rest = (tables[..., : len(kept)] * system.weights[law, kept]).sum(axis=2)
-        states[..., system.dependent[law]] = constants[:, None, system.at_totals + law] - rest
+def with_counters(system: Record, constants: Array, found: Equilibria) -> Array:
+    """(points, branches, states). A counter has the value that a conserved total gives it, or NaN."""
+    states = found.tables[..., : system.n_states].copy()
+    if system.counter.any():
+        _fill_counters(system, constants, states, np.zeros(begin_size(system)))
+        states[np.isnan(found.tables[..., 0])] = np.nan
+        states[(states < 0) & system.epidemic] = np.nan
     return states
 
 
+@entry
+def _fill_counters(system: Record, constants: Array, states: Array, begin: Array) -> None:
+    for point in range(len(states)):
+        for branch in range(states.shape[1]):
+            totals.fill_counters(
+                system, constants[point], system.at_totals, states[point, branch], begin[system.begin_scratch :]
+            )
+
+
 def attractors(system: Record, found: Equilibria) -> tuple[Array, Array]:
-    """For each point one stable equilibrium, in the kept states, or NaN; and its rightmost root."""
+    """For each point one stable equilibrium, or NaN; and its rightmost root."""
     stable = (found.tables[:, :, STATUS] == CERTAIN) & (found.tables[:, :, REAL] < 0)
     rows = found.tables[np.arange(len(stable)), stable.argmax(axis=1)]
-    return np.where(stable.any(axis=1)[:, None], rows[:, : system.n_kept], np.nan), rows[:, REAL] + 1j * rows[:, IMAG]
-
-
-def regions(system: Record, points: Points, found: Equilibria) -> Array:
-    status, real = found.tables[:, :, STATUS], found.tables[:, :, REAL]
-    stable = (status == CERTAIN) & (real < 0)
-    infected = np.flatnonzero(system.infected[system.kept[: system.n_kept]])
-    endemic = found.tables[:, :, infected].sum(axis=2) > 0
-    doubtful = np.isin(status, (MARGINAL, SINGULAR, UNRESOLVED, TOO_MANY)).any(axis=1) | bool(system.timed)
-    nothing = ~(status < ABSENT).any(axis=1)
-    if system.epidemic:  # infection that can invade, and has no equilibrium to go to: the search may have missed it
-        doubtful |= nothing | ((points.R0 > 1) & ~endemic.any(axis=1))
-    doubtful |= nothing & bool(system.accumulates)
-    cases = {
-        Region.INFEASIBLE: ~points.feasible,
-        Region.UNDETERMINED: doubtful,
-        Region.MULTISTABLE: stable.sum(axis=1) > 1,
-        Region.UNSTABLE: ~stable.any(axis=1),
-        Region.ENDEMIC: (stable & endemic).any(axis=1),
-    }
-    only = Region.DISEASE_FREE if system.epidemic else Region.STEADY
-    return np.select(list(cases.values()), [int(label) for label in cases], int(only)).astype(np.int8)
+    states = np.where(stable.any(axis=1)[:, None], rows[:, : system.n_states], np.nan)
+    return states, rows[:, REAL] + 1j * rows[:, IMAG]
 
 
 def boundaries_between(
@@ -155,9 +162,9 @@ def boundaries_between(
     """`pairs` has a row (lower point, higher point) for each bracket. The result is sorted by bracket."""
     pairs = np.ascontiguousarray(pairs, np.int64)
     room = boundaries.MAX_SWITCHES * MAX_BRANCHES
-    out, done, parts = np.zeros((4 * room, HEAD + system.n_kept + system.n_constants)), 0, []
+    out, done, parts = np.zeros((4 * room, HEAD + system.n_states + system.n_constants)), 0, []
     work = (boundaries.bracket(system), branches.analysis(system), np.zeros(system.n_constants))
-    while done < len(pairs) and not system.timed:
+    while done < len(pairs) and not system.forced:
         inputs = (points.constants, points.feasible, targets, found.counts, found.tables, pairs)
         done, count = _locate(system, axis, *inputs, done, *work, out, room, cancel)
         parts.append(out[:count].copy())
@@ -165,7 +172,7 @@ def boundaries_between(
     rows = rows[np.lexsort((rows[:, VALUE], rows[:, BRANCH], rows[:, BRACKET]))]
     hopf, l1 = rows[:, KIND] == BoundaryKind.HOPF, np.full(len(rows), np.nan)
     if hopf.any():
-        states, constants = np.split(rows[hopf, HEAD:], [system.n_kept], axis=1)
+        states, constants = np.split(rows[hopf, HEAD:], [system.n_states], axis=1)
         l1[hopf] = normal_form.first_lyapunov(system, constants, states, rows[hopf, OMEGA])
     whole = rows[:, [BRACKET, BRANCH, KIND]].astype(np.int64)
     return Boundaries(whole[:, 0], whole[:, 1], rows[:, VALUE], whole[:, 2], rows[:, OMEGA], l1)

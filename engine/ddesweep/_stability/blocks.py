@@ -7,8 +7,10 @@ lie on no loop, and separates the repeated roots that compartment models are ful
 import numpy as np
 
 from .._kernels.jit import Array, fill, kernel
+from . import constrained
+from .matrices import Part
 
-BALANCING_SWEEPS = 12
+BALANCING_SWEEPS = 200  # units that differ by many decades need most of them; others stop early
 BALANCED = 0.1  # sweeping stops when no factor is further from 1 than this
 
 
@@ -43,12 +45,16 @@ def members(reaches: Array, first: int, states: Array) -> int:
 
 
 @kernel
-def extract(jacobians: Array, lags: Array, states: Array, n: int, part: Array, part_lags: Array) -> tuple[int, float]:
+def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, p: Part) -> tuple[int, float]:
     """Copy the part's matrices, balanced and divided by their rate, with the delays multiplied by it.
 
     Returns the number of matrices, of which the first is undelayed, and the rate.
     """
+    part, part_lags, p.n_fixed[0] = p.matrices, p.lags, 0
     fill(part[0], 0.0)
+    for i in range(n):
+        p.fixed[i] = fixed[states[i]]
+        p.n_fixed[0] += p.fixed[i]
     part_lags[0], terms = 0.0, 1
     for a in range(len(jacobians)):
         delayed = a > 0 and lags[a - 1] > 0.0
@@ -59,22 +65,26 @@ def extract(jacobians: Array, lags: Array, states: Array, n: int, part: Array, p
                 used |= entry != 0.0
                 if delayed:
                     part[terms, i, j] = entry
-                else:
+                elif a == 0 or not p.fixed[i]:
                     part[0, i, j] += entry
         if delayed and used:
             part_lags[terms] = lags[a - 1]
             terms += 1
     if n > 1:
         balance(part, part_lags, terms, n, 0.0)
-    rate = 0.0
-    for a in range(terms):
+    for i in range(n if p.n_fixed[0] else 0):  # weights are no rates: that of the dependent state is 1
+        unit = -part[0, i, i] if p.fixed[i] else 1.0
+        for j in range(n):
+            part[0, i, j] /= unit
+    rate = constrained.reach(p, n, terms, 0.0) if p.n_fixed[0] else 0.0
+    for a in range(0 if p.n_fixed[0] else terms):
         rate += frobenius(part[a], n)
     if rate > 0.0:
         for a in range(terms):
             part_lags[a] *= rate
             for i in range(n):
                 for j in range(n):
-                    part[a, i, j] /= rate
+                    part[a, i, j] /= 1.0 if a == 0 and p.fixed[i] else rate
     return terms, rate
 
 

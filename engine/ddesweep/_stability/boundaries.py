@@ -43,7 +43,7 @@ class Bracket(NamedTuple):
 
 
 def bracket(system: Record) -> Bracket:
-    return Bracket(np.zeros(4), np.zeros(4, np.int64), branches.tables(system, 4), np.zeros(system.n_kept))
+    return Bracket(np.zeros(4), np.zeros(4, np.int64), branches.tables(system, 4), np.zeros(system.n_states))
 
 
 @kernel
@@ -69,6 +69,16 @@ def _look(system: Record, c: Array, axis: Axis, target: float, value: float, b: 
     if not _move(system, c, axis, target, value, a.search.work):
         return False
     b.values[MIDDLE], b.counts[MIDDLE] = value, branches.analyse(system, c, b.tables[MIDDLE], a)
+    if b.counts[MIDDLE] < max(b.counts[LEFT], b.counts[RIGHT]):  # gone, or only missed?
+        hints, count = a.search.hints, 0
+        for end in (LEFT, RIGHT):
+            for branch in range(b.counts[end]):
+                if b.tables[end, branch, STATUS] != ABSENT:
+                    copy(b.tables[end, branch], hints[count], system.n_states)
+                    count += 1
+        hints[count, 0] = np.nan
+        b.counts[MIDDLE] = branches.analyse(system, c, b.tables[MIDDLE], a)
+        hints[0, 0] = np.nan
     return True
 
 
@@ -135,6 +145,7 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
     """Write the boundaries between the ends LEFT and END as rows of `out`, and return their number."""
     if _is_degenerate(b, LEFT) and _is_degenerate(b, END):  # at a centre or on a line of equilibria, signs are rounding
         return 0
+    _assign(b, RIGHT, END)
     if _is_degenerate(b, LEFT) and not system.epidemic:  # equilibria may cross just there: start from before it
         before = b.values[LEFT] - MERGED * max(abs(b.values[LEFT]), b.values[END] - b.values[LEFT])
         if _look(system, c, axis, target, before, b, a) and b.counts[MIDDLE] == b.counts[END] > b.counts[LEFT]:
@@ -210,7 +221,7 @@ def _record(
     found: int,
 ) -> int:
     """Say what happens inside the narrowed bracket."""
-    left, right, n = b.values[LEFT], b.values[RIGHT], system.n_kept
+    left, right, n = b.values[LEFT], b.values[RIGHT], system.n_states
     for end in (LEFT, RIGHT):
         other = RIGHT if end == LEFT else LEFT
         for branch in range(b.counts[end]):

@@ -1,6 +1,6 @@
 """All equilibria of one point with their roots, in their fixed order.
 
-A table has a row for each branch: the kept states, and then the columns below, counted from the end.
+A table has a row for each branch: the states, with counters at zero, and then the columns below, counted from the end.
 """
 
 from typing import NamedTuple
@@ -23,18 +23,18 @@ class Analysis(NamedTuple):
 
 
 def analysis(system: Record) -> Analysis:
-    return Analysis(equilibria.search(system), roots.spectrum(system.n_kept, system.n_lags))
+    return Analysis(equilibria.search(system), roots.spectrum(system.n_states, system.n_lags))
 
 
 def tables(system: Record, count: int) -> Array:
-    return np.zeros((count, MAX_BRANCHES + 1, system.n_kept + EXTRA_COLUMNS))
+    return np.zeros((count, MAX_BRANCHES + 1, system.n_states + EXTRA_COLUMNS))
 
 
 @kernel
 def infected_total(system: Record, x: Array) -> float:
     total = 0.0
-    for k in range(system.n_kept):
-        if system.infected[system.kept[k]]:
+    for k in range(system.n_states):
+        if system.infected[k]:
             total += x[k]
     return total
 
@@ -44,12 +44,12 @@ def _precedes(system: Record, a: Array, b: Array) -> bool:
     """By falling infected total, or else by rising size. Ties go to the larger first state that differs."""
     key_a, key_b = -infected_total(system, a), -infected_total(system, b)
     if not system.epidemic:
-        for k in range(system.n_kept):
+        for k in range(system.n_states):
             key_a += abs(a[k])
             key_b += abs(b[k])
     if abs(key_a - key_b) > 0.01 * SAME * abs(key_a):
         return key_a < key_b
-    for k in range(system.n_kept):
+    for k in range(system.n_states):
         if not equilibria.same(a[k:], b[k:], 1):
             return a[k] > b[k]
     return False

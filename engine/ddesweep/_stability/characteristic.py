@@ -3,53 +3,18 @@
 All quantities are in the units that `blocks.extract` leaves, where the matrices have norms that add up to 1.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, inlined, kernel
+from .._kernels.jit import inlined, kernel
+from . import constrained
 from .blocks import frobenius
+from .matrices import MAX_GUESSES, Part, invert_in_place, norm2, reciprocal, times
 
-MAX_GUESSES = 12
 MAX_NODES = 200_000  # on one line; very long delays need thousands
 SHORTEST_STRIDE = 1e-14
-WORTH_A_SWAP = 100.0
 NEWTON_ITERATIONS = 40
 NEWTON_CONVERGED = 1e-9  # a relative step; the error after it is rounding
 TINY_ROOT = 1e-6  # below this size, accuracy is absolute and no longer relative
-
-
-class Part(NamedTuple):
-    matrices: Array
-    lags: Array
-    inverse: Array  # of M at the last z
-    factors: Array  # exp(-z lag) at the last z
-    swaps: Array
-    guesses: Array
-    pulls: Array
-
-
-def part(n: int, terms: int) -> Part:
-    return Part(
-        np.zeros((terms, n, n)),
-        np.zeros(terms),
-        np.zeros((n, n), complex),
-        np.zeros(terms, complex),
-        np.zeros(n, np.int64),
-        np.zeros(MAX_GUESSES, complex),
-        np.zeros(MAX_GUESSES),
-    )
-
-
-@inlined
-def norm2(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
-
-
-@inlined
-def _reciprocal(z: complex) -> complex:
-    scale = 1.0 / norm2(z)
-    return complex(z.real * scale, -z.imag * scale)
 
 
 @inlined
@@ -57,14 +22,11 @@ def _argument(z: complex) -> float:
     return np.arctan2(z.imag + 0.0, z.real)  # adding zero puts -0.0 on the upper side
 
 
-@inlined
-def _times(z: complex, x: float) -> complex:
-    return complex(z.real * x, z.imag * x)
-
-
 @kernel
 def _evaluate(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
     """`_invert`, and for a positive `bound` also `_safe_stride`. The commonest sizes get their loops unrolled."""
+    if p.n_fixed[0]:
+        return constrained.evaluate(p, n, terms, z, bound)
     if n == 2:
         return _evaluate_at_size(p, 2, terms, z, bound)
     if n == 3:
@@ -80,7 +42,7 @@ def _evaluate_at_size(p: Part, n: int, terms: int, z: complex, bound: float) -> 
 
 @inlined
 def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
-    """Invert M(z) by Gauss-Jordan elimination. Returns det M up to a positive factor, and (det M)'/det M."""
+    """Invert M(z). Returns det M up to a positive factor, and (det M)'/det M."""
     m, a = p.inverse, p.matrices
     for i in range(n):
         for j in range(n):
@@ -91,35 +53,10 @@ def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
         factor = p.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
         for i in range(n):
             for j in range(n):
-                m[i, j] -= _times(factor, a[term, i, j])
-    determinant = 1.0 + 0.0j
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):  # rows are swapped only where that gains much, which spares the branch predictor
-            if norm2(m[i, k]) > WORTH_A_SWAP * norm2(m[best, k]):
-                best = i
-        p.swaps[k] = best
-        if best != k:
-            determinant = -determinant
-            for j in range(n):
-                m[k, j], m[best, j] = m[best, j], m[k, j]
-        if norm2(m[k, k]) == 0.0:
-            return 0.0j, 0.0j
-        determinant *= m[k, k]
-        if k % 8 == 7:  # against underflow
-            determinant = _times(determinant, 1.0 / np.sqrt(norm2(determinant)))
-        scale, m[k, k] = _reciprocal(m[k, k]), 1.0
-        for j in range(n):
-            m[k, j] *= scale
-        for i in range(n):
-            if i != k and norm2(m[i, k]) != 0.0:
-                multiple, m[i, k] = m[i, k], 0.0
-                for j in range(n):
-                    m[i, j] -= multiple * m[k, j]
-    for k in range(n - 2, -1, -1):
-        if p.swaps[k] != k:
-            for i in range(n):
-                m[i, k], m[i, p.swaps[k]] = m[i, p.swaps[k]], m[i, k]
+                m[i, j] -= times(factor, a[term, i, j])
+    determinant = invert_in_place(p, n)
+    if norm2(determinant) == 0.0:
+        return 0.0j, 0.0j
     slope = 0.0j
     for i in range(n):
         slope += m[i, i]
@@ -127,8 +64,8 @@ def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
         trace = 0.0j
         for i in range(n):
             for j in range(n):
-                trace += _times(m[i, j], a[term, j, i])
-        slope += _times(p.factors[term], p.lags[term]) * trace
+                trace += times(m[i, j], a[term, j, i])
+        slope += times(p.factors[term], p.lags[term]) * trace
     return determinant, slope
 
 
@@ -147,7 +84,7 @@ def _safe_stride(p: Part, n: int, terms: int, bound: float) -> float:
             for i in range(n):
                 entry = 0.0j
                 for k in range(n):
-                    entry += _times(m[i, k], p.matrices[term, k, j])
+                    entry += times(m[i, k], p.matrices[term, k, j])
                 total += norm2(entry)
         size = np.sqrt(total * norm2(p.factors[term]))
         turning += size * p.lags[term]  # a factor moves no faster than this,
@@ -164,8 +101,8 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
     Returns the count (-1 if a root lies on the line), the number of guesses, and how near a root is at Im z = 0.
     """
     bound = min(0.95, 1.9 / np.sqrt(n))
-    reach = 0.0
-    for term in range(terms):
+    reach, degree = constrained.reach(p, n, terms, line) / bound if p.n_fixed[0] else 0.0, n - p.n_fixed[0]
+    for term in range(0 if p.n_fixed[0] else terms):
         reach += frobenius(p.matrices[term], n) * np.exp(-line * p.lags[term]) / bound
     top = np.sqrt(max(reach * reach - line * line, 0.0))  # above this, M(z)/z is within `bound` of I
     height, turned, guesses, at_axis = 0.0, 0.0, 0, 0.0
@@ -183,15 +120,15 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
                 turned += 2.0 * np.pi if determinant.imag < 0.0 else -2.0 * np.pi
         if rising and norm2(slope) < pull:
             guesses = _keep(p, guesses, guess, pull)
-        previous, rising, pull, guess = determinant, norm2(slope) >= pull, norm2(slope), z - _reciprocal(slope)
+        previous, rising, pull, guess = determinant, norm2(slope) >= pull, norm2(slope), z - reciprocal(slope)
         if height >= top:
             if rising:
                 guesses = _keep(p, guesses, guess, pull)
             angle = np.arctan2(height, line)
             turned += _argument(determinant)
-            rest = _argument(determinant) - n * angle
+            rest = _argument(determinant) - degree * angle
             rest -= 2.0 * np.pi * np.rint(rest / (2.0 * np.pi))
-            return int(np.rint((n * angle + rest - turned) / np.pi)), guesses, at_axis
+            return int(np.rint((degree * angle + rest - turned) / np.pi)), guesses, at_axis
         if not stride > SHORTEST_STRIDE * max(height, TINY_ROOT):
             break
         height = min(height + stride, top)
@@ -216,7 +153,7 @@ def polish(p: Part, n: int, terms: int, z: complex) -> complex:
     """Newton's method on det M. Returns a root with Im >= 0, or NaN."""
     for _ in range(NEWTON_ITERATIONS):
         determinant, slope, _ = _evaluate(p, n, terms, z, 0.0)
-        step = _reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
+        step = reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
         z -= step
         size = max(np.sqrt(norm2(z)), TINY_ROOT)
         if not size < 1.0 / TINY_ROOT:

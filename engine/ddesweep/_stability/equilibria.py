@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import Array, Record, copy, fill, kernel
-from .._kernels.point import expand, reduce
+from .._kernels.point import at_guess
 from . import levels, reproduction
-from .newton import evaluate, factor, newton, set_typical, solve
+from .newton import evaluate, factor, is_positive, newton, solve
+from .relaxation import relax
+from .sizes import set_typical
 
 MAX_BRANCHES = 16
 DOUBLE = -1
@@ -16,11 +18,14 @@ NEARLY_LINEAR = 0.25
 SPREAD_STARTS, SPREAD_PER_STATE, MAX_SPREAD = 24, 8, 96
 SPREAD_DECADES = (0.7, 1.5, 4.0, 9.0)  # on either side of the typical size, taken in turn
 SCALINGS = (0.0, -1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e6)  # of the typical sizes all together
-INVADERS = (1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4)  # sizes for an absent state, as shares of the largest typical size
+INVADERS = (1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4)  # sizes for an absent state, as shares of that at which it matters
 DEPLETED = 0.3  # the other states then; left as they are, Newton's first step would undo the invasion
 BEYOND = 3.3  # times the largest equilibrium found
 PROBE = 1e-5  # the relative step of the difference that gives the curvature
 NEARBY = 0.1  # in an epidemic the scan finds any partner further away than this
+FAR = 100.0  # typical sizes; beyond this an equilibrium must show that it is not made by rounding
+NEIGHBOURS, ERRATIC = (1e-4, 0.7e-4, 0.3e-4), 0.02
+FEW_FLOWS = 4  # starts from which the flow is followed even if no equilibrium seems to be missing
 
 
 class Search(NamedTuple):
@@ -28,19 +33,21 @@ class Search(NamedTuple):
     curve: levels.Curve
     spread: Array  # starts, as multiples of the typical sizes
     even: Array  # and of the largest equilibria found
+    hints: Array  # equilibria that are known from elsewhere, up to the first row of NaN
+    sizes: Array
 
 
 def search(system: Record) -> Search:
-    n = system.n_kept
+    n = system.n_states
     random = np.random.default_rng(0)
     count = min(SPREAD_STARTS + SPREAD_PER_STATE * n, MAX_SPREAD)
     decades = np.resize(SPREAD_DECADES, count)[:, None]
     strata = random.permuted(np.tile(np.linspace(-1, 1, count), (n, 1)), axis=1).T
     signs = np.where((np.arange(count)[:, None] // 4 % 2 == 0) | system.epidemic, 1, random.choice([-1, 1], (count, n)))
     spread = np.vstack([np.outer(SCALINGS, np.ones(n)), signs * 10.0 ** (decades * strata)])
-    return Search(
-        reproduction.work(system), levels.curve(n), np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
-    )
+    starts = np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
+    hints = np.full((2 * MAX_BRANCHES + 1, n), np.nan)
+    return Search(reproduction.work(system), levels.curve(n), *starts, hints, np.zeros(n))
 
 
 @kernel
@@ -58,10 +65,10 @@ def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Wo
     Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
     the Jacobian changes by its own size, however close they are.
     """
-    n, s = system.n_kept, w.solver
+    n, s = system.n_states, w.solver
     evaluate(system.steady, c, a, s.f, w.inflow_jacobian)
     copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
-    if not factor(s.lu, s.pivots, n):
+    if not factor(s):
         return False
     for probe in range(2):
         share = levels.GOLDEN if probe else 1.0
@@ -72,7 +79,7 @@ def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Wo
             s.step[i] = 0.0
             for j in range(n):
                 s.step[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * (b[j] - a[j])
-        solve(s.lu, s.pivots, n, s.step)
+        solve(s, s.step)
         bend = apart = 0.0
         for i in range(n):
             size = max(abs(a[i]), abs(b[i]))
@@ -87,10 +94,10 @@ def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Wo
 @kernel
 def _try(system: Record, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
     """Run Newton's method from `w.x`, and add what it finds if that is new. Returns the new count."""
-    n = system.n_kept
+    n = system.n_states
     if count > MAX_BRANCHES or not newton(system, c, w.x, w.solver):
         return count
-    if system.epidemic and not reproduction.is_population(system, c, w.x, w):
+    if system.epidemic and not reproduction.is_population(system, w.x):
         return count
     for i in range(n):  # far out, an equation can vanish by underflow alone
         slope = 0.0
@@ -104,8 +111,29 @@ def _try(system: Record, c: Array, found: Array, count: int, w: reproduction.Wor
     for other in range(count):
         if _indistinct(system, c, w.x, found[other], w):
             return count
+    if not _is_smooth_around(system, c, w.x, w):
+        return count
     copy(w.x, found[count], n)
     return count + 1
+
+
+@kernel
+def _is_smooth_around(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
+    """Far enough out, sin(x) has a zero within rounding of every x. Its slope then jumps about between neighbours."""
+    n, s = system.n_states, w.solver
+    for i in range(n):
+        for share in NEIGHBOURS:
+            if abs(x[i]) <= FAR * s.typical[i]:
+                break
+            copy(x, s.trial, n)
+            bend = size = 0.0
+            for side in range(-1, 2):
+                s.trial[i] = x[i] * (1.0 + side * share)
+                evaluate(system.steady, c, s.trial, s.f, s.jacobian)
+                bend, size = bend + s.jacobian[i, i] * (1.0 if side else -2.0), size + abs(s.jacobian[i, i])
+            if abs(bend) > ERRATIC * size:
+                return False
+    return True
 
 
 @kernel
@@ -114,16 +142,16 @@ def _partner(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
 
     Near a fold or a transcritical point that is the other equilibrium, however close the two are.
     """
-    n, s, direction = system.n_kept, w.solver, w.solver.step
+    n, s, direction = system.n_states, w.solver, w.solver.step
     evaluate(system.steady, c, x, s.f, w.inflow_jacobian)
     copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
-    if not factor(s.lu, s.pivots, n):
+    if not factor(s):
         return False
     for i in range(n):
         s.trial[i] = max(abs(x[i]), s.typical[i])
-        direction[i] = s.trial[i] * (1.0 + 0.37 * i)
+        direction[i] = 0.0 if system.counter[i] else s.trial[i] * (1.0 + 0.37 * i)
     for _ in range(3):
-        solve(s.lu, s.pivots, n, direction)
+        solve(s, direction)
         length = 0.0
         for i in range(n):
             length += (direction[i] / s.trial[i]) ** 2
@@ -136,7 +164,7 @@ def _partner(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
         s.spare[i] = 0.0
         for j in range(n):
             s.spare[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * direction[j] / PROBE
-    solve(s.lu, s.pivots, n, s.spare)
+    solve(s, s.spare)
     curvature = 0.0
     for i in range(n):
         curvature += s.spare[i] * direction[i] / s.trial[i] ** 2
@@ -153,8 +181,8 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
     Column DOUBLE marks those that coincide with their partner, as on a fold.
     Returns their number. MAX_BRANCHES + 1 means that there are too many.
     """
-    n, w = system.n_kept, k.work
-    set_typical(system, w.begin, w.solver)
+    n, w = system.n_states, k.work
+    set_typical(system, c, w.begin, w.solver)
     count, scanned = 0, False
     if system.epidemic:
         count = 1
@@ -163,14 +191,57 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
             count, scanned = _scan(system, c, found, k)
         else:
             fill(found[0], np.nan)
-    for guess in range(1 + system.n_guesses):
-        first = 0 if guess == 0 else system.n_breaks + guess * system.n_states
-        if guess > 0 or not scanned:
-            reduce(system, w.begin[first:], w.x)
-            count = _try(system, c, found, count, w)
+    for guess in range(0 if scanned else -1, system.n_guesses):
+        copy(w.begin if guess < 0 else w.begin[at_guess(system, guess) :], w.x, n)
+        count = _try(system, c, found, count, w)
+    for hint in range(len(k.hints)):
+        if np.isnan(k.hints[hint, 0]):
+            break
+        copy(k.hints[hint], w.x, n)
+        count = _try(system, c, found, count, w)
     if not scanned:
         count = _from_spread(system, c, found, count, k)
-    branch = 0
+        count = _from_flows(system, c, found, count, k, FEW_FLOWS)
+    count = _from_pairs(system, c, found, count, scanned, w)
+    if not (system.epidemic or count > MAX_BRANCHES or _index_sum(system, c, found, count, w) == 1):
+        before, count = count, _from_flows(system, c, found, count, k, len(k.even))
+        count = _from_pairs(system, c, found, count, scanned, w) if count > before else count
+    return count
+
+
+@kernel
+def _index_sum(system: Record, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
+    """Of the signs of det(-J). Where every solution is drawn inwards it is 1, unless an equilibrium is missing."""
+    total, s = 0, w.solver
+    for branch in range(count):
+        evaluate(system.steady, c, found[branch], s.f, s.lu)
+        if factor(s):
+            total += 1 if is_positive(s) == (system.n_states % 2 == 0) else -1
+    return total
+
+
+@kernel
+def _from_flows(system: Record, c: Array, found: Array, count: int, k: Search, starts: int) -> int:
+    """Follow the flow from the start, and from points spread over the range of the equilibria found."""
+    n, w = system.n_states, k.work
+    copy(w.solver.typical, k.sizes, n)
+    for i in range(n):
+        for branch in range(min(count, MAX_BRANCHES)):
+            w.solver.typical[i] = max(w.solver.typical[i], abs(found[branch, i]))
+    for start in range(-1, starts):
+        for i in range(n):
+            share = abs(k.even[start, i]) / BEYOND if system.epidemic else k.even[start, i]
+            w.x[i] = 0.0 if system.counter[i] else w.begin[i] if start < 0 else share * w.solver.typical[i]
+        relax(system, c, w.x, w.solver)
+        count = _try(system, c, found, count, w)
+    copy(k.sizes, w.solver.typical, n)
+    return count
+
+
+@kernel
+def _from_pairs(system: Record, c: Array, found: Array, count: int, scanned: bool, w: reproduction.Work) -> int:
+    """Look beside each equilibrium for its partner, and midway between any two."""
+    n, branch = system.n_states, 0
     while branch < min(count, MAX_BRANCHES):
         found[branch, DOUBLE] = False
         if _partner(system, c, found[branch], w):
@@ -186,22 +257,27 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
 
 @kernel
 def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) -> int:
-    n, w, typical = system.n_kept, k.work, k.work.solver.typical
+    n, w, typical = system.n_states, k.work, k.work.solver.typical
     for start in range(len(k.spread)):
         for i in range(n):
             w.x[i] = k.spread[start, i] * typical[i]
         count = _try(system, c, found, count, w)
-    known, largest = min(count, MAX_BRANCHES), 0.0
-    for size in typical:
-        largest = max(largest, size)
-    for branch in range(known):  # put in what an equilibrium lacks; a tiny history says nothing of how much
-        for share in INVADERS:
-            lacks = False
-            for i in range(n):
-                lacks |= found[branch, i] == 0.0
-                w.x[i] = share * largest if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
-            if lacks:
+    copy(typical, k.sizes, n)
+    branch = 0
+    while branch < min(
+        count, MAX_BRANCHES
+    ):  # put in what an equilibrium lacks; a tiny history says nothing of how much
+        lacks = False
+        for i in range(n):
+            lacks |= found[branch, i] == 0.0 and not system.counter[i]
+        if lacks:
+            set_typical(system, c, found[branch], w.solver)
+            for share in INVADERS:
+                for i in range(n):
+                    w.x[i] = share * typical[i] if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
                 count = _try(system, c, found, count, w)
+        branch += 1
+    copy(k.sizes, typical, n)
     before = 1
     while before < count <= MAX_BRANCHES and not system.epidemic:  # evenly over the range of those found, and beyond
         before = count
@@ -218,25 +294,21 @@ def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) 
 @kernel
 def _scan(system: Record, c: Array, found: Array, k: Search) -> tuple[int, bool]:
     """Add the endemic equilibria that `levels` finds. Returns the count, and whether that leaves nothing to search."""
-    n, w = system.n_kept, k.work
-    expand(system, c, w.free_of_disease, w.state)
-    population = 0.0
-    for i in range(system.n_states):
-        population = max(population, w.state[i])
-    complete = system.simple_disease_free and population > 0.0
+    n, w = system.n_states, k.work
+    complete = False
     for i in range(n):
-        size = w.free_of_disease[i]
-        w.solver.typical[i] = size if size > 0.0 else population if population > 0.0 else w.solver.typical[i]
+        complete |= system.simple_disease_free and w.free_of_disease[i] > 0.0
+    set_typical(system, c, w.free_of_disease, w.solver)
     count, strains = 1, 0
     for held in range(n):
-        if system.receives[system.kept[held]]:
+        if system.receives[held]:
             strains += 1
-            starts, followed = levels.endemic_starts(system, c, held, w.solver.typical[held], k.curve, w)
+            starts, followed = levels.endemic_starts(system, c, held, k.curve, w)
             complete &= followed
             for start in range(starts):
                 copy(k.curve.starts[start], w.x, n)
                 before, count = count, _try(system, c, found, count, w)
                 complete &= count > before
                 for i in range(n):  # what is absent there, such as an immune response, may have a state of its own
-                    complete &= w.x[i] != 0.0
+                    complete &= w.x[i] != 0.0 or system.counter[i] != 0
     return count, complete and strains == 1

@@ -2,7 +2,7 @@
 
 Hold one infected state at a level s, and divide all new infections by the number R(s) that makes the rest an
 equilibrium. R(0) is R0, and the endemic equilibria are where R(s) = 1: a search in one dimension, in which a
-backward bifurcation is a hump.
+backward bifurcation is a hump. A state may stop rising along that curve, so each piece holds the one that moves most.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from .._kernels.jit import Array, Record, copy, kernel
 from .newton import evaluate, factor, moved, solve
 from .reproduction import Work
 
-LOWEST, HIGHEST = 1e-8, 1e8  # levels, as shares of the disease-free population
+LOWEST, HIGHEST = 1e-8, 1e12  # levels, as shares of the size at which the state matters
+PRESENT = 1e-6  # a state whose level is below this share of the held one's belongs to another strain
 FLAT, FLAT_STRIDE, STRIDE = 0.01, 10.0, 2.5  # while R changes by less than FLAT, the level takes longer strides
 SPENT = 0.02  # once R has fallen below this, the scan ends
 MAX_NODES = 96
@@ -25,7 +26,7 @@ CROSSING_WIDTH = 0.02  # in log s; from this near, Newton's method finds the equ
 
 
 class Curve(NamedTuple):
-    """Rows hold the kept states, and then R."""
+    """Rows hold the states, and then R."""
 
     nodes: Array
     bracket: Array
@@ -39,26 +40,27 @@ def curve(n: int) -> Curve:
 @kernel
 def _correct(system: Record, c: Array, held: int, node: Array, tolerance: float, w: Work) -> bool:
     """Newton's method for the other states and R, which takes the place of the held state among the unknowns."""
-    n, s = system.n_kept, w.solver
+    n, s = system.n_states, w.solver
     for _ in range(ITERATIONS):
         evaluate(system.steady, c, node, s.f, s.jacobian)
         evaluate(system.incidence, c, node, w.inflow, w.inflow_jacobian)
         for i in range(n):
-            receives = system.receives[system.kept[i]]
+            receives = system.receives[i]
             weight = node[n] if receives else 1.0
             s.step[i] = -w.inflow[i] - weight * (s.f[i] - w.inflow[i])
             for j in range(n):
                 s.lu[i, j] = w.inflow_jacobian[i, j] + weight * (s.jacobian[i, j] - w.inflow_jacobian[i, j])
             s.lu[i, held] = s.f[i] - w.inflow[i] if receives else 0.0
-        if not factor(s.lu, s.pivots, n):
+        if not factor(s):
             return False
-        solve(s.lu, s.pivots, n, s.step)
+        solve(s, s.step)
         converged = True
         for i in range(n):
             unknown = n if i == held else i
-            healthy = i != held and not system.infected[system.kept[i]]
+            healthy = i != held and not system.infected[i]
             node[unknown] = moved(node[unknown], s.step[i], healthy)
-            converged &= abs(s.step[i]) <= tolerance * (abs(node[unknown]) + (0.01 if i == held else 1e-6 * node[held]))
+            least = 0.01 if i == held else PRESENT * node[held] / s.typical[held] * s.typical[i]
+            converged &= abs(s.step[i]) <= tolerance * (abs(node[unknown]) + least)
         if converged:
             return True
     return False
@@ -72,29 +74,44 @@ def _between(a: Array, b: Array, share: float, node: Array) -> None:
 
 
 @kernel
-def _follow(system: Record, c: Array, held: int, population: float, nodes: Array, w: Work) -> tuple[int, bool]:
+def _leader(system: Record, held: int, a: Array, b: Array, typical: Array) -> int:
+    """The infected state to hold between a and b: `held`, unless another changes by a clearly larger factor."""
+    leader, most = held, 1.5 * abs(np.log(b[held] / a[held]))
+    for i in range(system.n_states):
+        if i != held and system.infected[i] and min(a[i], b[i]) / typical[i] > PRESENT * a[held] / typical[held]:
+            change = abs(np.log(b[i] / a[i]))
+            if change > most:
+                leader, most = i, change
+    return leader
+
+
+@kernel
+def _follow(system: Record, c: Array, held: int, nodes: Array, w: Work) -> tuple[int, bool]:
     """Fill `nodes` by rising level. Returns their number, and whether the curve was followed to its end."""
-    n = system.n_kept
+    n, typical = system.n_states, w.solver.typical
     for k in range(n):
-        nodes[0, k] = LOWEST * population if system.infected[system.kept[k]] else w.free_of_disease[k]
+        nodes[0, k] = LOWEST * typical[k] if system.infected[k] else w.free_of_disease[k]
     nodes[0, n] = 1.0
     if not _correct(system, c, held, nodes[0], ROUGH, w):
         return 0, False
     stride = FLAT_STRIDE
     for count in range(1, MAX_NODES):
         last, node = nodes[count - 1], nodes[count]
+        if count > 1:
+            held = _leader(system, held, nodes[count - 2], last, typical)
         while True:
             if count == 1:
                 for k in range(n + 1):
-                    node[k] = last[k] * stride if k < n and system.infected[system.kept[k]] else last[k]
+                    node[k] = last[k] * stride if k < n and system.infected[k] else last[k]
             else:
-                _between(nodes[count - 2], last, 1 + np.log(stride) / np.log(last[held] / nodes[count - 2, held]), node)
+                share = np.log(stride) / abs(np.log(last[held] / nodes[count - 2, held]))
+                _between(nodes[count - 2], last, 1 + share, node)
             if _correct(system, c, held, node, ROUGH, w):
                 break
             stride = np.sqrt(stride)
             if stride < 1 + CROSSING_WIDTH:
                 return count, False
-        if (node[n] < SPENT and node[n] < (1 - FLAT) * last[n]) or node[held] > HIGHEST * population:
+        if (node[n] < SPENT and node[n] < (1 - FLAT) * last[n]) or node[held] > HIGHEST * typical[held]:
             return count + 1, True
         stride = FLAT_STRIDE if abs(node[n] - last[n]) <= FLAT * last[n] else STRIDE
     return MAX_NODES, False
@@ -103,12 +120,12 @@ def _follow(system: Record, c: Array, held: int, population: float, nodes: Array
 @kernel
 def _crossing(system: Record, c: Array, held: int, a: Array, b: Array, start: Array, w: Work, pair: Array) -> None:
     """A `start` close to where R passes 1 between a and b."""
-    n = system.n_kept
+    n = system.n_states
     copy(a, pair[0], n + 1)
     copy(b, pair[1], n + 1)
     for _ in range(HUMP_SECTIONS):
         share = (1.0 - pair[0, n]) / (pair[1, n] - pair[0, n])
-        width = np.log(pair[1, held] / pair[0, held])
+        width = abs(np.log(pair[1, held] / pair[0, held]))
         if width < CROSSING_WIDTH:
             _between(pair[0], pair[1], share, start)
             return
@@ -123,11 +140,15 @@ def _crossing(system: Record, c: Array, held: int, a: Array, b: Array, start: Ar
 @kernel
 def _search_hump(system: Record, c: Array, held: int, four: Array, w: Work) -> bool:
     """Golden-section search round four[1], which is nearer R = 1 than four[0] and four[2]. True once it passes 1."""
-    n = system.n_kept
+    n = system.n_states
     left, best, right, trial = four[0], four[1], four[2], four[3]
     side = 1.0 if best[n] > 1.0 else -1.0
     for _ in range(HUMP_SECTIONS):
-        far, near = (right, left) if right[held] * left[held] > best[held] ** 2 else (left, right)
+        far, near = (
+            (right, left)
+            if abs(np.log(right[held] / best[held])) > abs(np.log(left[held] / best[held]))
+            else (left, right)
+        )
         _between(best, far, GOLDEN, trial)
         if not _correct(system, c, held, trial, FINE, w):
             return False
@@ -144,10 +165,10 @@ def _search_hump(system: Record, c: Array, held: int, four: Array, w: Work) -> b
 
 
 @kernel
-def endemic_starts(system: Record, c: Array, held: int, population: float, k: Curve, w: Work) -> tuple[int, bool]:
+def endemic_starts(system: Record, c: Array, first: int, k: Curve, w: Work) -> tuple[int, bool]:
     """Fill `k.starts`. Returns their number, and whether the scan was complete."""
-    n, nodes, four, pair = system.n_kept, k.nodes, k.bracket[:4], k.bracket[4:]
-    count, complete = _follow(system, c, held, population, nodes, w)
+    n, nodes, four, pair = system.n_states, k.nodes, k.bracket[:4], k.bracket[4:]
+    count, complete = _follow(system, c, first, nodes, w)
     found = 0
     for i in range(1, count):
         if found + 2 > MAX_NODES:
@@ -155,11 +176,13 @@ def endemic_starts(system: Record, c: Array, held: int, population: float, k: Cu
         before, here = nodes[i - 1, n] - 1.0, nodes[i, n] - 1.0
         after = nodes[i + 1, n] - 1.0 if i + 1 < count else 0.0
         if (before > 0.0) != (here > 0.0):
+            held = _leader(system, first, nodes[i - 1], nodes[i], w.solver.typical)
             _crossing(system, c, held, nodes[i - 1], nodes[i], k.starts[found], w, pair)
             found += 1
         elif here * after > 0.0 and abs(here) < abs(before) and abs(here) < abs(after):
             for j in range(3):
                 copy(nodes[i - 1 + j], four[j], n + 1)
+            held = _leader(system, first, nodes[i - 1], nodes[i + 1], w.solver.typical)
             if _search_hump(system, c, held, four, w):
                 for j in range(2):
                     _crossing(system, c, held, four[j], four[j + 1], k.starts[found + j], w, pair)

@@ -1,4 +1,4 @@
-"""Newton's method for equilibria, in the states that conserved totals leave free."""
+"""Newton's method for equilibria."""
 
 from typing import NamedTuple
 
@@ -24,44 +24,68 @@ class Solver(NamedTuple):
     step: Array
     trial: Array
     spare: Array
+    row_sizes: Array
 
 
 def solver(n: int) -> Solver:
     vector, matrix = (lambda: np.zeros(n)), (lambda: np.zeros((n, n)))
-    return Solver(
-        np.ones(n, bool), vector(), vector(), matrix(), matrix(), np.zeros(n, np.int64), vector(), vector(), vector()
-    )
+    pivots = np.zeros(n, np.int64)
+    return Solver(np.ones(n, bool), np.ones(n), vector(), matrix(), matrix(), pivots, *(vector() for _ in range(4)))
 
 
 @kernel
-def factor(a: Array, pivots: Array, n: int) -> bool:
-    """LU of a[:n, :n] in place. False if it is singular; `solve` then sets the undetermined unknowns to zero."""
-    regular = True
+def factor(s: Solver) -> bool:
+    """LU of `s.lu` in place. False if it is singular; `solve` then sets the undetermined unknowns to zero.
+
+    Pivots are compared as shares of their rows' typical sizes, so that units do not choose them.
+    """
+    a, n, sizes, regular = s.lu, len(s.lu), s.row_sizes, True
+    copy(s.typical, sizes, n)
     for k in range(n):
         best = k
         for i in range(k + 1, n):
-            if abs(a[i, k]) > abs(a[best, k]):
+            if abs(a[i, k]) * sizes[best] > abs(a[best, k]) * sizes[i]:
                 best = i
-        pivots[k] = best
+        s.pivots[k] = best
         if best != k:
+            sizes[k], sizes[best] = sizes[best], sizes[k]
             for j in range(n):
                 a[k, j], a[best, j] = a[best, j], a[k, j]
-        if a[k, k] == 0.0:
-            regular = False
-            continue
+        regular &= a[k, k] != 0.0
+        eliminate(a, n, k)
+    return regular
+
+
+@inlined
+def eliminate(a: Array, n: int, k: int) -> None:
+    """With the pivot a[k, k], which is left as its reciprocal."""
+    if a[k, k] != 0.0:
         a[k, k] = 1.0 / a[k, k]
         for i in range(k + 1, n):
             if a[i, k] != 0.0:
                 a[i, k] *= a[k, k]
                 for j in range(k + 1, n):
                     a[i, j] -= a[i, k] * a[k, j]
-    return regular
 
 
 @kernel
-def solve(a: Array, pivots: Array, n: int, b: Array) -> None:
-    for k in range(n):
-        b[k], b[pivots[k]] = b[pivots[k]], b[k]
+def is_positive(s: Solver) -> bool:
+    """Whether the determinant of the factored matrix is."""
+    positive = True
+    for k in range(len(s.lu)):
+        positive ^= (s.lu[k, k] < 0.0) != (s.pivots[k] != k)
+    return positive
+
+
+@kernel
+def solve(s: Solver, b: Array) -> None:
+    for k in range(len(s.lu)):
+        b[k], b[s.pivots[k]] = b[s.pivots[k]], b[k]
+    substitute(s.lu, len(s.lu), b)
+
+
+@inlined
+def substitute(a: Array, n: int, b: Array) -> None:
     for i in range(1, n):
         for j in range(i):
             b[i] -= a[i, j] * b[j]
@@ -106,13 +130,15 @@ def moved(value: float, step: float, stays_positive: bool) -> float:
 def _correction(w: Solver, step: Array) -> None:
     for i in range(step.size):
         step[i] = -w.f[i] if w.free[i] else 0.0
-    solve(w.lu, w.pivots, step.size, step)
+    solve(w, step)
 
 
 @kernel
 def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
     """Move `x` to an equilibrium. Steps are halved until the next correction would be shorter, whatever the units."""
-    n = system.n_kept
+    n = system.n_states
+    for i in range(n):
+        x[i] = 0.0 if system.counter[i] else x[i]
     evaluate(system.steady, c, x, w.f, w.jacobian)
     residual = _residual(x, w, 0.0)
     for _ in range(MAX_ITERATIONS):
@@ -123,7 +149,7 @@ def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
         for i in range(n):
             for j in range(n):
                 w.lu[i, j] = w.jacobian[i, j] if w.free[i] and w.free[j] else 1.0 if i == j else 0.0
-        factor(w.lu, w.pivots, n)
+        factor(w)
         _correction(w, w.step)
         converged = True
         for i in range(n):
@@ -131,7 +157,7 @@ def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
         share = 1.0
         for halving in range(MAX_HALVINGS + 1):
             for i in range(n):
-                w.trial[i] = moved(x[i], share * w.step[i], system.epidemic and not system.infected[system.kept[i]])
+                w.trial[i] = moved(x[i], share * w.step[i], system.epidemic and not system.infected[i])
             evaluate(system.steady, c, w.trial, w.f, w.jacobian)
             residual = _residual(w.trial, w, 0.0)
             if not np.isnan(residual) and (converged or residual <= SATISFIED or _shrinks(x, w)):
@@ -162,7 +188,7 @@ def _finish(system: Record, c: Array, x: Array, w: Solver) -> bool:
     if not _residual(x, w, VANISHING / SATISFIED) <= SATISFIED:
         return False
     changed = False
-    for i in range(system.n_kept):
+    for i in range(system.n_states):
         w.trial[i] = 0.0 if abs(x[i]) < VANISHING * w.typical[i] else x[i]
         changed |= w.trial[i] != x[i]
     if not changed:
@@ -170,17 +196,6 @@ def _finish(system: Record, c: Array, x: Array, w: Solver) -> bool:
     solved = _residual(x, w, 0.0) <= SATISFIED  # or else it only slid towards a point such as 0/0
     evaluate(system.steady, c, w.trial, w.f, w.jacobian)
     if _residual(w.trial, w, 0.0) <= SATISFIED:
-        copy(w.trial, x, system.n_kept)
+        copy(w.trial, x, system.n_states)
         return True
     return solved
-
-
-@kernel
-def set_typical(system: Record, state: Array, w: Solver) -> None:
-    """Take typical sizes from a whole `state`. One that is zero there borrows the largest."""
-    largest = 0.0
-    for i in range(system.n_states):
-        largest = max(largest, abs(state[i]))
-    for k in range(system.n_kept):
-        size = abs(state[system.kept[k]])
-        w.typical[k] = size if size > 0.0 else largest if largest > 0.0 else 1.0

@@ -5,6 +5,7 @@ With the critical eigenfunction phi = exp(i omega theta) q, |q| = 1, and p M'(i 
     c1 = p [C(phi, phi, conj phi) + B(conj phi, h20) + 2 B(phi, h11)] / 2,        l1 = Re(c1) / omega,
     h20 = exp(2 i omega theta) M(2 i omega)^-1 B(phi, phi),        h11 = M(0)^-1 B(phi, conj phi).
 
+Where a total is conserved M(0) is singular, and h11 is the solution that leaves the total as it is.
 B and C, the second and third derivatives, are fourth-order differences of the exact Jacobians.
 """
 
@@ -19,9 +20,13 @@ SHIFT = 1e-13  # off the root, relative to omega, so that inverse iteration has 
 
 
 def jacobians_at(system: Record, constants: Array, arguments: Array) -> Array:
-    """For `arguments` of shape (points, 1 + lags, states), the Jacobians (points, 1 + lags, states, states)."""
+    """For `arguments` of shape (points, 1 + lags, states), the Jacobians (points, 1 + lags, states, states).
+
+    The rows of counters that no total fixes are zero.
+    """
     jacobians = np.zeros((*arguments.shape, arguments.shape[-1]))
     _linearise(system, np.ascontiguousarray(constants), np.array(arguments, order="C"), jacobians)
+    jacobians[:, :, np.flatnonzero(system.counter > system.is_fixed)] = 0.0
     return jacobians
 
 
@@ -29,6 +34,20 @@ def jacobians_at(system: Record, constants: Array, arguments: Array) -> Array:
 def _linearise(system: Record, constants: Array, arguments: Array, jacobians: Array) -> None:
     for point in range(len(constants)):
         call(system.linearise, (arguments[point], constants[point], jacobians[point]))
+
+
+def _at_rest(system: Record, constants: Array, jacobians: Array, lags: Array, bent: Array) -> Array:
+    """h11, given B(phi, conj phi) for each lag."""
+    matrix, right = -jacobians.sum(axis=1), bent.sum(axis=1)
+    for law in range(system.n_laws):
+        row, slots = system.dependent[law], system.weight_slot[law, : system.n_states]
+        if law < system.n_constraints or system.counter[row]:
+            weights = np.where(slots >= 0, constants[:, slots], 0.0)
+            matrix[:, row] = weights + np.einsum("pa,pi,paij->pj", lags, weights, jacobians)
+            right[:, row] = -np.einsum("pa,pi,pai->p", lags, weights, bent)
+    free = np.flatnonzero(system.counter > system.is_fixed)
+    matrix[:, free, free] = 1.0
+    return _solve(matrix, right)
 
 
 def first_lyapunov(system: Record, constants: Array, states: Array, omega: Array) -> Array:
@@ -43,7 +62,7 @@ def first_lyapunov(system: Record, constants: Array, states: Array, omega: Array
         return np.exp(-z[:, None] * lags)[:, :, None] * vector[:, None, :]
 
     with np.errstate(all="ignore"):
-        q, p = _eigenvectors(system, *characteristic_matrix(jacobians, lags, (SHIFT + 1j) * omega))
+        q, p = _eigenvectors(*characteristic_matrix(jacobians, lags, (SHIFT + 1j) * omega))
         phi = past(1j * omega, q)
         step = _step(system, constants, rest, jacobians, phi, p)[:, None, None]
         slope, bend = np.zeros(jacobians.shape, complex), np.zeros(jacobians.shape)
@@ -52,7 +71,9 @@ def first_lyapunov(system: Record, constants: Array, states: Array, omega: Array
             slope += unit * (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step[..., None])
             bend += (16 * (at[1] + at[-1]) - (at[2] + at[-2])) / (12 * step[..., None] ** 2)
         h20 = past(2j * omega, solved(2j * omega, _apply(slope, phi)))
-        h11 = past(0j * omega, solved(0j * omega, _apply(slope, phi.conj())))
+        h11 = past(
+            0j * omega, _at_rest(system, constants, jacobians, lags, np.einsum("paij,paj->pai", slope, phi.conj()))
+        )
         c1 = 0.5 * (p * (_apply(bend, phi) + _apply(slope.conj(), h20) + 2 * _apply(slope, h11))).sum(axis=1)
     return np.asarray(c1.real / omega)
 
@@ -68,14 +89,12 @@ def _solve(matrices: Array, right: Array) -> Array:
     return solution
 
 
-def _eigenvectors(system: Record, matrix: Array, slope: Array) -> tuple[Array, Array]:
+def _eigenvectors(matrix: Array, slope: Array) -> tuple[Array, Array]:
     q = p = np.broadcast_to(np.exp(1j * np.arange(matrix.shape[1])), matrix.shape[:2])
     for _ in range(2):
         q = _solve(matrix, (slope * q[:, None, :]).sum(axis=2))
         p = _solve(matrix.transpose(0, 2, 1), (slope * p[:, :, None]).sum(axis=1))
-    weights = system.weights[: system.n_laws, system.kept[: system.n_kept]]  # give the states that totals fix
-    whole = np.concatenate([q, (q[:, None, :] * weights).sum(axis=2)], axis=1)
-    q = q / np.linalg.norm(whole, axis=1, keepdims=True)
+    q = q / np.linalg.norm(q, axis=1, keepdims=True)
     return q, p / (p[:, :, None] * slope * q[:, None, :]).sum(axis=2).sum(axis=1, keepdims=True)
 
 

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, kernel
-from .._kernels.point import begin_size, expand, prepare, reduce
-from .newton import VANISHING, Solver, evaluate, factor, newton, set_typical, solve, solver
+from .._kernels.point import begin_size, at_guess, prepare
+from .newton import Solver, eliminate, evaluate, factor, is_positive, newton, solver, substitute
+from .sizes import set_typical
 
 SQUARINGS = 56  # |K^m|^(1/m) tends to the spectral radius; with m = 2^56 it is there to rounding
 DISEASE_FREE_STARTS = (1.0, 0.0, 0.1, 10.0, 0.01, 100.0, 1e3, 1e6, 1e9)  # multiples of the history
@@ -22,7 +24,6 @@ BISECTIONS = 200
 class Work(NamedTuple):
     solver: Solver
     begin: Array
-    state: Array  # a whole state; the other vectors hold the kept states
     free_of_disease: Array
     x: Array
     inflow: Array
@@ -32,58 +33,58 @@ class Work(NamedTuple):
 
 
 def work(system: Record) -> Work:
-    n = system.n_kept
+    n = system.n_states
     return Work(
         solver(n),
         np.zeros(begin_size(system)),
-        np.zeros(system.n_states),
         np.zeros(n),
         np.zeros(n),
         np.zeros(n),
         np.zeros((n, n)),
         np.zeros((2, n), np.int64),
-        np.zeros((2, n, n)),
+        np.zeros((3, n, n)),
     )
 
 
 @kernel
-def is_population(system: Record, c: Array, x: Array, w: Work) -> bool:
+def is_population(system: Record, x: Array) -> bool:
     """No state is negative."""
-    expand(system, c, x, w.state)
-    largest = 0.0
     for i in range(system.n_states):
-        largest = max(largest, w.state[i])
-    for law in range(system.n_laws):  # these are differences, and carry rounding
-        if abs(w.state[system.dependent[law]]) < VANISHING * largest:
-            w.state[system.dependent[law]] = 0.0
-    for i in range(system.n_states):
-        if w.state[i] < 0.0:
+        if x[i] < 0.0:
             return False
     return True
 
 
 @kernel
 def disease_free(system: Record, c: Array, w: Work) -> bool:
-    """Find `w.free_of_disease`. Of several (logistic growth has the empty one too) it is the most populous."""
-    n, s = system.n_kept, w.solver
-    set_typical(system, w.begin, s)
-    for k in range(n):
-        s.free[k] = not system.infected[system.kept[k]]
-    best = -1.0
+    """Find `w.free_of_disease`. Of several it is one that the healthy would stay at, and of those the most populous."""
+    n, s, start = system.n_states, w.solver, w.begin[at_guess(system, system.n_guesses) :]
+    set_typical(system, c, w.begin, s)
+    for i in range(n):
+        s.free[i] = not system.infected[i]
+    best, best_lasts = -1.0, False
     for attempt in range(1 if system.simple_disease_free else len(DISEASE_FREE_STARTS)):
-        reduce(system, w.begin, w.x)
-        for k in range(n):
-            start = w.x[k] if attempt == 0 else DISEASE_FREE_STARTS[attempt] * s.typical[k]
-            w.x[k] = start if s.free[k] else 0.0
-        if not (newton(system, c, w.x, s) and is_population(system, c, w.x, w)):
+        for i in range(n):
+            w.x[i] = (start[i] if attempt == 0 else DISEASE_FREE_STARTS[attempt] * s.typical[i]) if s.free[i] else 0.0
+        if system.n_constraints:  # where these states form a line, what a total has to spare goes to the susceptibles
+            evaluate(system.steady, c, w.x, s.f, s.jacobian)
+            for i in system.dependent[: system.n_constraints]:
+                w.x[i] += s.f[i] if s.free[i] and s.f[i] > 0.0 else 0.0
+        if not (newton(system, c, w.x, s) and is_population(system, w.x)):
             continue
         evaluate(system.steady, c, w.x, s.f, s.jacobian)
-        total, stays_free = 0.0, True
-        for k in range(n):
-            total += w.x[k]
-            stays_free &= s.free[k] or s.f[k] == 0.0
-        if stays_free and total > best * (1 + R0_ACCEPTED):
-            best = total
+        total, stays_free, lasts = 0.0, True, True
+        for i in range(n):
+            total += w.x[i] / s.typical[i]
+            stays_free &= s.free[i] or s.f[i] == 0.0
+            lasts &= not (s.free[i] and w.x[i] == 0.0 and s.jacobian[i, i] > 0.0)
+            for j in range(n):
+                s.lu[i, j] = -s.jacobian[i, j] if s.free[i] and s.free[j] else 1.0 if i == j else 0.0
+        isolated = system.simple_disease_free or factor(s)
+        lasts &= system.simple_disease_free or not isolated or is_positive(s)
+        better = total > best * (1 + R0_ACCEPTED) and isolated if lasts == best_lasts else lasts
+        if stays_free and (better or best < 0.0):
+            best, best_lasts = total, lasts
             copy(w.x, w.free_of_disease, n)
     fill(s.free, True)
     return best >= 0.0
@@ -91,15 +92,18 @@ def disease_free(system: Record, c: Array, w: Work) -> bool:
 
 @kernel
 def reproduction_number(system: Record, c: Array, w: Work) -> float:
-    """NaN without a disease-free equilibrium, or where F or V^-1 has a negative entry and R0 has no meaning."""
+    """NaN where the next-generation matrix does not exist or has no meaning. `_model.threshold` can say why."""
     if not (system.has_R0 and disease_free(system, c, w)):
         return np.nan
+    for law in range(system.n_constraints):
+        if system.infected[system.dependent[law]] and not totals.is_exact(system, c, law):
+            return np.nan
     s, infected, receiving, inflow = w.solver, w.positions[0], w.positions[1], w.inflow_jacobian
     m = r = 0
-    for k in range(system.n_kept):
-        if system.infected[system.kept[k]]:
-            infected[m] = k
-            if system.receives[system.kept[k]]:
+    for i in range(system.n_states):
+        if system.infected[i] and not system.counter[i]:
+            infected[m] = i
+            if system.receives[i]:
                 receiving[r] = m
                 r += 1
             m += 1
@@ -108,29 +112,36 @@ def reproduction_number(system: Record, c: Array, w: Work) -> float:
     for i in range(m):
         if w.inflow[infected[i]] != 0.0:
             return np.nan
+        for j in range(system.n_states):  # a state that is not listed passes infection on
+            if not system.infected[j] and s.jacobian[infected[i], j] != 0.0:
+                return np.nan
         for j in range(m):
             s.lu[i, j] = inflow[infected[i], infected[j]] - s.jacobian[infected[i], infected[j]]
-    for j in range(m):  # a class that acts on none, like a latent one that is left by a delay alone, may have any exit
+    for j in range(m):  # a class that acts on none may have any exit
         idle = True
         for i in range(m):
             idle &= s.lu[i, j] == 0.0 and inflow[infected[i], infected[j]] == 0.0
         if idle:
             s.lu[j, j] = 1.0
-    if not factor(s.lu, s.pivots, m):
-        return np.nan
+    for k in range(m):  # all pivots of V are positive just if infection would end without new infections
+        if not s.lu[k, k] > 0.0:
+            return np.nan
+        eliminate(s.lu, m, k)
+    negative = False
     for column in range(r):  # the rows of F V^-1 that are not zero, and the matching columns
         fill(s.step, 0.0)
         s.step[receiving[column]] = 1.0
-        solve(s.lu, s.pivots, m, s.step)
+        substitute(s.lu, m, s.step)
         for row in range(r):
             total = 0.0
             for j in range(m):
-                rate = inflow[infected[receiving[row]], infected[j]]
-                if rate < 0.0 or rate * s.step[j] < -VANISHING:
-                    return np.nan
-                total += rate * s.step[j]
-            w.generation[0, row, column] = total
-    return spectral_radius(w.generation[0], w.generation[1], r)
+                total += inflow[infected[receiving[row]], infected[j]] * s.step[j]
+            w.generation[0, row, column], w.generation[1, row, column] = abs(total), total * (total > 0.0)
+            negative |= total < 0.0
+    R0 = spectral_radius(w.generation[0], w.generation[2], r)
+    if negative and spectral_radius(w.generation[1], w.generation[2], r) < (1 - R0_ACCEPTED) * R0:
+        return np.nan
+    return R0 if R0 < np.inf else np.nan
 
 
 @kernel

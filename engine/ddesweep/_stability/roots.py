@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import totals
 from .._kernels.jit import Array, Record, call, copy, fill, kernel
-from . import blocks, characteristic
-from .characteristic import TINY_ROOT, Part, count_right_of, norm2, polish
+from . import blocks, matrices
+from .characteristic import TINY_ROOT, count_right_of, polish
+from .matrices import Part, norm2
 
 # What is known of an equilibrium's roots. A larger number overrides a smaller.
 CERTAIN, MARGINAL, SINGULAR, UNRESOLVED = 0, 1, 2, 3
 
 MARGIN = 1e-11  # a real part within this share of the fastest rate counts as zero
+CANCELLED = 1e-13
 SAME_ROOT = 1e-7
 CLEARANCE = 1e-8  # where roots cannot all be listed, none is further right than the answer by more than this
 MAX_LINES = 80
@@ -24,7 +27,8 @@ LEFTWARD = 2.0  # a line moves left by at most this over the delay, since the wo
 
 
 class Spectrum(NamedTuple):
-    active: Array  # states that count; one that is zero throughout a run can be left out
+    active: Array  # a counter, or a state that is zero throughout a run, can be left out
+    fixed: Array  # the rows that hold a conserved total (see `constrained`)
     arguments: Array
     jacobians: Array
     reaches: Array
@@ -36,47 +40,71 @@ class Spectrum(NamedTuple):
 def spectrum(n: int, lags: int) -> Spectrum:
     return Spectrum(
         np.ones(n, bool),
+        np.zeros(n, bool),
         np.zeros((lags + 1, n)),
         np.zeros((lags + 1, n, n)),
         np.zeros((n, n), bool),
         np.zeros(n, np.int64),
         np.zeros(MAX_ROOTS, complex),
-        characteristic.part(n, lags + 1),
+        matrices.part(n, lags + 1),
     )
 
 
 @kernel
 def linearise(system: Record, c: Array, x: Array, s: Spectrum) -> None:
     for row in range(len(s.arguments)):
-        copy(x, s.arguments[row], system.n_kept)
+        copy(x, s.arguments[row], system.n_states)
     fill(s.jacobians, 0.0)
     call(system.linearise, (s.arguments, c, s.jacobians))
+    for i in range(system.n_states):
+        s.active[i] &= not system.counter[i]
+    unit = _fastest(s) if system.n_constraints else 0.0  # makes the weights rates, so that they can be balanced
+    for law in range(system.n_constraints):  # no law holds another's dependent state, so the order does not matter
+        row = system.dependent[law]
+        s.fixed[row] = True
+        for j in range(system.n_states):
+            for a in range(1, len(s.jacobians)):
+                total = gross = 0.0
+                for i in range(system.n_states if system.is_delayed[law] else 0):
+                    total += totals.weight(system, c, law, i) * s.jacobians[a, i, j]
+                    gross += abs(totals.weight(system, c, law, i) * s.jacobians[a, i, j])
+                s.jacobians[a, row, j] = 0.0 if abs(total) <= CANCELLED * gross else -total
+            s.jacobians[0, row, j] = -(unit if unit > 0.0 else 1.0) * totals.weight(system, c, law, j)
+
+
+@kernel
+def _fastest(s: Spectrum) -> float:
+    """A lower bound on the fastest rate that, like the roots, does not depend on the units of the states."""
+    fastest = 0.0
+    for i in range(len(s.active)):
+        for j in range(i + 1 if s.active[i] else 0):
+            there = back = 0.0
+            for a in range(len(s.jacobians)):
+                there += abs(s.jacobians[a, i, j])
+                back += abs(s.jacobians[a, j, i])
+            fastest = max(fastest, there * back)
+    return np.sqrt(fastest)
 
 
 @kernel
 def rightmost(lags: Array, s: Spectrum) -> tuple[complex, int, int, float]:
     """For `s.jacobians`: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
     p, n = s.part, len(s.active)
-    for value in s.jacobians.flat:
-        if not np.isfinite(value):
-            return complex(np.nan, np.nan), 0, UNRESOLVED, np.nan
+    for a in range(len(s.jacobians)):
+        for i in range(n):
+            for j in range(n if s.active[i] else 0):
+                if not np.isfinite(s.jacobians[a, i, j]):
+                    return complex(np.nan, np.nan), 0, UNRESOLVED, np.nan
     blocks.connect(s.jacobians, s.active, s.reaches)
-    fastest = 0.0
-    for i in range(n):  # a lower bound that, like the roots, does not depend on the units of the states
-        for j in range(i + 1):
-            there = back = 0.0
-            for a in range(len(s.jacobians)):
-                there += abs(s.jacobians[a, i, j])
-                back += abs(s.jacobians[a, j, i])
-            fastest = max(fastest, there * back)
-    fastest = np.sqrt(fastest)
-
+    fastest = _fastest(s)
     best, unstable, status = complex(-np.inf, 0.0), 0, CERTAIN
     for turn in range(2 * n):  # single states first: they are cheap, and spare the others a search further left
         size = blocks.members(s.reaches, turn % n, s.states)
         if size == 0 or (size == 1) != (turn < n):
             continue
-        terms, rate = blocks.extract(s.jacobians, lags, s.states, size, p.matrices, p.lags)
+        terms, rate = blocks.extract(s.jacobians, lags, s.fixed, s.states, size, p)
+        if terms == 1 and p.n_fixed[0] == size:  # totals fix these states at once
+            continue
         fastest = max(fastest, rate)
         if rate == 0.0 or (size == 1 and terms == 1):
             root = complex(p.matrices[0, 0, 0] * rate, 0.0)

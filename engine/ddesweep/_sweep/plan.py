@@ -15,8 +15,8 @@ from .._kernels.jit import Array
 from .._model import catalogue
 from .._model import model as models
 from .._model.model import Model
-from .._model.steady import steady
-from .._model.text import parse_toml, read_text
+from .._model.steady import has_reproduction_number
+from .._model.text import read_toml
 from .._model.validation import known, validated
 from . import csv_points, samples
 from .axes import Axis
@@ -84,7 +84,7 @@ class Plan:
 
 def read(path: Path) -> Plan:
     with located(path):
-        table = parse_toml(read_text(path))
+        table = read_toml(path)
         if "equations" in table:
             raise InputError(
                 "this is a model file; a sweep file names a model and has [axes] (`ddesweep new` writes one)"
@@ -166,7 +166,7 @@ def _solve_for(model: Model, wish: str | None, varied: Mapping[str, Any], fixed:
     epidemic = model._file.epidemic
     if epidemic is None:
         raise InputError("the model has no [epidemic] table, and so no R0")
-    if not steady(model._symbolic).has_reproduction_number:
+    if not has_reproduction_number(model._symbolic):
         raise InputError(
             "the equations depend on t, so the next-generation matrix gives no R0; vary a parameter instead"
         )

@@ -9,16 +9,16 @@ import numpy as np
 
 import ddesweep
 
+from .._behaviour import agreement, records
 from .._behaviour import batch as behaviour
-from .._behaviour import records
 from .._errors import InputError, located
 from .._kernels.jit import Array, Record
 from .._kernels.system import compiled
-from .._labels import MISSING, Behaviour, Region, Remark
+from .._labels import MISSING
 from .._model import model as models
 from .._model.text import parse_toml
 from .._stability import batch as stability
-from .._stability import branches
+from .._stability import branches, regions
 from .._stability.boundaries import ALONG_R0, Axis
 from . import tiles
 from .packing import BOUNDARY, Fields, pack
@@ -77,8 +77,10 @@ def check_R0_axis(plan: Plan) -> None:
     highest, lowest = np.fmax.reduce(trials), np.fmin.reduce(trials)
     with located(plan.source), located("samples.R0" if plan.sampling else "axes.R0"):
         if np.isnan(highest).all():
+            raise InputError("the model gives no R0 at the points that were tried; `ddesweep analyze` says why")
+        if np.nanmax(highest) == 0:
             raise InputError(
-                "the model gives no R0: it needs a disease-free equilibrium, and [epidemic] terms that are inflows"
+                "R0 is zero at the points that were tried: at first, infection does not grow with the infected"
             )
         if not (highest - lowest > 1e-12 * highest).any():
             raise InputError(f"'{plan.solve_for}' does not affect R0; name a parameter that does with solve_for")
@@ -86,39 +88,44 @@ def check_R0_axis(plan: Plan) -> None:
 
 def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
     system, rows, axis, targets = _parameters(job, chunk.values, max([chunk.own, *map(len, chunk.values.values())]))
-    points, own = stability.place(system, rows, axis, targets), slice(chunk.own)
-    fields, attractors = {"R0": points.R0[own]}, None
+    # The points after a chunk's own are its neighbours along the axis, and serve the boundaries only.
+    everywhere = stability.place(system, rows, axis, targets)
+    points = everywhere.part(slice(chunk.own))
+    fields, found, runs = {"R0": points.R0}, None, None
     if axis.solved >= 0:
-        fields["solved"] = points.constants[own, axis.solved]
+        fields["solved"] = points.constants[:, axis.solved]
     if job["stability"]:
-        found = stability.equilibria(system, points, cancel)
-        attractors = stability.attractors(system, found)
-        fields |= {name: field[own] for name, field in _stability_fields(system, points, found).items()}
+        found = stability.equilibria(system, everywhere, cancel)
         if job["along"] is not None:
-            crossings = stability.boundaries_between(system, points, found, axis, targets, chunk.pairs, cancel)
+            crossings = stability.boundaries_between(system, everywhere, found, axis, targets, chunk.pairs, cancel)
             fields |= {BOUNDARY + name: field for name, field in vars(crossings).items() if name != "bracket"}
             fields["boundary_point"] = chunk.pairs[crossings.bracket, 0]
+        found = stability.Equilibria(found.counts[: chunk.own], found.tables[: chunk.own])
     if how := job["simulation"]:
         peaks = _model(job["model"]).states.index(how["peaks"]) if how["peaks"] else -1
         settings = behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
-        fields |= _behaviour_fields(
-            behaviour.classify(system, points.constants[own], points.feasible[own], settings, attractors, cancel)
-        )
-    if job["stability"] and job["simulation"]:
-        # A run that came to rest where no stable equilibrium is known shows that the search missed one.
-        rests = (fields["behaviour"] <= Behaviour.STEADY) & (fields["remark"] == Remark.NONE)
-        fields["region"][rests & (fields["region"] == Region.UNSTABLE)] = Region.UNDETERMINED
-    return fields
+        attractors = stability.attractors(system, found) if found else None
+        runs = behaviour.classify(system, points.constants, points.feasible, settings, attractors, cancel)
+        agreement.note_misfits(system, points.constants, runs)
+    if found:
+        found = agreement.with_rests(system, points, found, runs, cancel) if runs else found
+        fields |= _stability_fields(system, points, found)
+        if runs:
+            agreement.report(system, points, found, runs, fields["region"], fields["region_remark"])
+    return fields | (_behaviour_fields(runs) if runs else {})
 
 
 def _stability_fields(system: Record, points: stability.Points, found: stability.Equilibria) -> Fields:
+    region, remark = regions.regions(system, points, found)
     absent = found.tables[:, :, branches.STATUS] == branches.ABSENT
     real, imag, unstable = (
         np.where(absent, np.nan, found.tables[:, :, k]) for k in (branches.REAL, branches.IMAG, branches.UNSTABLE)
     )
     return {
-        "region": stability.regions(system, points, found),
-        "eq": stability.whole_states(system, points.constants, found.tables),
+        "R0": np.where(regions.R0_is_contradicted(points, found), np.nan, points.R0),
+        "region": region,
+        "region_remark": remark,
+        "eq": stability.with_counters(system, points.constants, found),
         "root_real": real,
         "root_imag": imag,
         "unstable_roots": np.nan_to_num(unstable, nan=MISSING).astype(np.int32),

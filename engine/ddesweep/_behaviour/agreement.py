@@ -1,0 +1,69 @@
+"""Holding the runs against the equilibria. Where they disagree, that is mended or reported."""
+
+import numpy as np
+
+from .._kernels.jit import Array, Record
+from .._labels import Behaviour, Region, RegionRemark, Remark
+from .._stability import batch as stability
+from .._stability import regions
+from .._stability.batch import Equilibria, Points
+from .._stability.branches import STATUS
+from .._stability.roots import CERTAIN
+from .batch import Behaviours
+from .records import MEAN, SIZE
+
+SAME_REST = 1e-4  # of each state's size late in the run
+
+
+def note_misfits(system: Record, constants: Array, runs: Behaviours) -> None:
+    """An excess without deaths is there for good. With deaths it is worth a remark if it made a class negative."""
+    verdicts, (excess, lasting) = runs.verdicts, regions.excesses(system, constants)
+    dependent = system.dependent[: system.n_laws]
+    infects = (system.infected[dependent] > system.counter[dependent]) & lasting & (np.abs(excess) > 0)
+    matters = regions.misfits(system, constants) | ((excess < 0).any(axis=1) & (verdicts["negative"] == 1))
+    explains = (verdicts["remark"] == Remark.NONE) | ((verdicts["remark"] <= Remark.WORK_LIMIT) & infects.any(axis=1))
+    verdicts["remark"][matters & explains & (verdicts["label"] != Behaviour.INFEASIBLE)] = Remark.START_DOES_NOT_FIT
+
+
+def _matches(system: Record, found: Equilibria, runs: Behaviours) -> Array:
+    """(points, branches): whether that equilibrium is the run's long-run state."""
+    core = np.flatnonzero(system.counter[: system.n_states] == 0)
+    mean, size = (runs.measures[:, None, row, core] for row in (MEAN, SIZE))
+    gaps = np.abs(found.tables[:, :, core] - mean)
+    return np.asarray((gaps <= SAME_REST * np.fmax(size, np.abs(mean))).all(axis=2))
+
+
+def _rests(system: Record, points: Points, runs: Behaviours) -> Array:
+    """The runs that have come to rest, where an equilibrium ought to be listed."""
+    verdicts, (excess, lasting) = runs.verdicts, regions.excesses(system, points.constants)
+    listed = np.nan_to_num(runs.measures[:, MEAN] * (system.counter[: system.n_states] == 0)).min(axis=1) >= 0
+    misfit = ((np.abs(excess) > 0) & lasting & (system.counter[system.dependent[: system.n_laws]] == 0)).any(axis=1)
+    at_rest = (verdicts["label"] <= Behaviour.STEADY) & (verdicts["remark"] != Remark.NO_INFECTION)
+    at_rest &= verdicts["remark"] != Remark.ON_UNSTABLE_EQUILIBRIUM
+    return np.asarray(at_rest & (listed | ~system.epidemic) & ~misfit & ~system.forced)
+
+
+def with_rests(system: Record, points: Points, found: Equilibria, runs: Behaviours, cancel: Array) -> Equilibria:
+    """The equilibria, searched for again from wherever a run came to rest on none of them."""
+    determined = regions.regions(system, points, found)[1] != RegionRemark.ZERO_ROOT  # on a line, one stands for all
+    missed = _rests(system, points, runs) & determined & ~_matches(system, found, runs).any(axis=1)
+    if not missed.any():
+        return found
+    hints = np.nan_to_num(runs.measures[missed, MEAN])
+    again = stability.equilibria(system, points.part(missed), cancel, hints)
+    counts, width = found.counts.copy(), max(found.tables.shape[1], again.tables.shape[1])
+    tables, better = (
+        np.pad(part.tables, ((0, 0), (0, width - part.tables.shape[1]), (0, 0)), constant_values=np.nan)
+        for part in (found, again)
+    )
+    counts[missed], tables[missed] = again.counts, better
+    return Equilibria(counts, tables)
+
+
+def report(system: Record, points: Points, found: Equilibria, runs: Behaviours, region: Array, remark: Array) -> None:
+    """Withdraw the labels where a run is at rest on an equilibrium that is unstable, or on none."""
+    matches, stable = _matches(system, found, runs), regions.stable(found)
+    wrong = _rests(system, points, runs) & (region < Region.UNDETERMINED) & ~(matches & stable).any(axis=1)
+    region[wrong], remark[wrong] = Region.UNDETERMINED, RegionRemark.CONTRADICTION
+    repelled = wrong & (matches & (found.tables[:, :, STATUS] == CERTAIN)).any(axis=1)
+    runs.verdicts["label"][repelled], runs.verdicts["remark"][wrong] = Behaviour.UNDECIDED, Remark.CONTRADICTION

@@ -1,0 +1,97 @@
+"""Growth without bound, and a population that grows or dwindles as a whole. Each state is measured by its own size."""
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, call, kernel
+from .records import FIRST_SIZE, HIGH, JUDGED, LIMIT, LOW, OLD_HIGH, OLD_LOW, PEAK, Watch
+
+RUNAWAY = 1e20  # growth beyond its first size at which a state is looked at,
+AGAIN = 1e4  # and beyond its size at the last look
+ALONG = 1e-10  # a state that has grown by this share of RUNAWAY is taken to grow with it
+AHEAD = 1e40  # the factor by which the rates are looked ahead
+UNCHANGED = 0.05
+HUGE = 1e150  # the square of a larger number overflows
+POSITIVE = 1e-3  # a population has fallen less than this share of its size below zero
+SAME_RATE, LEAST_TREND = 0.25, 0.01  # of two windows' rates of growth; and in e-foldings over a window
+GAINING = 0.02  # of the population's growth
+
+
+@kernel
+def _has_grown(g: Array, i: int, lane: int) -> bool:
+    return g[JUDGED, i, lane] != 0.0 and g[PEAK, i, lane] > ALONG * RUNAWAY * g[FIRST_SIZE, i, lane]
+
+
+@kernel
+def is_huge(w: Watch, lane: int) -> bool:
+    for i in range(w.gauges.shape[1]):
+        if w.gauges[JUDGED, i, lane] and w.gauges[PEAK, i, lane] > HUGE:
+            return True
+    return False
+
+
+@kernel
+def is_unchecked(system: Record, w: Watch, lane: int, time: float, state: Array) -> bool:
+    """Whether a state has passed its limit with nothing ahead that would stop it. Limits are set and raised here.
+
+    A seed of 1e-30 passes its limit too, but the rates would be different if it were much larger.
+    """
+    n, g, passed = system.n_states, w.gauges, False
+    for i in range(n):
+        if g[PEAK, i, lane] > g[LIMIT, i, lane]:
+            if g[FIRST_SIZE, i, lane] == 0.0:
+                g[FIRST_SIZE, i, lane], g[LIMIT, i, lane] = g[PEAK, i, lane], min(RUNAWAY * g[PEAK, i, lane], HUGE)
+            else:
+                passed, g[LIMIT, i, lane] = True, AGAIN * g[PEAK, i, lane]
+    if not passed or is_huge(w, lane):
+        return passed
+    y, taps, now, ahead = w.scratch[0], w.scratch[2], w.scratch[3], w.scratch[4]
+    for factor, rates in ((1.0, now), (AHEAD, ahead)):
+        for i in range(n):
+            y[i] = state[i] * (factor if _has_grown(g, i, lane) else 1.0)
+        for tap in range(system.n_taps):
+            taps[tap] = y[system.tap_state[tap]]
+        call(system.derivative, (time, time, y, taps, w.constants[lane], rates))
+    for i in range(n):
+        later = ahead[i] / (AHEAD if _has_grown(g, i, lane) else 1.0)
+        faster = _has_grown(g, i, lane) and later * state[i] > 0.0 and abs(later) > abs(now[i])
+        allowed = UNCHANGED * abs(now[i]) + 1e-9 * g[PEAK, i, lane] / w.runs[lane].first_step
+        if g[JUDGED, i, lane] and not (faster or abs(later - now[i]) <= allowed):
+            return False
+    return True
+
+
+@kernel
+def is_of_population(system: Record, w: Watch, lane: int) -> bool:
+    """Whether healthy people are among what has grown."""
+    for i in range(system.n_states):
+        if system.population[i] and not system.infected[i] and _has_grown(w.gauges, i, lane):
+            return True
+    return False
+
+
+@kernel
+def _fastest(system: Record, g: Array, lane: int, row: int, before: int, infected: bool) -> float:
+    """The largest growth since the window before, in e-foldings, among the infected or the healthy."""
+    fastest = -np.inf
+    for i in range(system.n_states):
+        if system.population[i] and bool(system.infected[i]) == infected and g[before, i, lane] > 1e-200:
+            fastest = max(fastest, np.log(max(g[row, i, lane], 1e-300) / g[before, i, lane]))
+    return fastest
+
+
+@kernel
+def infection_gains(system: Record, g: Array, lane: int, row: int, before: int) -> bool:
+    """Whether the infected share is rising, which may yet turn the population's trend."""
+    healthy = _fastest(system, g, lane, row, before, False)
+    return _fastest(system, g, lane, row, before, True) > healthy + GAINING * abs(healthy)
+
+
+@kernel
+def lasting_trend(system: Record, run: Record, g: Array, lane: int) -> float:
+    """At the end of each window of a model without a scale: the rate at which the population grows, if that has
+    settled, or else zero."""
+    row, before = (HIGH, OLD_HIGH) if _fastest(system, g, lane, HIGH, OLD_HIGH, False) > 0.0 else (LOW, OLD_LOW)
+    change = _fastest(system, g, lane, row, before, False)
+    earlier, run.growth = run.growth, change / (run.window_end - run.window_start)
+    steady = abs(run.growth / earlier - 1.0) < SAME_RATE and abs(change) > LEAST_TREND
+    return run.growth if steady and not infection_gains(system, g, lane, row, before) else 0.0

@@ -1,0 +1,64 @@
+"""Keeping an infected class of fixed length accurate in a trough.
+
+Its equation adds who enters and subtracts who leaves, so the errors made at a peak stay in it for good, and swamp a
+deep trough. Whenever it has fallen tenfold, it is therefore summed afresh over those who are in it.
+"""
+
+import numpy as np
+
+from .._kernels import totals
+from .._kernels.jit import Record, inlined, kernel
+from .block import STRETCH, Block
+from .careful import PIECE, SLOPE, just_after, logged, past, slope_at
+from .scales import last_switch
+
+FALLEN = 0.1
+GAUSS = 0.5 / np.sqrt(3.0)  # the two nodes of Gauss's rule lie this share of a span from its middle
+
+
+@inlined
+def refresh(system: Record, b: Block, lane: int) -> None:
+    """Before a stretch."""
+    for k in range(system.n_summed):
+        law, crest = system.summed[k], b.detail.crests[lane, k]
+        value = b.trace[STRETCH, system.dependent[law], lane]
+        due = crest > 0.0 and value < FALLEN * crest and _sum(system, b, lane, law)
+        b.detail.crests[lane, k] = abs(b.trace[STRETCH, system.dependent[law], lane]) if due else max(crest, value)
+
+
+@kernel
+def _sum(system: Record, b: Block, lane: int, law: int) -> bool:
+    """False if it is too early for that."""
+    n, d, state, c = system.n_states, b.detail, b.detail.lanes[lane], b.detail.constants[lane]
+    now, decay, x = state.node * state.h, totals.decay(system, c, law), d.wide_scratch
+    if system.has_source[law] and now <= last_switch(system, c, np.inf):
+        return False
+    value = c[system.at_starts + law] * np.exp(-decay * now)
+    for lag in range(system.n_lags):
+        start = oldest = state.node - d.delays[lane, lag]
+        if start < 0.0:
+            return False
+        while start < state.node:
+            piece = logged(d, lane, start)
+            end = d.pieces[lane, piece, 1] if piece >= 0 else np.floor(start) + 1.0
+            for side in (-GAUSS, GAUSS):
+                position = start + (0.5 + side) * (end - start)
+                for tap in range(system.n_taps):
+                    x[system.tap_state[tap]] = past(system, d, b.ring, lane, tap, position, 0.0)
+                flow = totals.flow(system, c, law, lag, position * state.h, x, x)
+                if flow != 0.0:
+                    value -= 0.5 * (end - start) * state.h * flow * np.exp(decay * (position - oldest) * state.h)
+            start = end
+    if not (np.isfinite(value) and totals.is_exact(system, c, law)):
+        return True
+    b.trace[STRETCH, system.dependent[law], lane] = value
+    for i in range(n):
+        x[i] = b.trace[STRETCH, i, lane]
+    d.scratch[PIECE, 0] = np.inf
+    slope_at(system, d, b.ring, lane, float(state.node), just_after(d, lane, float(state.node)), x, d.scratch[SLOPE])
+    for i in range(n):
+        b.trace[STRETCH, n + i, lane] = d.scratch[SLOPE, i]
+    newest = b.ring[b.slot[0] & (len(b.ring) - 1)]
+    for k in range(2 * system.n_stored):
+        newest[k, lane] = b.trace[STRETCH, system.stored[k // 2] + n * (k % 2), lane]
+    return True

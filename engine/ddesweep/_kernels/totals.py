@@ -1,0 +1,138 @@
+"""The values of a model's laws (see `_model.laws`): at the start, and on a state at rest."""
+
+import numpy as np
+
+from .jit import Array, Record, call, inlined, kernel
+
+FITS = 1e-9  # a class whose excess is below this share of its size has none
+ACCURACY = 1e-13  # of each panel of an integral
+FEWEST_PANELS, MOST_PANELS = 16.0, 20_000
+NARROWEST = 1e-13  # of the whole range: a panel with a jump in it is accepted at this width
+
+
+def scratch_size(system: Record) -> int:
+    return int(2 * system.n_states + system.n_laws * (system.n_lags + 1))
+
+
+@inlined
+def weight(system: Record, c: Array, law: int, i: int) -> float:
+    slot = system.weight_slot[law, i]
+    return c[slot] if slot >= 0 else 0.0
+
+
+@inlined
+def decay(system: Record, c: Array, law: int) -> float:
+    return c[system.decay_slot[law]]
+
+
+@inlined
+def is_exact(system: Record, c: Array, law: int) -> bool:
+    return c[system.spread_slot[law]] == 0.0
+
+
+@kernel
+def flow(system: Record, c: Array, law: int, lag: int, time: float, state: Array, scratch: Array) -> float:
+    """g of this lag, or for lag -1 the source. The front of `scratch`, where `state` may be, is left alone."""
+    flows = scratch[2 * system.n_states :]
+    flows[law * (system.n_lags + 1) + lag + 1] = 0.0
+    call(system.flows, (time, state, c, flows))
+    return flows[law * (system.n_lags + 1) + lag + 1]
+
+
+@kernel
+def at_rest(system: Record, c: Array, law: int, state: Array, scratch: Array) -> float:
+    """The total of a law without decay, where the solution has long been at `state`."""
+    total = 0.0
+    for i in range(system.n_states):
+        total += weight(system, c, law, i) * state[i] if system.weight_slot[law, i] >= 0 else 0.0
+    for lag in range(system.n_lags if system.is_delayed[law] else 0):
+        total += c[system.at_lags + lag] * flow(system, c, law, lag, c[system.at_clock], state, scratch)
+    return total
+
+
+@kernel
+def fill_counters(system: Record, c: Array, at_totals: int, state: Array, scratch: Array) -> None:
+    """Give the counters of an equilibrium the values that their totals fix, or NaN."""
+    for i in range(system.n_states):
+        if system.counter[i]:
+            state[i] = 0.0
+    for law in range(system.n_constraints, system.n_laws):
+        if system.counter[system.dependent[law]]:
+            value = c[at_totals + law] - at_rest(system, c, law, state, scratch)
+            value = 0.0 if abs(value) <= FITS * abs(c[at_totals + law]) else value
+            state[system.dependent[law]] = value if is_exact(system, c, law) else np.nan
+    for i in range(system.n_states):
+        if system.counter[i] and not system.is_fixed[i]:
+            state[i] = np.nan
+
+
+@kernel
+def set_totals(system: Record, c: Array, begin: Array, scratch: Array) -> None:
+    """`at_starts` gets each law's value, sources included. `at_totals` gets that of a start that fits its classes."""
+    n = system.n_states
+    breaks, switches = begin[n : n + system.n_breaks], c[system.at_switches : system.at_frequencies]
+    last = 0.0
+    for time in switches:
+        last = time if last < time < np.inf else last
+    for law in range(system.n_laws):
+        total = size = 0.0
+        for i in range(n):
+            total += weight(system, c, law, i) * begin[i]
+            size += abs(weight(system, c, law, i) * begin[i])
+        for lag in range(-1 if system.has_source[law] else 0, system.n_lags if system.is_delayed[law] else 0):
+            length, rate = c[system.at_lags + lag] if lag >= 0 else last, decay(system, c, law)
+            if lag < 0:
+                part = _integral(system, c, law, lag, 0.0, last, switches, scratch)
+            elif system.history_varies or system.forced:
+                part = _integral(system, c, law, lag, -length, 0.0, breaks, scratch)
+            else:
+                part = _integrand(system, c, law, lag, -length, -length, scratch)
+                part *= (length if rate == 0.0 else np.expm1(rate * length) / rate) if part != 0.0 else 0.0
+            total, size = total + part, size + abs(part)
+        if system.is_class[law] and abs(total) <= FITS * size:
+            total = 0.0
+        c[system.at_starts + law] = c[system.at_totals + law] = total
+        if system.is_class[law] and (system.infected[system.dependent[law]] or total < 0.0):
+            c[system.at_totals + law] = 0.0
+
+
+@kernel
+def _integrand(system: Record, c: Array, law: int, lag: int, low: float, time: float, scratch: Array) -> float:
+    past = min(time, -1e-300)
+    call(system.history, (past, past, c, system.literals, scratch))
+    value = flow(system, c, law, lag, time, scratch, scratch)
+    if not np.isfinite(value) and _is_empty(scratch, system.n_states):  # 0/0, where nobody was yet
+        return 0.0
+    return value * np.exp(decay(system, c, law) * (time - low)) if value != 0.0 else 0.0
+
+
+@inlined
+def _is_empty(state: Array, n: int) -> bool:
+    empty = True
+    for i in range(n):
+        empty &= state[i] == 0.0
+    return empty
+
+
+@kernel
+def _integral(
+    system: Record, c: Array, law: int, lag: int, low: float, high: float, breaks: Array, scratch: Array
+) -> float:
+    """By Boole's rule, on panels that are halved until Simpson's agrees with it. None reaches over a break."""
+    total, size, left, width, narrowest = 0.0, 0.0, low, np.inf, NARROWEST * (high - low)
+    for _ in range(MOST_PANELS):
+        if not left < high:
+            return total
+        right = min(left + min(width, (high - low) / FEWEST_PANELS), high)
+        for time in breaks:
+            right = time if left < time < right else right
+        width, boole, fourth, gross = right - left, 0.0, 0.0, 0.0
+        for share, rule, difference in ((0.0, 7, 1), (0.25, 32, -4), (0.5, 12, 6), (0.75, 32, -4), (1.0, 7, 1)):
+            time = min(max(left + share * width, left + 0.1 * narrowest), right - 0.1 * narrowest)
+            value = width * _integrand(system, c, law, lag, low, time, scratch)
+            boole, fourth, gross = boole + rule * value / 90.0, fourth + difference * value, gross + 0.2 * abs(value)
+        if abs(fourth) > np.sqrt(ACCURACY) * 0.1 * gross + ACCURACY * size and width > narrowest:
+            width *= 0.5
+        else:
+            total, size, left, width = total + boole, size + gross, right, 2.0 * max(width, narrowest)
+    return np.nan

@@ -1,0 +1,144 @@
+"""The cause behind each remark of a result, and the cure, as far as they apply to the model at hand."""
+
+from .._labels import RegionRemark, Remark
+from .._model.laws import holds_people, laws, trials
+from .._model.model import Model
+from .._model.steady import has_no_scale, renews
+from .._model.structure import structure
+from .._model.terms import by_lag
+
+PROPORTIONS = "To see whether infection persists in it, write the model in proportions of the population."
+GROWING = f"growing: the whole population grows without bound. {PROPORTIONS}"
+EXTINCT = f"extinct: the whole population dies out, healthy and infected alike. {PROPORTIONS}"
+ELSEWHERE = (
+    "where the run does not reach the stable equilibrium of their `region`: it keeps moving or diverges, since its "
+    "history is outside that equilibrium's basin. A history close to X_eq shows the equilibrium."
+)
+NEVER_AT_REST = "undecided at t_end, with no equilibrium to come to: a state may be growing without bound, which X_final would show."
+
+
+def classes(model: Model) -> list[str]:
+    """The names of the classes of fixed length."""
+    form = model._symbolic
+    return [model.states[law.dependent] for law in laws(form) if holds_people(form, law)]
+
+
+def misfit(names: list[str]) -> str:
+    name = names[0] if len(names) == 1 else "X"
+    return (
+        f"the start does not fit the fixed period spent in {' or '.join(names)}. {name}(0) must equal those who entered "
+        "during the history and have yet to leave: any more never leave, and any fewer make it negative. "
+        f"Set {name} under [initial] to that number, or let first cases leave by a term such as "
+        f"`- ({name}0/D if t < D else 0)`."
+    )
+
+
+def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
+    """`longest` is the latest t_end of the points that ran out of time."""
+    if remark == Remark.START_DOES_NOT_FIT:
+        return f"where {misfit(classes(model) or ['a class'])}"
+    if remark == Remark.WORK_LIMIT and structure(model._symbolic).core_order < 4:
+        return (
+            "undecided: no step within the limit of work met the tolerance. A condition, abs, min or max on a state "
+            "lowers the order of the method: raise simulation.tolerance, or smooth it."
+        )
+    return {
+        Remark.OUT_OF_TIME: (
+            "undecided: t_end came before the run had settled, as it does near a boundary or where rates are slow. "
+            f"Raise simulation.t_end above {longest:g}."
+        ),
+        Remark.WORK_LIMIT: (
+            "undecided: no step within the limit of work met the tolerance, as where the fastest rate is far above the "
+            "slowest. Raise simulation.tolerance, or lower t_end."
+        ),
+        Remark.UNDERFLOW: "undecided: a state fell below 1e-250 and came back. Write the model in its logarithm.",
+        Remark.NO_VALUE: (
+            "undecided: the run reached a state at which an equation has no value, such as 0/0, or the logarithm, root "
+            "or power of a negative number."
+        ),
+        Remark.NO_INFECTION: (
+            "disease_free only because the history has no infection. That says nothing of whether one could invade: "
+            "read `region`, or add an infective to the history."
+        ),
+        Remark.ON_UNSTABLE_EQUILIBRIUM: (
+            "at rest on an unstable equilibrium, because the history starts exactly on it or lacks what would grow. "
+            "Any disturbance would leave it: move the history a little."
+        ),
+        Remark.CONTRADICTION: (
+            "with a contradiction: the run came to rest, but no stable equilibrium is there. It may be held at a switch, "
+            "at 0/0, or by an exact symmetry of the history. Look at one with `simulate`."
+        ),
+    }[remark]
+
+
+def on_region(model: Model, remark: RegionRemark) -> str:
+    form = model._symbolic
+    if remark == RegionRemark.NO_EQUILIBRIUM and has_no_scale(form):
+        return f"nothing sets the size of the population, so it grows or dies out as a whole. {PROPORTIONS}"
+    if remark == RegionRemark.ZERO_ROOT and form.infected and not renews(form):
+        return (
+            "a root is zero. Without births or loss of immunity, the population may rest anywhere on a line of "
+            "disease-free equilibria. Read `behaviour` and X_final, or add births and deaths, however slow."
+        )
+    if remark == RegionRemark.START_DOES_NOT_FIT:
+        return (
+            f"{misfit(classes(model) or ['a class'])} Equilibria leave out a shortfall, and infected who never leave."
+        )
+    return {
+        RegionRemark.NONE: "the file does not record why. Run it again to see.",
+        RegionRemark.DEPENDS_ON_TIME: "the equations depend on t, so equilibria say nothing. Read `behaviour`.",
+        RegionRemark.MARGINAL: "a root lies on the imaginary axis, as on a Hopf boundary or at a centre.",
+        RegionRemark.ZERO_ROOT: (
+            "a root is zero. The point is on a boundary, as at R0 = 1 exactly, or the equilibria form a line, as when "
+            "a rate is zero. `behaviour` does not depend on this."
+        ),
+        RegionRemark.NO_EQUILIBRIUM: (
+            "no equilibrium without negative states was found. A state may grow without bound; if there is one, "
+            "[[guesses]] in the model can lead to it."
+        ),
+        RegionRemark.NO_ENDEMIC_EQUILIBRIUM: (
+            "R0 is above 1, but no endemic equilibrium was found. Infection may grow without bound or end with its "
+            "hosts, which `behaviour` shows; if there is one, [[guesses]] in the model can lead to it."
+        ),
+        RegionRemark.TOO_MANY: "there are more than 16 equilibria, and only 16 are listed.",
+        RegionRemark.UNRESOLVED: (
+            "the roots could not be found: a slope is not finite at an equilibrium, or a delay is very long beside the "
+            "fastest rate."
+        ),
+        RegionRemark.INEXACT_TOTAL: (
+            "the flows balance at rest, but a term reads states at unlike delays. So the equilibria form a line, and no "
+            "conserved total picks one. Read `behaviour`."
+        ),
+        RegionRemark.CONTRADICTION: (
+            "a contradiction. Either the run came to rest where no equilibrium is stable, or F V^-1 is above 1 at a "
+            "stable disease-free equilibrium, in which case R0 is left out."
+        ),
+    }[remark]
+
+
+def on_negative(model: Model) -> str:
+    form, start = model._symbolic, "went_negative: a population fell below zero."
+    fixed = {law.dependent for law in laws(form) if holds_people(form, law)}
+    drained = [
+        name
+        for i, (name, rate) in enumerate(zip(model.states, form.rates, strict=True))
+        for lags, part in by_lag(rate, form.lag_of).items()
+        if i not in fixed and lags - {-1} and (trials(form).measure(part, {form.states[i]: 0.0})[0] < 0).any()
+    ]
+    if drained:
+        return (
+            f"{start} A delayed term takes from {', '.join(dict.fromkeys(drained))} people who may have left already. "
+            "If the paper means that, the model does not keep its states positive."
+        )
+    if fixed:
+        return (
+            f"{start} Check that the start of {', '.join(classes(model))} fits the history, and that none is negative."
+        )
+    return f"{start} The history is negative, or a term takes from a state even when that is empty."
+
+
+def on_infeasible(solved: str | None) -> str:
+    lacking = "a delay is negative there, or a coefficient or the history has no finite value"
+    if solved:
+        return f"infeasible: no value of {solved} gives that R0, or {lacking}. Narrow the axis, or choose another solve_for."
+    return f"infeasible: {lacking}."

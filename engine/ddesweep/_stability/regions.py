@@ -1,0 +1,69 @@
+"""From a point's equilibria and its R0 to its region, and the cause wherever that is not determined."""
+
+import numpy as np
+
+from .._kernels.jit import Array, Record
+from .._labels import Region, RegionRemark
+from .batch import Equilibria, Points
+from .branches import ABSENT, REAL, STATUS, TOO_MANY
+from .roots import CERTAIN, MARGINAL, SINGULAR, UNRESOLVED
+
+ABOVE_ONE = 1 + 1e-6
+
+
+def stable(found: Equilibria) -> Array:
+    return np.asarray((found.tables[:, :, STATUS] == CERTAIN) & (found.tables[:, :, REAL] < 0))
+
+
+def is_endemic(system: Record, found: Equilibria) -> Array:
+    return np.asarray(found.tables[:, :, np.flatnonzero(system.infected)].sum(axis=2) > 0)
+
+
+def R0_is_contradicted(points: Points, found: Equilibria) -> Array:
+    """The reverse, R0 < 1 with an odd number of real roots on the right, cannot pass the test of V's pivots."""
+    return np.asarray((points.R0 > ABOVE_ONE) & stable(found)[:, 0])
+
+
+def excesses(system: Record, constants: Array) -> tuple[Array, Array]:
+    """For each point and law: by how much the start does not fit that class, and whether the class has no deaths."""
+    laws = np.arange(system.n_laws)
+    return constants[:, system.at_starts + laws] * system.is_class[laws], constants[:, system.decay_slot[laws]] == 0
+
+
+def misfits(system: Record, constants: Array) -> Array:
+    """The points with an excess that never dies out."""
+    excess, lasting = excesses(system, constants)
+    return np.asarray(((np.abs(excess) > 0) & lasting).any(axis=1))
+
+
+def regions(system: Record, points: Points, found: Equilibria) -> tuple[Array, Array]:
+    """The codes of `Region` and of `RegionRemark`."""
+    status, attracts, endemic = found.tables[:, :, STATUS], stable(found), is_endemic(system, found)
+    nothing = ~np.isfinite(status).any(axis=1) | (np.nan_to_num(status, nan=ABSENT) == ABSENT).all(axis=1)
+    doubts = {
+        RegionRemark.DEPENDS_ON_TIME: np.full(len(status), bool(system.forced)),
+        RegionRemark.INEXACT_TOTAL: (points.constants[:, system.spread_slot[: system.n_constraints]] != 0).any(axis=1),
+        RegionRemark.NO_EQUILIBRIUM: (nothing & bool(system.epidemic)) | bool(system.no_scale),
+        RegionRemark.TOO_MANY: (status == TOO_MANY).any(axis=1),
+        RegionRemark.UNRESOLVED: (status == UNRESOLVED).any(axis=1),
+        RegionRemark.ZERO_ROOT: (status == SINGULAR).any(axis=1),
+        RegionRemark.MARGINAL: (status == MARGINAL).any(axis=1),
+        RegionRemark.CONTRADICTION: R0_is_contradicted(points, found),
+        # Infection can invade, and has neither an equilibrium to go to nor an end in one without hosts.
+        RegionRemark.NO_ENDEMIC_EQUILIBRIUM: (points.R0 > 1) & ~endemic.any(axis=1) & ~attracts.any(axis=1),
+    }
+    cases = {
+        Region.INFEASIBLE: ~points.feasible,
+        Region.UNDETERMINED: np.any(list(doubts.values()), axis=0),
+        Region.MULTISTABLE: attracts.sum(axis=1) > 1,
+        Region.UNSTABLE: ~attracts.any(axis=1),
+        Region.ENDEMIC: (attracts & endemic).any(axis=1),
+    }
+    remarks = {RegionRemark.NONE: ~points.feasible} | doubts
+    remarks |= {RegionRemark.START_DOES_NOT_FIT: misfits(system, points.constants)}
+    only = Region.DISEASE_FREE if system.epidemic else Region.STEADY
+    return _first(cases, only), _first(remarks, RegionRemark.NONE)
+
+
+def _first(cases: dict, otherwise: int) -> Array:
+    return np.select(list(cases.values()), [int(label) for label in cases], int(otherwise)).astype(np.int8)
