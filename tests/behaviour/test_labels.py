@@ -124,7 +124,7 @@ def test_screening_converges_or_blows_up_by_its_history():
     assert (far.went_negative == 1).all()
     assert far.I1_max[1].isnull()
     assert "2 points went_negative" in summary(far)
-    assert "1 point with a `behaviour` other than their `region`" in summary(far)
+    assert "1 point where the run does not reach the stable equilibrium" in summary(far)
     near = sweep("screening", {"tau": [1.82, 1.9]}, history={"S": 191, "I1": 31, "I2": 405, "A": 17})
     assert list(names(near.behaviour)) == ["endemic", "diverged"]
     assert near.went_negative[0] == 0
@@ -192,7 +192,7 @@ def test_a_population_that_dies_out_is_not_endemic():
     """Past beta = 1.5 hosts and infection vanish together, towards a point where the incidence is 0/0."""
     equations = {"S": "0.5*S*(1 - (S + I)/100) - f", "I": "f - I"}
     result = sweep(epidemic(equations, {"beta": 2}, {"S": 99, "I": 1}, "beta*S*I/(S + I)"), {"beta": [1.2, 2, 3]})
-    assert list(names(result.behaviour)) == ["endemic", "disease_free", "disease_free"]
+    assert list(names(result.behaviour)) == ["endemic", "extinct", "extinct"]
     assert names(result.region)[0] == "endemic"
     np.testing.assert_allclose(result.I_mean, [10, 0, 0])
 
@@ -208,7 +208,12 @@ def test_relaxation_oscillations_at_default_settings():
     assert result.cycle_period == pytest.approx(19.07837, rel=1e-6)
 
 
-def test_a_switch_that_recurs_needs_only_a_looser_tolerance():
+def test_a_switch_that_recurs():
     """Between switches x relaxes towards 1 or -1, which gives the amplitude."""
-    result = point(Model({"x": "(1 if sin(2*pi*t) > 0 else -1) - x"}, {}, {"x": 0}), tolerance=1e-3)
-    assert [result.cycle_period, result.x_max] == pytest.approx([1, np.tanh(0.25)], rel=3e-3)
+    result = point(Model({"x": "(1 if sin(2*pi*t) > 0 else -1) - x"}, {}, {"x": 0}))
+    assert [result.cycle_period, result.x_max] == pytest.approx([1, np.tanh(0.25)], rel=3e-6)
+
+
+def test_a_symmetric_history_is_held_on_a_saddle():
+    result = point(Model({"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 2*x)"}, {}, {"x": 0.125, "y": 0.125}))
+    assert (names(result.remark), result.x_mean) == ("on_unstable_equilibrium", pytest.approx(1 / 3))

@@ -66,7 +66,7 @@ def test_order_four_with_switches_that_share_no_step_with_the_delay():
 
 
 def test_campaigns_that_end_an_infection():
-    result = sweep(corpus("pulse_campaigns"), {"T": [0.5, 1, 2, 3]})
+    result = sweep(corpus("pulse_campaigns"), {"T": [0.2, 0.5, 1, 1.5]})
     assert set(names(result.behaviour)) == {"disease_free"}
     for T in result["T"].values:  # S just before a campaign, from the two linear equations
         rate = 0.02 + np.log(2) / 0.02

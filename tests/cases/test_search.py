@@ -6,13 +6,15 @@ from scipy.optimize import fsolve
 
 from ddesweep import Model, analyze, plot, sweep
 from ddesweep._results.summary import summary
+from ddesweep._stability import batch, branches
 from helpers import boundaries, corpus, names
 
 
 def test_a_backward_bifurcation_by_reinfection():
     result = analyze("tuberculosis", {"p": 0.8, "bc": 5.74})
     assert names(result.region) == "multistable"
-    np.testing.assert_allclose(result.I_eq, [0, 1842.3336465, 110.7103539], rtol=1e-9)
+    np.testing.assert_allclose(np.sort(result.I_eq), [0, 110.7103539, 1842.3336465], rtol=1e-9)
+    np.testing.assert_allclose(result.I_eq[result.root_real < 0], [0, 1842.3336465], rtol=1e-9)
 
 
 @pytest.mark.parametrize(("p", "fold"), [(0.8, 0.5934870800), (0.4, 0.8842430894)])
@@ -36,7 +38,9 @@ def test_a_stable_state_of_a_small_network():
 
 def test_the_search_takes_in_where_a_run_comes_to_rest():
     """The run is carried to a narrow well by its history, which the search sees nothing of."""
-    model = Model({"x": "-x/1000 + 2*exp(-(x - 777)^2) + 776*u(t - 1)^2", "u": "-u"}, {}, {"x": 0, "u": 1}, initial={"u": 0})
+    model = Model(
+        {"x": "-x/1000 + 2*exp(-(x - 777)^2) + 778*u(t - 1)^2", "u": "-u"}, {}, {"x": 0, "u": 1}, initial={"u": 0}
+    )
     assert names(analyze(model).region) == "steady"
     result = sweep(model, {})
     well = fsolve(lambda x: 2 * np.exp(-((x - 777) ** 2)) - x / 1000, 778)[0]
@@ -44,17 +48,33 @@ def test_the_search_takes_in_where_a_run_comes_to_rest():
     assert result.x_eq.max() == pytest.approx(well)
 
 
-def test_a_rest_on_no_equilibrium_is_reported_as_a_contradiction():
-    """The rate of x is zero but for a term that has decayed to nothing, yet only x = 0 is listed as stable."""
-    model = Model({"x": "(1 - x)*1e-18 if x > 0.5 else -x", "y": "-y + x"}, {}, {"x": 0.7, "y": 0})
-    result = sweep(model, {})
-    assert names(result.behaviour) == "undecided" or "contradiction" in summary(result) or names(result.region) == "undetermined"
+def test_contradictions_are_reported(monkeypatch):
+    """Neither is known to arise, so the roots are falsified."""
+    honest = batch.equilibria
+
+    def reversed_roots(*arguments):
+        found = honest(*arguments)
+        found.tables[:, :, branches.REAL] *= -1
+        return found
+
+    monkeypatch.setattr(batch, "equilibria", reversed_roots)
+    result = sweep("sirs_immunity", {"beta": [0.5, 3]}, {"tau": 1})
+    assert set(names(result.region)) == {"undetermined"}
+    assert set(names(result.region_remark)) == {"contradiction"}
+    assert "disease_free" not in names(result.behaviour)
+    assert list(result.reproduction_number.isnull()) == [False, True]
+    assert "contradiction" in summary(result)
 
 
 def test_rounding_makes_no_equilibria():
     result = analyze(Model({"p": "sin(p(t - pi) - p - pi)/3 - eps*sin(p)"}, {"eps": 0.08}, {"p": 0.5}))
     assert np.abs(np.sin(result.p_eq)).max() < 1e-9
     assert np.abs(result.p_eq).max() < 1e5
+
+
+def test_a_pole_is_no_equilibrium():
+    model = Model({"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "x*y/(1 + x) - 0.4*y"}, {}, {"x": 0.5, "y": 0.3})
+    np.testing.assert_allclose(np.sort(analyze(model).x_eq), [0, 2 / 3, 4])
 
 
 def test_a_coefficient_without_a_value_is_infeasible():

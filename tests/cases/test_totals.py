@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from ddesweep import Model, analyze, simulate, sweep
 from ddesweep._results.summary import summary
-from helpers import boundaries, corpus, epidemic, names
+from helpers import corpus, epidemic, names
 from oracles import renewal_seir
 
 
@@ -49,8 +49,10 @@ def test_l1_with_a_conserved_total_gives_the_size_of_the_cycle():
     """Just past the Hopf point the amplitude along the unit eigenvector is sqrt(-Re(root)/(omega l1))."""
     result = sweep(corpus("closed_sirs"), {"omega": [27, 27.35]}, simulation={"t_end": 4e5})
     hopf, cycle = result.isel(branch=1, crossing=0), result.isel(omega=1, branch=1)
-    amplitude = np.linalg.norm([(cycle[f"{x}_max"] - cycle[f"{x}_min"]) / 4 for x in "SIR"])
-    assert amplitude == pytest.approx(np.sqrt(-cycle.root_real / hopf.boundary_omega / hopf.boundary_l1), rel=0.02)
+    amplitude = np.linalg.norm([(cycle[f"{x}_max"] - cycle[f"{x}_min"]).item() / 4 for x in "SIR"])
+    assert amplitude == pytest.approx(
+        np.sqrt(-cycle.root_real / hopf.boundary_omega / hopf.boundary_l1).item(), rel=0.02
+    )
 
 
 def test_a_total_with_a_yield():
@@ -91,7 +93,7 @@ def test_troughs_far_below_rounding():
     assert expected.min() < 1e-140
     np.testing.assert_allclose(np.log(infected[1:]), np.log(expected[1:]), atol=0.5)
     result = sweep(corpus("fixed_periods"), {}, {"beta": 2})
-    assert names(result.behaviour) in ("endemic", "periodic", "undecided")
+    assert names(result.behaviour) == names(result.region) == "endemic"
     assert result.went_negative == 0
     assert "survival" not in summary(result)
 

@@ -262,8 +262,8 @@ def test_a_transcritical_point_brings_no_folds(model, ends, value):
 
 def test_declared_infections_are_held_to_the_equation():
     arguments = ({"S": "1 - S - 3*S*I", "I": "3*S*I - I"}, {}, {"S": 1, "I": 0.1})
-    stale = Model(*arguments, epidemic={"infected": ["I"], "new_infections": {"I": "6*S*I"}})
-    assert analyze(stale).reproduction_number == pytest.approx(3)
+    with pytest.raises(InputError, match="does not hold this term"):
+        Model(*arguments, epidemic={"infected": ["I"], "new_infections": {"I": "6*S*I"}})
     with pytest.raises(InputError, match="the infected infect others"):
         Model(*arguments, epidemic={"infected": ["I"], "new_infections": {"I": "3*S"}})
 

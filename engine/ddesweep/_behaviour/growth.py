@@ -65,7 +65,7 @@ def is_of_population(system: Record, w: Watch, lane: int) -> bool:
     """Whether healthy people are among what has grown."""
     for i in range(system.n_states):
         if system.population[i] and not system.infected[i] and _has_grown(w.gauges, i, lane):
-            return True
+            return bool(system.breeds)
     return False
 
 

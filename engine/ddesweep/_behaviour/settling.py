@@ -128,6 +128,17 @@ def _closing_in(w: Watch, lane: int, state: Array, near: float, shrunk: float) -
 
 
 @kernel
+def _is_held(w: Watch, lane: int, state: Array) -> bool:
+    """On an unstable equilibrium, as by an exact symmetry, and not merely in a trough beside it."""
+    g = w.gauges
+    for i in range(g.shape[1]):
+        away = max(abs(g[LOW, i, lane] - state[i]), abs(g[HIGH, i, lane] - state[i]))
+        if g[JUDGED, i, lane] and not away <= 10.0 * ROUNDING * abs(state[i]):
+            return False
+    return True
+
+
+@kernel
 def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
     """If the run has come to rest, label it."""
     run, measures, state, near = w.runs[lane], w.measures[lane, CURRENT], w.scratch[0], NEAR_AT_END if last else NEAR
@@ -151,6 +162,10 @@ def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
         if same(t.x, w.equilibrium[lane], system.n_states) and (
             run.root_status == roots.CERTAIN or run.root.real > ARRIVED / run.h
         ):
+            if last and run.root.real > 0.0 and _is_held(w, lane, state):
+                _label(system, w, t, lane, state, True, ARRIVED)
+                w.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
+                return True
             return False  # the roots have had their say: this is a deep trough, or a slow passage
     for i in range(system.n_states):
         if not is_not_growing(w, i, lane):
@@ -205,7 +220,7 @@ def _label(system: Record, w: Watch, t: Tools, lane: int, state: Array, exact: b
             lived |= w.gauges[PEAK, i, lane] > 0.0
             lives |= state[i] != 0.0 if exact else abs(state[i]) > gone * w.gauges[PEAK, i, lane]
         absent |= exact and not t.spectrum.active[i]
-    if system.renews and lived and not lives and verdict.label == Behaviour.DISEASE_FREE.value:
+    if system.breeds and lived and not lives and verdict.label == Behaviour.DISEASE_FREE.value:
         label_extinct(system, w, lane)
     if absent:  # stable among the states that are present, but perhaps not against the others
         fill(t.spectrum.active, True)

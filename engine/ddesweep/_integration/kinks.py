@@ -14,7 +14,8 @@ from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Detail
 HIGHEST_ORDER = 3
 HORIZON = 2.0**40  # steps; no run gets this far
 SEARCH_SPAN = 4096.0  # steps
-MOST_CUTS = 128  # of a pulse
+SHORT_PULSE = 1.5  # first steps
+CUTS, MOST_CUTS = 3, 128  # of such a pulse: for each part of the first step, and in all
 
 
 @kernel
@@ -71,7 +72,7 @@ def plan(system: Record, d: Detail, lane: int, jumps: bool, breaks: Array) -> No
 @inlined
 def is_due(state: Record) -> bool:
     """Whether `look_ahead` must come before the next stretch."""
-    return state.searched < state.node + STRETCH + 2 + min(state.parts, MOST_CUTS)
+    return state.searched < state.node + STRETCH + 2 + min(SHORT_PULSE * state.parts, MOST_CUTS)
 
 
 @kernel
@@ -94,8 +95,9 @@ def look_ahead(system: Record, d: Detail, lane: int) -> None:
 @kernel
 def _cut(d: Detail, lane: int, start: float, end: float) -> None:
     """A pulse that is shorter than the step must be refined with the step, or its error would never show."""
-    cuts = min(d.lanes[lane].parts, MOST_CUTS)
-    if 1e6 * (d.lanes[lane].tolerance + 1e-14 * end) < end - start < cuts:
+    state = d.lanes[lane]
+    cuts = min(CUTS * state.parts, MOST_CUTS)
+    if 1e4 * (state.tolerance + 1e-14 * end) < end - start < min(SHORT_PULSE * state.parts, cuts):
         for k in range(1, cuts):
             _split(d, lane, start + (end - start) * k / cuts, MAX_KINKS // 2)
 

@@ -12,7 +12,7 @@ import numpy as np
 from .._model.algebra import TIME
 from .._model.laws import holds_people, laws
 from .._model.lowering import MAX_DELAYED_TERMS
-from .._model.steady import has_no_scale, has_reproduction_number, renews, steady
+from .._model.steady import breeds, has_no_scale, has_reproduction_number, steady
 from .._model.structure import structure
 from .._model.symbolic import MAX_GUESSES, MAX_STATES, Symbolic
 from . import codegen
@@ -26,7 +26,7 @@ _COUNTS = (
     *("laws", "constraints", "summed"),
 )
 _FLAGS = (
-    *("epidemic", "has_R0", "simple_disease_free", "renews", "no_scale", "linear"),
+    *("epidemic", "has_R0", "simple_disease_free", "breeds", "no_scale", "linear"),
     *("timed", "forced", "drifts", "history_varies"),  # timed: t appears at all. See `Structure` for the next two.
 )
 _OF_STATES = (
@@ -129,7 +129,7 @@ def _compile(form: Symbolic) -> Record:
         system[name] = getattr(facts, name)
     system["epidemic"] = bool(form.infected)
     system["has_R0"] = has_reproduction_number(form)
-    system["renews"], system["no_scale"] = renews(form), has_no_scale(form)
+    system["breeds"], system["no_scale"] = breeds(form), has_no_scale(form)
     system["timed"] = any(TIME in rate.free_symbols for rate in form.rates)
     system["history_varies"] = any(TIME in expression.free_symbols for expression in form.history)
     system["simple_disease_free"] = rest.is_linear_without_infection

@@ -84,18 +84,45 @@ def pools(form: Symbolic) -> tuple[Weights, ...]:
     if not form.infected or not healthy:
         return ()
     # The slope along a direction that is drawn at random stands for all slopes.
-    direction = {form.states[i]: trials(form).size(form.states[i]) * sp.Symbol(f"direction{i}") for i in healthy}
-    slopes = [sp.Add(*(step * derivative(rate, x) for x, step in direction.items())) for rate in form.rates]
-    found = _null_weights(form, slopes, [*form.infected, *healthy])
-    return tuple(weights for i, weights in found if i in healthy and weights.keys() & set(form.infected))
+    steps = {x: trials(form).size(x) * sp.Symbol(f"towards_{x}") for x, i in form.state_of.items() if i in healthy}
+
+    def found(left_out: set[int]) -> tuple[Weights, ...]:
+        moved = [x for x in steps if form.lag_of[x] not in left_out]
+        slopes = [sp.Add(*(steps[x] * derivative(rate, x) for x in moved)) for rate in form.rates]
+        sums = _null_weights(form, slopes, [*form.infected, *healthy])
+        return tuple(weights for i, weights in sums if i in healthy and weights.keys() & set(form.infected))
+
+    # Those who leave after a fixed period go by a delayed incidence, whose lag is then no part of the balance.
+    lags = {form.lag_of[x] for x in steps} - {-1}
+    choices = [set(), *({lag} for lag in sorted(lags)), *([lags] if len(lags) > 1 else [])]
+    return max(map(found, choices), key=lambda sums: sum(map(len, sums)))
+
+
+def _separated(form: Symbolic, rate: sp.Expr) -> dict[Lags, sp.Expr]:
+    """`by_lag`, also where lags are mixed in the spelling only, as over a common denominator."""
+    groups, tried = by_lag(rate, form.lag_of), trials(form)
+    mixed = sp.Add(*(part for lags, part in groups.items() if len(lags) > 1))
+    if mixed == 0:
+        return groups
+    used = [x for x in form.lag_of if x in mixed.free_symbols]
+    plain = {x: sp.S.Zero if form.state_of[x] in form.infected else sp.Rational(0.75 * tried.size(x)) for x in used}
+    level, alone = mixed.xreplace(plain), {}
+    for j in sorted({form.lag_of[x] for x in used}):
+        alone[frozenset([j])] = mixed.xreplace({x: y for x, y in plain.items() if form.lag_of[x] != j}) - level
+    if not _cancel(tried, [*alone.values(), level, -mixed]):
+        return groups
+    result = {lags: part for lags, part in groups.items() if len(lags) < 2}
+    return result | {lags: result.get(lags, 0) + part for lags, part in (alone | {frozenset(): level}).items()}
 
 
 def _flows(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:
     """g_j, with -1 for no delay. Each is moved to the time at which its states had the values that it reads."""
     flows: dict[int, sp.Expr] = {}
-    for lags, part in by_lag(rate, form.lag_of).items():
+    for lags, part in _separated(form, rate).items():
         j = -1
-        if lags:  # where lags are mixed, by a rule that picks alike in a term and in its delayed copy
+        if (
+            part.free_symbols & form.lag_of.keys()
+        ):  # where lags are mixed, by a rule that picks alike in a term and in its delayed copy
             j = form.lag_of[
                 min(part.free_symbols & form.lag_of.keys(), key=lambda x: (form.state_of[x], form.lag_of[x]))
             ]
@@ -108,7 +135,7 @@ def _law(form: Symbolic, dependent: int, weights: Weights, rates: Sequence[sp.Ex
     tried, terms = trials(form), dict[Lags, list[sp.Expr]]()
     if not _cancel(tried, [w * rates[i] for i, w in weights.items()]):
         for i, w in weights.items():
-            for lags, part in by_lag(rates[i], form.lag_of).items():
+            for lags, part in _separated(form, rates[i]).items():
                 terms.setdefault(lags, []).append(w * part)
     groups = {lags: sp.Add(*group) for lags, group in terms.items() if not _cancel(tried, group)}
     lengths = [[form.lags[j] if j >= 0 else sp.S.Zero for j in sorted(lags)] for lags in groups]

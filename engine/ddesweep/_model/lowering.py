@@ -26,12 +26,12 @@ _LARGEST_EXACT_INTEGER = 10**6
 FUNCTIONS = (*ELEMENTARY, "sqrt", "abs", "min", "max")
 RESERVED = (*FUNCTIONS, "t", "pi", "if", "else")
 _SPELT_OUT = {
-    "ln": "log(x)",
-    "log10": "log(x)/log(10)",
-    "log2": "log(x)/log(2)",
-    "pow": "x^n",
-    "sign": "(1 if x > 0 else -1 if x < 0 else 0)",
-    "heaviside": "(1 if x > 0 else 0)",
+    "ln": "the natural logarithm is log",
+    "log10": "write log(x)/log(10)",
+    "log2": "write log(x)/log(2)",
+    "pow": "write x^n",
+    "sign": "write (1 if x > 0 else -1 if x < 0 else 0)",
+    "heaviside": "write (1 if x > 0 else 0)",
 }
 _CONDITIONS = ("compare", "and", "or")
 
@@ -245,7 +245,7 @@ class _Lowering(NamedTuple):
         if name.lower() in FUNCTIONS:
             return f"did you mean '{name.lower()}'?"
         if name.lower() in _SPELT_OUT:
-            return f"write it as {_SPELT_OUT[name.lower()]}"
+            return _SPELT_OUT[name.lower()]
         if meant := nearest(name, [*self.scope.states, *self.scope.definitions]):
             return f"did you mean '{meant}'?"
         return f"the functions are {', '.join(FUNCTIONS)}"

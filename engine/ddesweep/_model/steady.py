@@ -10,7 +10,8 @@ from .algebra import Select, Zero, derivative
 from .laws import Law, laws, trials
 from .structure import structure, without_source
 from .symbolic import Symbolic
-from .trials import is_zero
+from .terms import expanded
+from .trials import ROUNDING, is_zero
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,21 @@ def has_no_scale(form: Symbolic) -> bool:
         (once, bound), (twice, _) = tried.measure(rate), tried.measure(rate, doubled)
         if not is_zero(twice - 2 * once, 4 * bound):
             return False
-    return renews(form)
+    return breeds(form)
 
 
 @functools.lru_cache(maxsize=64)
-def renews(form: Symbolic) -> bool:
-    """Whether the healthy population has births or another inflow of its own."""
+def breeds(form: Symbolic) -> bool:
+    """Whether the healthy can multiply, so that the population might grow or die out as a whole."""
     absent = {x: 0.0 for x, i in form.state_of.items() if i in form.infected}
-    rates = [form.rates[i] for i in structure(form).population if i not in form.infected]
-    measures = [trials(form).measure(rate, absent) for rate in rates]
-    return any((values > 1e-9 * bounds).any() for values, bounds in measures)
+    for i in set(structure(form).population) - set(form.infected):
+        terms = expanded(form.rates[i], form.lag_of.keys())
+        values, bounds = trials(form).measure(
+            sp.Add(*(t for t in terms if t.free_symbols & form.lag_of.keys())), absent
+        )
+        if (values > ROUNDING * bounds).any():
+            return True
+    return False
 
 
 def jacobian(expressions: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> dict[tuple[int, int], sp.Expr]:

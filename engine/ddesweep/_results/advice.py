@@ -1,9 +1,9 @@
 """The cause behind each remark of a result, and the cure, as far as they apply to the model at hand."""
 
 from .._labels import RegionRemark, Remark
-from .._model.laws import holds_people, laws, trials
+from .._model.laws import holds_people, laws, pools, trials
 from .._model.model import Model
-from .._model.steady import has_no_scale, renews
+from .._model.steady import has_no_scale
 from .._model.structure import structure
 from .._model.terms import by_lag
 
@@ -71,11 +71,18 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
     }[remark]
 
 
+def _is_final(model: Model) -> bool:
+    """Whether nothing ever refills the susceptibles."""
+    form = model._symbolic
+    susceptible = {i for pool in pools(form) for i in pool} - set(form.infected)
+    return any(not (trials(form).measure(form.rates[i])[0] > 0).any() for i in susceptible)
+
+
 def on_region(model: Model, remark: RegionRemark) -> str:
     form = model._symbolic
     if remark == RegionRemark.NO_EQUILIBRIUM and has_no_scale(form):
         return f"nothing sets the size of the population, so it grows or dies out as a whole. {PROPORTIONS}"
-    if remark == RegionRemark.ZERO_ROOT and form.infected and not renews(form):
+    if remark == RegionRemark.ZERO_ROOT and _is_final(model):
         return (
             "a root is zero. Without births or loss of immunity, the population may rest anywhere on a line of "
             "disease-free equilibria. Read `behaviour` and X_final, or add births and deaths, however slow."

@@ -13,6 +13,7 @@ from .._errors import InputError, located
 from .._kernels.jit import Array
 from .._labels import MISSING, Behaviour, BoundaryKind, Region, RegionRemark, Remark
 from .._model.model import Model, to_text
+from .._model.steady import breeds
 from .._sweep import worker
 from .._sweep.packing import Fields
 from .._sweep.plan import R0, SAMPLE, Plan
@@ -97,6 +98,11 @@ def coordinates(plan: Plan) -> dict[str, Attributes]:
     }
 
 
+def _behaviours(model: Model) -> list[str]:
+    """The labels for a whole population are listed only where they can occur."""
+    return [label.name.lower() for label in Behaviour if label < Behaviour.GROWING or breeds(model._symbolic)]
+
+
 def variables(plan: Plan) -> list[Variable]:
     model, result = plan.model, []
 
@@ -109,7 +115,7 @@ def variables(plan: Plan) -> list[Variable]:
     def plain(name: str, attributes: Attributes, extra: tuple[str, ...] = (), dtype: str = "f8") -> Variable:
         return Variable(name, name, attributes, extra, dtype=dtype)
 
-    def labels(name: str, long_name: str, kinds: type[IntEnum]) -> Variable:
+    def labels(name: str, long_name: str, kinds: type[IntEnum] | list[str]) -> Variable:
         return Variable(name, name, _flags(long_name, kinds), dtype="i1", may_miss=False)
 
     if model._file.epidemic:
@@ -136,7 +142,7 @@ def variables(plan: Plan) -> list[Variable]:
         ]
     if plan.simulation:
         result += [
-            labels("behaviour", "what the solution does in the long run", Behaviour),
+            labels("behaviour", "what the solution does in the long run", _behaviours(model)),
             labels("remark", "why the behaviour is undecided, or may mislead", Remark),
             *per_state("min", "long-run minimum of {}"),
             *per_state("max", "long-run maximum of {}"),

@@ -14,7 +14,7 @@ from .sizes import set_typical
 MAX_BRANCHES = 16
 DOUBLE = -1
 SAME = 1e-7  # two equilibria are one if every state agrees to this
-NEARLY_LINEAR = 0.25
+NEARLY_LINEAR, SCATTER = 0.25, 0.01
 SPREAD_STARTS, SPREAD_PER_STATE, MAX_SPREAD = 24, 8, 96
 SPREAD_DECADES = (0.7, 1.5, 4.0, 9.0)  # on either side of the typical size, taken in turn
 SCALINGS = (0.0, -1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e6)  # of the typical sizes all together
@@ -63,10 +63,18 @@ def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Wo
     """Whether the equations are too nearly linear between two solutions for them to be two.
 
     Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
-    the Jacobian changes by its own size, however close they are.
+    the Jacobian changes by its own size, however close they are. Distant ones may have like slopes, as on either
+    side of a sigmoid, but then that slope is far from leading from one to the other.
     """
     n, s = system.n_states, w.solver
     evaluate(system.steady, c, a, s.f, w.inflow_jacobian)
+    for i in range(n):
+        change = terms = 0.0
+        for j in range(n):
+            change += w.inflow_jacobian[i, j] * (b[j] - a[j])
+            terms += abs(w.inflow_jacobian[i, j]) * max(abs(a[j]), abs(b[j]), s.typical[j])
+        if abs(change) > SCATTER * terms:
+            return False
     copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
     if not factor(s):
         return False
@@ -119,8 +127,22 @@ def _try(system: Record, c: Array, found: Array, count: int, w: reproduction.Wor
 
 @kernel
 def _is_smooth_around(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
-    """Far enough out, sin(x) has a zero within rounding of every x. Its slope then jumps about between neighbours."""
+    """A residual is judged against the slopes, which lets in two impostors.
+
+    One is a pole, whose slope is gone a hair away. The other is far out, where sin(x) has a zero within rounding of
+    every x, and its slope jumps about between neighbours.
+    """
     n, s = system.n_states, w.solver
+    for i in range(n):
+        s.trial[i] = x[i] * (1.0 + SAME * (1.0 + 0.37 * i))
+    evaluate(system.steady, c, s.trial, s.step, s.lu)
+    evaluate(system.steady, c, x, s.f, s.jacobian)
+    for i in range(n):
+        here = beside = 0.0
+        for j in range(n):
+            here, beside = here + abs(s.jacobian[i, j] * x[j]), beside + abs(s.lu[i, j] * x[j])
+        if beside < ERRATIC * here and abs(s.step[i]) < abs(s.f[i]):
+            return False
     for i in range(n):
         for share in NEIGHBOURS:
             if abs(x[i]) <= FAR * s.typical[i]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, kernel
-from .._kernels.point import begin_size, at_guess, prepare
+from .._kernels.point import at_guess, begin_size, prepare
 from .newton import Solver, eliminate, evaluate, factor, is_positive, newton, solver, substitute
 from .sizes import set_typical
 
