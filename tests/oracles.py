@@ -1,11 +1,6 @@
 """Plain, slow methods that share no code with the package."""
 
-import bisect
-import re
-import tomllib
-
 import numpy as np
-from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import newton
 
@@ -78,73 +73,3 @@ def renewal_seir(beta, latent, infectious, mu, susceptible, infected, times, h=1
             susceptible += (mu / rate - susceptible) * -np.expm1(-rate * h)
         incidence[last + k] = beta * susceptible * values[k]
     return values[np.rint(times / h).astype(int)]
-
-
-class PlainModel:
-    """A model file's text as plain Python, for many points at once. `values` overrides parameters, with arrays."""
-
-    def __init__(self, path, values):
-        self.file = tomllib.loads(path.read_text("utf-8"))
-        self.states = list(self.file["equations"])
-        self.names = {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "pi", "where")}
-        for name, entry in self.file["parameters"].items():
-            self.names[name] = eval(str(entry["value"] if isinstance(entry, dict) else entry))
-        self.names |= values
-        self.lags = []
-        self.code = [compile(self._python(text, "0"), name, "eval") for name, text in self.file["equations"].items()]
-        self.lags = [np.asarray(eval(lag, self.names), float) for lag in self.lags]
-
-    def _python(self, text, lag):
-        """With definitions written out, and each state as past[lag][state]."""
-
-        def written(match):
-            name, more = match[1], match[2]
-            total = lag if more is None else f"{lag} - ({more})"
-            if name in self.file.get("definitions", {}):
-                return f"({self._python(self.file['definitions'][name], total)})"
-            if name not in self.states:
-                return f"(t - ({lag}))" if name == "t" else name
-            self.lags += [total] * (total not in self.lags)
-            return f"past[{self.lags.index(total)}][{self.states.index(name)}]"
-
-        text = re.sub(r"([^()]+) if ([^()]+) else 0\)", r"where(\2, \1, 0))", text)
-        text = re.sub(r"^(.+) if (.+) else 0$", r"where(\2, \1, 0)", text)
-        return re.sub(r"\b([A-Za-z]\w*)(?:\(t ?(-[^()]*)\))?", written, text)
-
-    def rates(self, t, past):
-        names = self.names | {"t": t, "past": past}
-        return np.array(np.broadcast_arrays(*(eval(code, names) for code in self.code)))
-
-    def start(self):
-        """The constant history, and the state at t = 0."""
-        tables = self.file["history"], self.file["history"] | self.file.get("initial", {})
-        return [np.array([eval(str(table[name]), self.names) for name in self.states], float) for table in tables]
-
-    def solve(self, end, method):
-        """One point, by SciPy's adaptive solvers and the method of steps. Returns the solution as a function."""
-        history, state = self.start()
-        span = min([lag for lag in self.lags if lag > 0], default=end)
-        starts, pieces = [], []
-
-        def at(t):
-            return history if t < 0 or not pieces else pieces[max(bisect.bisect_left(starts, t) - 1, 0)](t)
-
-        def rates(t, y):
-            return self.rates(t, [at(t - lag) if lag > 0 else y for lag in self.lags])
-
-        for start in np.arange(0, end, span):
-            part = solve_ivp(rates, (start, start + span), state, dense_output=True, **method)
-            starts.append(start)
-            pieces.append(part.sol)
-            state = part.y[:, -1]
-            if not part.success:
-                break
-        return at
-
-    def jacobians(self, state):
-        """One for each of `lags`, by complex steps."""
-        n, result = len(state), []
-        for j in range(len(self.lags)):
-            past = [state[:, None] + 1e-40j * np.eye(n) * (j == k) for k in range(len(self.lags))]
-            result.append(np.broadcast_to(self.rates(1e9, past), (n, n)).imag / 1e-40)
-        return result

@@ -9,7 +9,7 @@ from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, inlined, kernel
 from .._labels import Behaviour, Remark
 from .._stability import roots
-from .._stability.equilibria import same
+from .._stability.candidates import same
 from .._stability.newton import Solver, newton, solver
 from .gauges import size_of, swing_of
 from .records import CURRENT, FINAL, GREATEST, HIGH, JUDGED, LEAST, LOW, MEAN, OLD_HIGH, OLD_LOW, PEAK, SIZE, Watch

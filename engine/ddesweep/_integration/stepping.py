@@ -41,7 +41,7 @@ def _set_weights(weights: Array, lane: int, delay: float, h: float) -> None:
 
 @kernel
 def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float, parts: int) -> None:
-    """Put a prepared point at t = 0, with its first step cut into `parts` to give h. The ring must have `slots_needed`."""
+    """Put a prepared point at t = 0, its first step cut into `parts` to give h. The ring needs `slots_needed`."""
     n, d, ring, mask = system.n_states, b.detail, b.ring, len(b.ring) - 1
     state, history, longest = d.lanes[lane], d.scratch[HISTORY], 1.0
     copy(c, d.constants[lane], system.n_constants)

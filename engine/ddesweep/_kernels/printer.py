@@ -140,7 +140,7 @@ class Printer:
 
 def bounds(targets: Sequence[sp.Expr], variable: sp.Symbol) -> list[str]:
     """Lines that write the lowest and highest value of each target to `out`, where the variable is an interval."""
-    lines, names = [], {variable: variable.name}
+    lines, names = list[str](), {variable: variable.name}
 
     def name(part: sp.Expr) -> str:
         if not part.args and part != variable:

@@ -6,6 +6,7 @@ import linecache
 import sys
 import threading
 import types
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,7 @@ def _compile(form: Symbolic) -> Record:
     }
     for name, states in members.items():
         system[name][list(states)] = True
-    arrays = {
+    arrays: dict[str, Any] = {
         "tap_state": [tap.state for tap in form.taps],
         "tap_lag": [tap.lag for tap in form.taps],
         "tap_stored": [stored.index(tap.state) for tap in form.taps],

@@ -94,7 +94,7 @@ def pools(form: Symbolic) -> tuple[Weights, ...]:
 
     # Those who leave after a fixed period go by a delayed incidence, whose lag is then no part of the balance.
     lags = {form.lag_of[x] for x in steps} - {-1}
-    choices = [set(), *({lag} for lag in sorted(lags)), *([lags] if len(lags) > 1 else [])]
+    choices = [set[int](), *({lag} for lag in sorted(lags)), *([lags] if len(lags) > 1 else [])]
     return max(map(found, choices), key=lambda sums: sum(map(len, sums)))
 
 
@@ -118,14 +118,10 @@ def _separated(form: Symbolic, rate: sp.Expr) -> dict[Lags, sp.Expr]:
 def _flows(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:
     """g_j, with -1 for no delay. Each is moved to the time at which its states had the values that it reads."""
     flows: dict[int, sp.Expr] = {}
-    for lags, part in _separated(form, rate).items():
-        j = -1
-        if (
-            part.free_symbols & form.lag_of.keys()
-        ):  # where lags are mixed, by a rule that picks alike in a term and in its delayed copy
-            j = form.lag_of[
-                min(part.free_symbols & form.lag_of.keys(), key=lambda x: (form.state_of[x], form.lag_of[x]))
-            ]
+    for part in _separated(form, rate).values():
+        # Where lags are mixed, the rule must pick alike in a term and in its delayed copy.
+        read = sorted((form.state_of[x], form.lag_of[x]) for x in part.free_symbols & form.lag_of.keys())
+        j = read[0][1] if read else -1
         moved = form.at_rest(part).xreplace({TIME: TIME + form.lags[j]} if j >= 0 else {})
         flows[j] = flows.get(j, sp.S.Zero) + moved
     return flows
@@ -175,7 +171,7 @@ def _null_weights(form: Symbolic, columns: Sequence[sp.Expr], order: Sequence[in
     def sampled(states: Sequence[int], given: dict) -> tuple[np.ndarray, np.ndarray]:
         """Values and bounds, (rows, states)."""
         table = np.array([tried.measure(columns[i], given) for i in states]).transpose(1, 2, 0)
-        return tuple(table[:, np.isfinite(table).all(axis=(0, 2))])  # type: ignore[return-value]
+        return tuple(table[:, np.isfinite(table).all(axis=(0, 2))])
 
     values, bounds = sampled(order, held)
     if len(values) <= len(order):

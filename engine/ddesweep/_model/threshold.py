@@ -1,4 +1,4 @@
-"""R0 in symbols: its matrices and exact elasticities at a point, its formula where that is short, or why it has none."""
+"""R0 in symbols: its matrices and exact elasticities at a point, its formula if that is short, or why it has none."""
 
 import functools
 from collections.abc import Mapping
@@ -106,7 +106,8 @@ def steps_in_a_cycle(model: Model, values: Values, R0: float) -> int:
 def elasticities(model: Model, values: Values, R0: float, total_slopes: np.ndarray) -> np.ndarray:
     """(p/R0) dR0/dp for each parameter, with the disease-free state moving as p does.
 
-    `total_slopes` is (totals, parameters). From F v = R0 V v and its left eigenvector w: dR0 = w (dF - R0 dV) v / (w V v).
+    `total_slopes` is (totals, parameters).
+    From F v = R0 V v and its left eigenvector w: dR0 = w (dF - R0 dV) v / (w V v).
     """
     form, m = model._symbolic, matrices(model)
 

@@ -14,7 +14,9 @@ ELSEWHERE = (
     "where the run does not reach the stable equilibrium of their `region`: it keeps moving or diverges, since its "
     "history is outside that equilibrium's basin. A history close to X_eq shows the equilibrium."
 )
-NEVER_AT_REST = "undecided at t_end, with no equilibrium to come to: a state may be growing without bound, which X_final would show."
+NEVER_AT_REST = (
+    "undecided at t_end, with no equilibrium to come to: a state may be growing without bound, as X_final would show."
+)
 
 
 def classes(model: Model) -> list[str]:
@@ -26,8 +28,9 @@ def classes(model: Model) -> list[str]:
 def misfit(names: list[str]) -> str:
     name = names[0] if len(names) == 1 else "X"
     return (
-        f"the start does not fit the fixed period spent in {' or '.join(names)}. {name}(0) must equal those who entered "
-        "during the history and have yet to leave: any more never leave, and any fewer make it negative. "
+        f"the start does not fit the fixed period spent in {' or '.join(names)}. "
+        f"{name}(0) must equal those who entered during the history and have yet to leave: "
+        "any more never leave, and any fewer make it negative. "
         f"Set {name} under [initial] to that number, or let first cases leave by a term such as "
         f"`- ({name}0/D if t < D else 0)`."
     )
@@ -65,8 +68,8 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
             "Any disturbance would leave it: move the history a little."
         ),
         Remark.CONTRADICTION: (
-            "with a contradiction: the run came to rest, but no stable equilibrium is there. It may be held at a switch, "
-            "at 0/0, or by an exact symmetry of the history. Look at one with `simulate`."
+            "with a contradiction: the run came to rest, but no stable equilibrium is there. It may be held at a "
+            "switch, at 0/0, or by an exact symmetry of the history. Look at one with `simulate`."
         ),
     }[remark]
 
@@ -113,8 +116,8 @@ def on_region(model: Model, remark: RegionRemark) -> str:
             "fastest rate."
         ),
         RegionRemark.INEXACT_TOTAL: (
-            "the flows balance at rest, but a term reads states at unlike delays. So the equilibria form a line, and no "
-            "conserved total picks one. Read `behaviour`."
+            "the flows balance at rest, but a term reads states at unlike delays. So the equilibria form a line, and "
+            "no conserved total picks one. Read `behaviour`."
         ),
         RegionRemark.CONTRADICTION: (
             "a contradiction. Either the run came to rest where no equilibrium is stable, or F V^-1 is above 1 at a "
@@ -147,5 +150,6 @@ def on_negative(model: Model) -> str:
 def on_infeasible(solved: str | None) -> str:
     lacking = "a delay is negative there, or a coefficient or the history has no finite value"
     if solved:
-        return f"infeasible: no value of {solved} gives that R0, or {lacking}. Narrow the axis, or choose another solve_for."
+        cure = "Narrow the axis, or choose another solve_for."
+        return f"infeasible: no value of {solved} gives that R0, or {lacking}. {cure}"
     return f"infeasible: {lacking}."

@@ -14,7 +14,7 @@ from .._labels import BoundaryKind
 from . import boundaries, branches, discretisation, normal_form, reproduction
 from .boundaries import BRACKET, BRANCH, END, HEAD, KIND, LEFT, OMEGA, VALUE, Axis
 from .branches import IMAG, REAL, STATUS, UNSTABLE
-from .equilibria import MAX_BRANCHES
+from .candidates import MAX_BRANCHES
 from .roots import CERTAIN, MARGINAL, SINGULAR, UNRESOLVED
 
 DENSE_MARGIN = 1e-7  # the discretisation gives a double root to about this share of the rate

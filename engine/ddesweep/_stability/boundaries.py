@@ -95,12 +95,14 @@ def _assign(b: Bracket, end: int, source: int) -> None:
 
 
 @kernel
-def _nearest(b: Bracket, row: Array, end: int, skip: int) -> tuple[int, float]:
+def _nearest(b: Bracket, row: Array, end: int, skip: int, absence: float) -> tuple[int, float]:
+    """`absence` is added to the distance for each state that only one of the two has."""
     best, least = -1, np.inf
     for branch in range(b.counts[end]):
         distance = 0.0
         for k in range(b.scale.size):
             distance += abs(row[k] - b.tables[end, branch, k]) / b.scale[k]
+            distance += absence * ((row[k] == 0.0) != (b.tables[end, branch, k] == 0.0))
         if distance < least and branch != skip:
             best, least = branch, distance
     return best, least
@@ -108,11 +110,15 @@ def _nearest(b: Bracket, row: Array, end: int, skip: int) -> tuple[int, float]:
 
 @kernel
 def _match(b: Bracket, end: int, branch: int, other: int) -> int:
-    """The same equilibrium at the `other` end, or -1."""
+    """The same equilibrium at the `other` end, or -1.
+
+    Two that have crossed look as if they had only come close and parted, but for the states that one of them lacks.
+    """
     if b.tables[end, branch, STATUS] == ABSENT:
         return -1
-    partner, _ = _nearest(b, b.tables[end, branch], other, -1)
-    if partner >= 0 and _nearest(b, b.tables[other, partner], end, -1)[0] == branch:
+    farthest = 2.0 * b.scale.size
+    partner, _ = _nearest(b, b.tables[end, branch], other, -1, farthest)
+    if partner >= 0 and _nearest(b, b.tables[other, partner], end, -1, farthest)[0] == branch:
         return partner
     return -1
 
@@ -257,7 +263,7 @@ def _record(
 def _folds(system: Record, b: Bracket, end: int, branch: int, other: int) -> bool:
     """Whether this equilibrium and its nearest neighbour are close, and both are gone at the other end."""
     row = b.tables[end, branch]
-    twin, distance = _nearest(b, row, end, branch)
+    twin, distance = _nearest(b, row, end, branch, 0.0)
     if b.counts[end] <= b.counts[other] or distance > TWINS or (system.epidemic and twin == 0):
         return False
-    return _nearest(b, row, other, -1)[1] > 2.0 * distance
+    return _nearest(b, row, other, -1, 0.0)[1] > 2.0 * distance

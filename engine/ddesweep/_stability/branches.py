@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels.jit import Array, Record, copy, kernel
 from . import equilibria, roots
-from .equilibria import MAX_BRANCHES, SAME
+from .candidates import MAX_BRANCHES, SAME, same
 
 REAL, IMAG, UNSTABLE, STATUS = -4, -3, -2, -1
 EXTRA_COLUMNS = 4
@@ -50,7 +50,7 @@ def _precedes(system: Record, a: Array, b: Array) -> bool:
     if abs(key_a - key_b) > 0.01 * SAME * abs(key_a):
         return key_a < key_b
     for k in range(system.n_states):
-        if not equilibria.same(a[k:], b[k:], 1):
+        if not same(a[k:], b[k:], 1):
             return a[k] > b[k]
     return False
 

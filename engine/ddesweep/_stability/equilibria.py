@@ -7,14 +7,12 @@ import numpy as np
 from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import at_guess
 from . import levels, reproduction
-from .newton import evaluate, factor, is_positive, newton, solve
+from .candidates import MAX_BRANCHES, admit, same
+from .newton import evaluate, factor, is_positive, solve
 from .relaxation import relax
 from .sizes import set_typical
 
-MAX_BRANCHES = 16
 DOUBLE = -1
-SAME = 1e-7  # two equilibria are one if every state agrees to this
-NEARLY_LINEAR, SCATTER = 0.25, 0.01
 SPREAD_STARTS, SPREAD_PER_STATE, MAX_SPREAD = 24, 8, 96
 SPREAD_DECADES = (0.7, 1.5, 4.0, 9.0)  # on either side of the typical size, taken in turn
 SCALINGS = (0.0, -1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e6)  # of the typical sizes all together
@@ -23,8 +21,6 @@ DEPLETED = 0.3  # the other states then; left as they are, Newton's first step w
 BEYOND = 3.3  # times the largest equilibrium found
 PROBE = 1e-5  # the relative step of the difference that gives the curvature
 NEARBY = 0.1  # in an epidemic the scan finds any partner further away than this
-FAR = 100.0  # typical sizes; beyond this an equilibrium must show that it is not made by rounding
-NEIGHBOURS, ERRATIC = (1e-4, 0.7e-4, 0.3e-4), 0.02
 FEW_FLOWS = 4  # starts from which the flow is followed even if no equilibrium seems to be missing
 
 
@@ -48,114 +44,6 @@ def search(system: Record) -> Search:
     starts = np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
     hints = np.full((2 * MAX_BRANCHES + 1, n), np.nan)
     return Search(reproduction.work(system), levels.curve(n), *starts, hints, np.zeros(n))
-
-
-@kernel
-def same(a: Array, b: Array, n: int) -> bool:
-    for i in range(n):
-        if not abs(a[i] - b[i]) <= SAME * max(abs(a[i]), abs(b[i])):
-            return False
-    return True
-
-
-@kernel
-def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Work) -> bool:
-    """Whether the equations are too nearly linear between two solutions for them to be two.
-
-    Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
-    the Jacobian changes by its own size, however close they are. Distant ones may have like slopes, as on either
-    side of a sigmoid, but then that slope is far from leading from one to the other.
-    """
-    n, s = system.n_states, w.solver
-    evaluate(system.steady, c, a, s.f, w.inflow_jacobian)
-    for i in range(n):
-        change = terms = 0.0
-        for j in range(n):
-            change += w.inflow_jacobian[i, j] * (b[j] - a[j])
-            terms += abs(w.inflow_jacobian[i, j]) * max(abs(a[j]), abs(b[j]), s.typical[j])
-        if abs(change) > SCATTER * terms:
-            return False
-    copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
-    if not factor(s):
-        return False
-    for probe in range(2):
-        share = levels.GOLDEN if probe else 1.0
-        for i in range(n):
-            s.trial[i] = a[i] + share * (b[i] - a[i])
-        evaluate(system.steady, c, s.trial, s.f, s.jacobian)
-        for i in range(n):
-            s.step[i] = 0.0
-            for j in range(n):
-                s.step[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * (b[j] - a[j])
-        solve(s, s.step)
-        bend = apart = 0.0
-        for i in range(n):
-            size = max(abs(a[i]), abs(b[i]))
-            if size > 0.0:
-                bend += abs(s.step[i]) / size
-                apart += abs(b[i] - a[i]) / size
-        if not bend < NEARLY_LINEAR * apart:
-            return False
-    return True
-
-
-@kernel
-def _try(system: Record, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
-    """Run Newton's method from `w.x`, and add what it finds if that is new. Returns the new count."""
-    n = system.n_states
-    if count > MAX_BRANCHES or not newton(system, c, w.x, w.solver):
-        return count
-    if system.epidemic and not reproduction.is_population(system, w.x):
-        return count
-    for i in range(n):  # far out, an equation can vanish by underflow alone
-        slope = 0.0
-        for j in range(n):
-            slope += abs(w.solver.jacobian[i, j])
-        if slope == 0.0 and abs(w.x[i]) > 10.0 * w.solver.typical[i]:
-            return count
-    for other in range(count):
-        if same(w.x, found[other], n):
-            return count
-    for other in range(count):
-        if _indistinct(system, c, w.x, found[other], w):
-            return count
-    if not _is_smooth_around(system, c, w.x, w):
-        return count
-    copy(w.x, found[count], n)
-    return count + 1
-
-
-@kernel
-def _is_smooth_around(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
-    """A residual is judged against the slopes, which lets in two impostors.
-
-    One is a pole, whose slope is gone a hair away. The other is far out, where sin(x) has a zero within rounding of
-    every x, and its slope jumps about between neighbours.
-    """
-    n, s = system.n_states, w.solver
-    for i in range(n):
-        s.trial[i] = x[i] * (1.0 + SAME * (1.0 + 0.37 * i))
-    evaluate(system.steady, c, s.trial, s.step, s.lu)
-    evaluate(system.steady, c, x, s.f, s.jacobian)
-    for i in range(n):
-        here = beside = 0.0
-        for j in range(n):
-            here, beside = here + abs(s.jacobian[i, j] * x[j]), beside + abs(s.lu[i, j] * x[j])
-        if beside < ERRATIC * here and abs(s.step[i]) < abs(s.f[i]):
-            return False
-    for i in range(n):
-        for share in NEIGHBOURS:
-            if abs(x[i]) <= FAR * s.typical[i]:
-                break
-            copy(x, s.trial, n)
-            bend = size = 0.0
-            for side in range(-1, 2):
-                s.trial[i] = x[i] * (1.0 + side * share)
-                evaluate(system.steady, c, s.trial, s.f, s.jacobian)
-                bend, size = bend + s.jacobian[i, i] * (1.0 if side else -2.0), size + abs(s.jacobian[i, i])
-            if abs(bend) > ERRATIC * size:
-                return False
-    return True
 
 
 @kernel
@@ -215,12 +103,12 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
             fill(found[0], np.nan)
     for guess in range(0 if scanned else -1, system.n_guesses):
         copy(w.begin if guess < 0 else w.begin[at_guess(system, guess) :], w.x, n)
-        count = _try(system, c, found, count, w)
+        count = admit(system, c, found, count, w)
     for hint in range(len(k.hints)):
         if np.isnan(k.hints[hint, 0]):
             break
         copy(k.hints[hint], w.x, n)
-        count = _try(system, c, found, count, w)
+        count = admit(system, c, found, count, w)
     if not scanned:
         count = _from_spread(system, c, found, count, k)
         count = _from_flows(system, c, found, count, k, FEW_FLOWS)
@@ -255,7 +143,7 @@ def _from_flows(system: Record, c: Array, found: Array, count: int, k: Search, s
             share = abs(k.even[start, i]) / BEYOND if system.epidemic else k.even[start, i]
             w.x[i] = 0.0 if system.counter[i] else w.begin[i] if start < 0 else share * w.solver.typical[i]
         relax(system, c, w.x, w.solver)
-        count = _try(system, c, found, count, w)
+        count = admit(system, c, found, count, w)
     copy(k.sizes, w.solver.typical, n)
     return count
 
@@ -268,11 +156,11 @@ def _from_pairs(system: Record, c: Array, found: Array, count: int, scanned: boo
         found[branch, DOUBLE] = False
         if _partner(system, c, found[branch], w):
             found[branch, DOUBLE] = same(w.x, found[branch], n)
-            count = _try(system, c, found, count, w)
+            count = admit(system, c, found, count, w)
         for other in range(0 if scanned else branch):
             for i in range(n):
                 w.x[i] = 0.5 * (found[branch, i] + found[other, i])
-            count = _try(system, c, found, count, w)
+            count = admit(system, c, found, count, w)
         branch += 1
     return count
 
@@ -283,12 +171,11 @@ def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) 
     for start in range(len(k.spread)):
         for i in range(n):
             w.x[i] = k.spread[start, i] * typical[i]
-        count = _try(system, c, found, count, w)
+        count = admit(system, c, found, count, w)
     copy(typical, k.sizes, n)
     branch = 0
-    while branch < min(
-        count, MAX_BRANCHES
-    ):  # put in what an equilibrium lacks; a tiny history says nothing of how much
+    # Put in what an equilibrium lacks; a tiny history says nothing of how much.
+    while branch < min(count, MAX_BRANCHES):
         lacks = False
         for i in range(n):
             lacks |= found[branch, i] == 0.0 and not system.counter[i]
@@ -297,7 +184,7 @@ def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) 
             for share in INVADERS:
                 for i in range(n):
                     w.x[i] = share * typical[i] if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
-                count = _try(system, c, found, count, w)
+                count = admit(system, c, found, count, w)
         branch += 1
     copy(k.sizes, typical, n)
     before = 1
@@ -309,7 +196,7 @@ def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) 
                 for branch in range(before):
                     w.x[i] = max(w.x[i], abs(found[branch, i]))
                 w.x[i] *= k.even[start, i]
-            count = _try(system, c, found, count, w)
+            count = admit(system, c, found, count, w)
     return count
 
 
@@ -329,7 +216,7 @@ def _scan(system: Record, c: Array, found: Array, k: Search) -> tuple[int, bool]
             complete &= followed
             for start in range(starts):
                 copy(k.curve.starts[start], w.x, n)
-                before, count = count, _try(system, c, found, count, w)
+                before, count = count, admit(system, c, found, count, w)
                 complete &= count > before
                 for i in range(n):  # what is absent there, such as an immune response, may have a state of its own
                     complete &= w.x[i] != 0.0 or system.counter[i] != 0

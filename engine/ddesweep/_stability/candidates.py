@@ -1,0 +1,119 @@
+"""Whether what Newton's method has found is an equilibrium, and a new one."""
+
+from .._kernels.jit import Array, Record, copy, kernel
+from . import levels, reproduction
+from .newton import evaluate, factor, newton, solve
+
+MAX_BRANCHES = 16
+SAME = 1e-7  # two equilibria are one if every state agrees to this
+NEARLY_LINEAR, SCATTER = 0.25, 0.01
+FAR = 100.0  # typical sizes; beyond this an equilibrium must show that it is not made by rounding
+NEIGHBOURS, ERRATIC = (1e-4, 0.7e-4, 0.3e-4), 0.02
+
+
+@kernel
+def same(a: Array, b: Array, n: int) -> bool:
+    for i in range(n):
+        if not abs(a[i] - b[i]) <= SAME * max(abs(a[i]), abs(b[i])):
+            return False
+    return True
+
+
+@kernel
+def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Work) -> bool:
+    """Whether the equations are too nearly linear between two solutions for them to be two.
+
+    Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
+    the Jacobian changes by its own size, however close they are. Distant ones may have like slopes, as on either
+    side of a sigmoid, but then that slope is far from leading from one to the other.
+    """
+    n, s = system.n_states, w.solver
+    evaluate(system.steady, c, a, s.f, w.inflow_jacobian)
+    for i in range(n):
+        change = terms = 0.0
+        for j in range(n):
+            change += w.inflow_jacobian[i, j] * (b[j] - a[j])
+            terms += abs(w.inflow_jacobian[i, j]) * max(abs(a[j]), abs(b[j]), s.typical[j])
+        if abs(change) > SCATTER * terms:
+            return False
+    copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
+    if not factor(s):
+        return False
+    for probe in range(2):
+        share = levels.GOLDEN if probe else 1.0
+        for i in range(n):
+            s.trial[i] = a[i] + share * (b[i] - a[i])
+        evaluate(system.steady, c, s.trial, s.f, s.jacobian)
+        for i in range(n):
+            s.step[i] = 0.0
+            for j in range(n):
+                s.step[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * (b[j] - a[j])
+        solve(s, s.step)
+        bend = apart = 0.0
+        for i in range(n):
+            size = max(abs(a[i]), abs(b[i]))
+            if size > 0.0:
+                bend += abs(s.step[i]) / size
+                apart += abs(b[i] - a[i]) / size
+        if not bend < NEARLY_LINEAR * apart:
+            return False
+    return True
+
+
+@kernel
+def admit(system: Record, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
+    """Run Newton's method from `w.x`, and add what it finds if that is new. Returns the new count."""
+    n = system.n_states
+    if count > MAX_BRANCHES or not newton(system, c, w.x, w.solver):
+        return count
+    if system.epidemic and not reproduction.is_population(system, w.x):
+        return count
+    for i in range(n):  # far out, an equation can vanish by underflow alone
+        slope = 0.0
+        for j in range(n):
+            slope += abs(w.solver.jacobian[i, j])
+        if slope == 0.0 and abs(w.x[i]) > 10.0 * w.solver.typical[i]:
+            return count
+    for other in range(count):
+        if same(w.x, found[other], n):
+            return count
+    for other in range(count):
+        if _indistinct(system, c, w.x, found[other], w):
+            return count
+    if not _is_smooth_around(system, c, w.x, w):
+        return count
+    copy(w.x, found[count], n)
+    return count + 1
+
+
+@kernel
+def _is_smooth_around(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
+    """A residual is judged against the slopes, which lets in two impostors.
+
+    One is a pole, whose slope is gone a hair away. The other is far out, where sin(x) has a zero within rounding of
+    every x, and its slope jumps about between neighbours.
+    """
+    n, s = system.n_states, w.solver
+    for i in range(n):
+        s.trial[i] = x[i] * (1.0 + SAME * (1.0 + 0.37 * i))
+    evaluate(system.steady, c, s.trial, s.step, s.lu)
+    evaluate(system.steady, c, x, s.f, s.jacobian)
+    for i in range(n):
+        here = beside = 0.0
+        for j in range(n):
+            here, beside = here + abs(s.jacobian[i, j] * x[j]), beside + abs(s.lu[i, j] * x[j])
+        if beside < ERRATIC * here and abs(s.step[i]) < abs(s.f[i]):
+            return False
+    for i in range(n):
+        for share in NEIGHBOURS:
+            if abs(x[i]) <= FAR * s.typical[i]:
+                break
+            copy(x, s.trial, n)
+            bend = size = 0.0
+            for side in range(-1, 2):
+                s.trial[i] = x[i] * (1.0 + side * share)
+                evaluate(system.steady, c, s.trial, s.f, s.jacobian)
+                bend, size = bend + s.jacobian[i, i] * (1.0 if side else -2.0), size + abs(s.jacobian[i, i])
+            if abs(bend) > ERRATIC * size:
+                return False
+    return True
