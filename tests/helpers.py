@@ -71,10 +71,14 @@ def linear_feedback():
     return Model({"y": "a*y + b*y(t - tau)"}, {"a": 0, "b": -1, "tau": 1}, {"y": 1})
 
 
-def corpus(name):
-    """A model of the kinds that people publish. Three of them are bundled."""
+def corpus_path(name):
+    """Of a model of the kinds that people publish. Three of them are bundled."""
     path = ROOT / "tests" / "corpus" / f"{name}.toml"
-    return load_model(path if path.exists() else name)
+    return path if path.exists() else ROOT / "models" / path.name
+
+
+def corpus(name):
+    return load_model(corpus_path(name))
 
 
 def boundaries(result, kind):

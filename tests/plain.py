@@ -22,7 +22,9 @@ class PlainModel:
         entries = {name: e["value"] if isinstance(e, dict) else e for name, e in self.file["parameters"].items()}
         self.values = {name: float(eval(str(entry))) for name, entry in entries.items()}
         lines = [f"{name} = _values[{k}]" for k, name in enumerate(self.values)]
-        lines += [f"_out[{k}] = {self._python(text, '0')}" for k, text in enumerate(self.file["equations"].values())]
+        rates = [self._python(text, "0") for text in self.file["equations"].values()]
+        lines += [f"_out[{k}] = {rate}" for k, rate in enumerate(rates)]
+        self.counters = [k for k in range(len(rates)) if f", {k}]" not in "".join(rates)]
         scope = dict(FUNCTIONS)
         exec("\n    ".join(["def rates(t, _past, _values, _out):", *lines]), scope)
         self._rates, self._compiled = scope["rates"], numba.cfunc(RATES, error_model="numpy")(scope["rates"])
@@ -57,8 +59,10 @@ class PlainModel:
         return _bogacki_shampine(self._compiled, values, lags, history, nudge * state, float(end), longest_step)
 
     def rates(self, past):
+        """In the long run."""
         out = np.zeros(len(self.states), past.dtype)
         self._rates(1e9, past, list(self.values.values()), out)
+        out[self.counters] = -past[0, self.counters]  # held at zero
         return out
 
     def equilibria(self, sizes, random, totals=lambda x: []):

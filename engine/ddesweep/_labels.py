@@ -33,6 +33,7 @@ class BoundaryKind(IntEnum):
     HOPF = 0
     FOLD = 1
     TRANSCRITICAL = 2
+    CORNER = 3
 
 
 class Remark(IntEnum):
@@ -63,3 +64,5 @@ class RegionRemark(IntEnum):
     INEXACT_TOTAL = 8
     CONTRADICTION = 9
     START_DOES_NOT_FIT = 10
+    NEGATIVE_STATE = 11
+    BIRTHS_BALANCE = 12

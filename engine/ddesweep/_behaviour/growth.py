@@ -14,6 +14,8 @@ HUGE = 1e150  # the square of a larger number overflows
 POSITIVE = 1e-3  # a population has fallen less than this share of its size below zero
 SAME_RATE, LEAST_TREND = 0.25, 0.01  # of two windows' rates of growth; and in e-foldings over a window
 GAINING = 0.02  # of the population's growth
+VANISHING = 1e-3  # of its peak
+WINDOWS_AHEAD, FOLDINGS_AHEAD = 1000.0, 140.0  # a decline is followed this far, or until proportions have changed so
 
 
 @kernel
@@ -95,3 +97,44 @@ def lasting_trend(system: Record, run: Record, g: Array, lane: int) -> float:
     earlier, run.growth = run.growth, change / (run.window_end - run.window_start)
     steady = abs(run.growth / earlier - 1.0) < SAME_RATE and abs(change) > LEAST_TREND
     return run.growth if steady and not infection_gains(system, g, lane, row, before) else 0.0
+
+
+@kernel
+def _decline(g: Array, i: int, lane: int) -> float:
+    """In e-foldings over the window before, of a state that is vanishing; else zero."""
+    vanishes = g[LOW, i, lane] > 0.0 and g[HIGH, i, lane] < min(VANISHING * g[PEAK, i, lane], g[OLD_HIGH, i, lane])
+    return np.log(g[OLD_HIGH, i, lane] / g[HIGH, i, lane]) if vanishes else 0.0
+
+
+@kernel
+def will_rebound(system: Record, w: Watch, lane: int, state: Array) -> bool:
+    """Whether states that fall towards 0/0 will turn, once their proportions have changed as they are changing now.
+
+    No root can tell, and a cycle may pass as close to such a point as it likes.
+    """
+    n, g, run = system.n_states, w.gauges, w.runs[lane]
+    y, taps, rates, c = w.scratch[3], w.scratch[2], w.scratch[4], w.constants[lane]
+    slowest, fastest, time = np.inf, 0.0, run.window_end * run.h
+    for i in range(n):
+        y[i] = 0.0 if _decline(g, i, lane) > 0.0 else state[i]
+        if g[JUDGED, i, lane] and _decline(g, i, lane) > 0.0:
+            slowest, fastest = min(slowest, _decline(g, i, lane)), max(fastest, _decline(g, i, lane))
+    for tap in range(system.n_taps):
+        taps[tap] = y[system.tap_state[tap]]
+    call(system.derivative, (time, time, y, taps, c, rates))
+    singular = False
+    for i in range(n):
+        singular |= g[JUDGED, i, lane] != 0.0 and not np.isfinite(rates[i])
+    ahead = min(WINDOWS_AHEAD, FOLDINGS_AHEAD / (fastest - slowest + 1e-300))
+    while singular and ahead > 0.1:
+        for i in range(n):
+            y[i] = state[i] * np.exp(-ahead * max(_decline(g, i, lane) - slowest, 0.0))
+        for tap in range(system.n_taps):
+            i, lag = system.tap_state[tap], c[system.at_lags + system.tap_lag[tap]]
+            taps[tap] = y[i] * np.exp(_decline(g, i, lane) * lag / (run.previous_length * run.h))
+        call(system.derivative, (time, time, y, taps, c, rates))
+        for i in range(n):
+            if g[JUDGED, i, lane] and _decline(g, i, lane) > 0.0 and rates[i] > 0.0:
+                return True
+        ahead *= 0.25
+    return False

@@ -12,6 +12,7 @@ from .._stability import roots
 from .._stability.candidates import same
 from .._stability.newton import Solver, newton, solver
 from .gauges import size_of, swing_of
+from .growth import will_rebound
 from .records import CURRENT, FINAL, GREATEST, HIGH, JUDGED, LEAST, LOW, MEAN, OLD_HIGH, OLD_LOW, PEAK, SIZE, Watch
 
 # A whole window must be this close to a stable equilibrium, relatively: to stop early, and when time is up.
@@ -171,6 +172,8 @@ def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
         if not is_not_growing(w, i, lane):
             return False
     if not (run.window > 0 and _swings_within(w.gauges, lane, still)):
+        return False
+    if is_autonomous(system, run) and will_rebound(system, w, lane, measures[FINAL]):
         return False
     extinct = has_died_out(system, w, lane, still)
     for i in range(system.n_states):

@@ -47,7 +47,8 @@ def report(name: str, parameters: dict[str, str]) -> str:
         lines += [f"  left out of stability, since they only count: {', '.join(counters)}"]
     for branch, leading in roots.items():
         lines += ["", *_equilibrium(model, result.isel(branch=branch), leading)]
-    for delay in delay_parameters(model) if roots else ():
+    isolated = cause not in (RegionRemark.NO_EQUILIBRIUM, RegionRemark.BIRTHS_BALANCE, RegionRemark.INEXACT_TOTAL)
+    for delay in delay_parameters(model) if roots and isolated else ():
         lines += ["", *_critical_values(model, delay, roots)]
     if any(lag.is_Number for lag in model._symbolic.lags):
         lines += ["", "A delay written as a number is not varied: make it a parameter to get its critical value."]
@@ -146,6 +147,8 @@ def _bifurcation(point: xr.Dataset, delay: str) -> str:
     kind = BoundaryKind(int(point["boundary_kind"]))
     if kind == BoundaryKind.FOLD:
         return "ends in a fold"
+    if kind == BoundaryKind.CORNER:
+        return "ends or changes its stability, at a corner of the equations"
     before = point["root_real"].sel({delay: point["boundary"]}, method="ffill")
     change = "loses stability" if before < 0 else "gains stability"
     if kind != BoundaryKind.HOPF:

@@ -9,25 +9,17 @@ one state is a class of fixed length, and its Q is the excess over those who ent
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
-import numpy as np
 import sympy as sp
 
-from .algebra import TIME, Condition, Select, Zero, derivative, parts
+from .algebra import TIME, Select, Zero, derivative, parts
+from .mixtures import Weights, cancel, null_weights
 from .structure import structure, without_source
 from .symbolic import Symbolic
 from .terms import Lags, by_lag, expanded
-from .trials import Trials, is_zero
-
-_FULL_RANK = 1e-8  # of the largest singular value
-_NO_WEIGHT = 1e-8  # after each rate is divided by its size
-_LARGEST_DENOMINATOR = 1000  # of a weight that is taken for a fraction
-_NUDGE = 0.9  # the factor on a parameter that shows its power in a weight
-
-Weights = dict[int, sp.Expr]
+from .trials import Trials
 
 
 @dataclass(frozen=True)
@@ -67,7 +59,9 @@ def laws(form: Symbolic) -> tuple[Law, ...]:
     exposed = set().union(*(pool.keys() for pool in pools(form)))
     order = sorted(range(len(rates)), key=lambda i: (i in facts.counters, i not in form.infected, i in exposed, -i))
     found = []
-    for dependent, weights in _null_weights(form, [sp.Add(*_flows(form, rate).values()) for rate in rates], order):
+    for dependent, weights in null_weights(
+        trials(form), form.parameters, [sp.Add(*_flows(form, rate).values()) for rate in rates], order
+    ):
         found.append(_law(form, dependent, weights, rates, sp.S.Zero))
     bound = {law.dependent for law in found}
     for i in sorted(set(facts.core) - bound) if form.infected else ():
@@ -89,7 +83,7 @@ def pools(form: Symbolic) -> tuple[Weights, ...]:
     def found(left_out: set[int]) -> tuple[Weights, ...]:
         moved = [x for x in steps if form.lag_of[x] not in left_out]
         slopes = [sp.Add(*(steps[x] * derivative(rate, x) for x in moved)) for rate in form.rates]
-        sums = _null_weights(form, slopes, [*form.infected, *healthy])
+        sums = null_weights(trials(form), form.parameters, slopes, [*form.infected, *healthy])
         return tuple(weights for i, weights in sums if i in healthy and weights.keys() & set(form.infected))
 
     # Those who leave after a fixed period go by a delayed incidence, whose lag is then no part of the balance.
@@ -109,7 +103,7 @@ def _separated(form: Symbolic, rate: sp.Expr) -> dict[Lags, sp.Expr]:
     level, alone = mixed.xreplace(plain), {}
     for j in sorted({form.lag_of[x] for x in used}):
         alone[frozenset([j])] = mixed.xreplace({x: y for x, y in plain.items() if form.lag_of[x] != j}) - level
-    if not _cancel(tried, [*alone.values(), level, -mixed]):
+    if not cancel(tried, [*alone.values(), level, -mixed]):
         return groups
     result = {lags: part for lags, part in groups.items() if len(lags) < 2}
     return result | {lags: result.get(lags, 0) + part for lags, part in (alone | {frozenset(): level}).items()}
@@ -129,16 +123,16 @@ def _flows(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:
 
 def _law(form: Symbolic, dependent: int, weights: Weights, rates: Sequence[sp.Expr], decay: sp.Expr) -> Law:
     tried, terms = trials(form), dict[Lags, list[sp.Expr]]()
-    if not _cancel(tried, [w * rates[i] for i, w in weights.items()]):
+    if not cancel(tried, [w * rates[i] for i, w in weights.items()]):
         for i, w in weights.items():
             for lags, part in _separated(form, rates[i]).items():
                 terms.setdefault(lags, []).append(w * part)
-    groups = {lags: sp.Add(*group) for lags, group in terms.items() if not _cancel(tried, group)}
+    groups = {lags: sp.Add(*group) for lags, group in terms.items() if not cancel(tried, group)}
     lengths = [[form.lags[j] if j >= 0 else sp.S.Zero for j in sorted(lags)] for lags in groups]
     spread = sp.Add(*((other - row[0]) ** 2 for row in lengths for other in row[1:]))
     flows = {j: flow for j, flow in _flows(form, sp.Add(*groups.values())).items() if j >= 0}
     sources = [w * structure(form).sources[i] for i, w in weights.items()]
-    return Law(dependent, weights, flows, sp.S.Zero if _cancel(tried, sources) else sp.Add(*sources), decay, spread)
+    return Law(dependent, weights, flows, sp.S.Zero if cancel(tried, sources) else sp.Add(*sources), decay, spread)
 
 
 def _decay(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr | None:
@@ -153,77 +147,9 @@ def _decay(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr | None:
             candidates += [sp.factor_terms(-part.args[0]) / form.lags[j] for j in flows if j >= 0]
     for decay in candidates:
         lasting = (flow * sp.exp(decay * form.lags[j]) if j >= 0 else flow for j, flow in flows.items())
-        if decay != 0 and _cancel(trials(form), [*lasting, decay * x]):
+        if decay != 0 and cancel(trials(form), [*lasting, decay * x]):
             return decay
     return None
-
-
-def _null_weights(form: Symbolic, columns: Sequence[sp.Expr], order: Sequence[int]) -> Iterator[tuple[int, Weights]]:
-    """Each state whose column is a mixture of the earlier ones in `order`, with the weights that then sum to zero.
-
-    A weight may be a number times powers of parameters, as a yield or a change of units is.
-    """
-    tried = trials(form)
-    fixed = {p: tried.drawn(p)[0] for p in form.parameters}
-    conditions = [part for part in parts(columns) if isinstance(part, Condition)]
-    held = fixed | {part: tried.drawn(part)[0] for part in conditions if part.free_symbols <= fixed.keys()}
-
-    def sampled(states: Sequence[int], given: dict) -> tuple[np.ndarray, np.ndarray]:
-        """Values and bounds, (rows, states)."""
-        table = np.array([tried.measure(columns[i], given) for i in states]).transpose(1, 2, 0)
-        return tuple(table[:, np.isfinite(table).all(axis=(0, 2))])
-
-    values, bounds = sampled(order, held)
-    if len(values) <= len(order):
-        return
-    singular = np.linalg.svd(_scaled(values, bounds)[0], compute_uv=False)
-    basis: list[int] = []
-    for k in range(len(order)) if singular[-1] <= _FULL_RANK * singular[0] else ():
-        members = [*basis, k]
-        members = [m for m, w in zip(members, _fit(values[:, members], bounds[:, members]), strict=True) if w]
-        numbers = _fit(values[:, members], bounds[:, members])
-        if not is_zero(values[:, members] @ numbers, bounds[:, members] @ np.abs(numbers)):
-            basis.append(k)
-            continue
-        states = [order[m] for m in members]
-        powers, used = [sp.S.One] * len(states), set().union(*(columns[i].free_symbols for i in states))
-        for p in (p for p in form.parameters if p in used and len(states) > 1):
-            with np.errstate(all="ignore"):
-                exponents = np.log(_fit(*sampled(states, held | {p: _NUDGE * fixed[p]})) / numbers) / np.log(_NUDGE)
-            exponents = np.rint(np.nan_to_num(exponents, posinf=0.0, neginf=0.0))
-            powers = [power * p ** int(e) for power, e in zip(powers, exponents, strict=True)]
-        weights = {
-            i: _number(w / float(power.xreplace(fixed))) * power
-            for i, w, power in zip(states, numbers, powers, strict=True)
-        }
-        if _cancel(tried, [w * columns[i] for i, w in weights.items()]):
-            yield order[k], weights
-
-
-def _cancel(tried: Trials, terms: Sequence[sp.Expr]) -> bool:
-    """Summed in numbers: SymPy would fold like terms, and leave their rounding with nothing to compare it with."""
-    with np.errstate(all="ignore"):
-        return is_zero(*np.sum([tried.measure(term) for term in terms], axis=0))
-
-
-def _scaled(values: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values with columns and rows of like size, and the sizes of the columns."""
-    with np.errstate(all="ignore"):
-        sizes = np.exp(np.log(np.where(bounds > 0, bounds, 1)).sum(axis=0) / np.maximum((bounds > 0).sum(axis=0), 1))
-    rows = (bounds / sizes).max(axis=1, keepdims=True)
-    return values / sizes / np.where(rows > 0, rows, 1), sizes
-
-
-def _fit(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """The weights that bring the sum of the columns nearest to zero, with 1 for the last."""
-    scaled, sizes = _scaled(values, bounds)
-    weights = np.append(np.linalg.lstsq(scaled[:, :-1], -scaled[:, -1], rcond=None)[0], 1.0)
-    return np.asarray(np.where(np.abs(weights) > _NO_WEIGHT, weights, 0.0) * sizes[-1] / sizes)
-
-
-def _number(value: float) -> sp.Expr:
-    fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-    return sp.Rational(fraction) if abs(fraction - value) <= 1e-12 * abs(value) else sp.Float(f"{value:.14e}")
 
 
 def holds_people(form: Symbolic, law: Law) -> bool:
@@ -235,6 +161,18 @@ def holds_people(form: Symbolic, law: Law) -> bool:
     return law.is_class and not (trials(form).measure(law.on_the_way(form))[0] > 0).any()
 
 
+def _with_all_infected(form: Symbolic, pool: Weights) -> Weights:
+    """A conserved total shows which later stages hold the same people, if it holds no other susceptibles."""
+    others = {i for other in pools(form) if other is not pool for i in other}
+    first = next(i for i in pool if i not in form.infected)
+    for law in laws(form):
+        if law.decay == 0 and first in law.weights and not others & law.weights.keys():
+            return {
+                i: pool[first] * w / law.weights[first] for i, w in law.weights.items() if i in form.infected
+            } | pool
+    return pool
+
+
 def disease_free_start(form: Symbolic, history: Sequence[sp.Expr], start: Sequence[sp.Expr]) -> list[sp.Expr]:
     """Where the search for the disease-free state begins. If such states form a line, this is the one that is taken.
 
@@ -242,7 +180,7 @@ def disease_free_start(form: Symbolic, history: Sequence[sp.Expr], start: Sequen
     that had none.
     """
     result = [sp.S.Zero if i in form.infected else y for i, y in enumerate(start)]
-    for pool in pools(form):
+    for pool in (_with_all_infected(form, pool) for pool in pools(form)):
         infected = sp.Add(*(w * start[i] for i, w in pool.items() if i in form.infected))
         healthy = sp.Add(*(w * start[i] for i, w in pool.items() if i not in form.infected))
         added = sp.Mul(*(Zero(history[i] if i in form.infected else history[i] - start[i]) for i in pool))

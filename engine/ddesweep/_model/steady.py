@@ -107,6 +107,16 @@ def breeds(form: Symbolic) -> bool:
     return False
 
 
+def keeps_positive(form: Symbolic) -> bool:
+    """Whether a model without [epidemic] starts with no negative state, and no state falls once it is at zero."""
+    tried, core = trials(form), structure(form).core
+    starts = [start for i in core for start in (form.history[i], form.initial[i]) if start is not None]
+    if form.infected or any((tried.measure(start)[0] < 0).any() for start in starts):
+        return False
+    at_zero = (tried.measure(form.rates[i], {form.states[i]: 0.0}) for i in core)
+    return not any((values < -ROUNDING * bounds).any() for values, bounds in at_zero)
+
+
 def jacobian(expressions: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> dict[tuple[int, int], sp.Expr]:
     """The entries that are not zero, by row and column."""
     entries = {}

@@ -187,6 +187,7 @@ def text(model: Model, expression: sp.Expr) -> str | None:
             factor, sign = (-base) ** exponent, sign * (-1) ** exponent
         shown.append(factor)
     numeric = sp.Mul(sign, *(factor for factor in shown if factor.is_Number))
+    numeric = sp.S.One if float(numeric) == 1 else numeric
     rest = sp.Mul(*(factor for factor in shown if not factor.is_Number))
     whole = sp.Mul(numeric, rest, evaluate=False) if rest.is_Add and numeric != 1 else numeric * rest
     result = sp.sstr(whole.xreplace(names).replace(Power, sp.Pow), full_prec=False).replace("**", "^")

@@ -16,6 +16,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "Hopf, degenerate": {"linestyle": (0, (6, 1, 1, 1, 1, 1)), "marker": "o", "markerfacecolor": "grey"},
     "fold": {"linestyle": "-.", "marker": "s", "markerfacecolor": "black"},
     "transcritical": {"linestyle": (0, (1, 1)), "marker": "D", "markerfacecolor": "white"},
+    "corner": {"linestyle": (0, (1, 3)), "marker": "^", "markerfacecolor": "white"},
 }
 LONGEST_JUMP = 0.25  # of the axis, between neighbouring lines of the grid; further apart, two points are not one curve
 
@@ -23,7 +24,7 @@ LONGEST_JUMP = 0.25  # of the axis, between neighbouring lines of the grid; furt
 def style_of(kind: Array, l1: Array) -> Array:
     """Positions in STYLES, or -1 where there is no boundary."""
     hopf = kind == BoundaryKind.HOPF
-    cases = [hopf & (l1 < 0), hopf & (l1 > 0), hopf, kind == BoundaryKind.FOLD, kind == BoundaryKind.TRANSCRITICAL]
+    cases = [hopf & (l1 < 0), hopf & (l1 > 0), hopf, *(kind == other for other in list(BoundaryKind)[1:])]
     return np.select(cases, range(len(STYLES)), -1)
 
 

@@ -110,6 +110,14 @@ def on_region(model: Model, remark: RegionRemark) -> str:
             "R0 is above 1, but no endemic equilibrium was found. Infection may grow without bound or end with its "
             "hosts, which `behaviour` shows; if there is one, [[guesses]] in the model can lead to it."
         ),
+        RegionRemark.BIRTHS_BALANCE: (
+            "births balance deaths at these values, so the population may rest at any size. Read `behaviour`. To get "
+            "regions, write the balance into the equations, so that births are the sum of all deaths."
+        ),
+        RegionRemark.NEGATIVE_STATE: (
+            "a stable equilibrium has a negative state. It counts in `region` and `boundary`, though the model may "
+            "have no meaning there: X_eq tells the equilibria apart."
+        ),
         RegionRemark.TOO_MANY: "there are more than 16 equilibria, and only 16 are listed.",
         RegionRemark.UNRESOLVED: (
             "the roots could not be found: a slope is not finite at an equilibrium, or a delay is very long beside the "

@@ -14,6 +14,7 @@ from .._kernels.jit import Array
 from .._labels import MISSING, Behaviour, BoundaryKind, Region, RegionRemark, Remark
 from .._model.model import Model, to_text
 from .._model.steady import breeds
+from .._model.structure import structure
 from .._sweep import worker
 from .._sweep.packing import Fields
 from .._sweep.plan import R0, SAMPLE, Plan
@@ -103,6 +104,11 @@ def _behaviours(model: Model) -> list[str]:
     return [label.name.lower() for label in Behaviour if label < Behaviour.GROWING or breeds(model._symbolic)]
 
 
+def _boundary_kinds(model: Model) -> list[str]:
+    has_corners = structure(model._symbolic).core_order < 4
+    return [kind.name.lower() for kind in BoundaryKind if kind < BoundaryKind.CORNER or has_corners]
+
+
 def variables(plan: Plan) -> list[Variable]:
     model, result = plan.model, []
 
@@ -136,7 +142,7 @@ def variables(plan: Plan) -> list[Variable]:
         extra, where = (BRANCH, CROSSING), describe(model, plan.along, "{} at a change of stability")
         result += [
             Variable("boundary", "boundary_value", where | {"along": plan.along}, extra),
-            plain("boundary_kind", _flags("kind of bifurcation", BoundaryKind), extra, "i1"),
+            plain("boundary_kind", _flags("kind of bifurcation", _boundary_kinds(model)), extra, "i1"),
             plain("boundary_omega", _rate(model, "angular frequency at the Hopf point"), extra),
             plain("boundary_l1", _attributes("first Lyapunov coefficient, negative where supercritical"), extra),
         ]

@@ -21,6 +21,7 @@ MAX_EVALUATIONS = 200  # for one switch
 TWINS = 1e-2  # two equilibria that vanish together, and are this close, have met in a fold
 MERGED = 1e-6  # the relative width within which crossing equilibria may not be told apart
 CONTINUOUS = 1e-3  # a real part that changed sign must have shrunk to this share of its size at the ends
+EXTREME = 1e6  # an equilibrium that ends with a state this many times above or below its scale has left the range
 
 LEFT, RIGHT, MIDDLE, END = 0, 1, 2, 3
 # A boundary is a row of these columns, followed by the equilibrium and then the point's constants.
@@ -135,6 +136,13 @@ def _difference(system: Record, b: Bracket, one: int, other: int) -> tuple[bool,
                 partner = -1 if system.epidemic and b.counts[one] <= 2 else _match(b, one, branch, other)
             if partner >= 0 and (ours[branch, REAL] < 0.0) != (theirs[partner, REAL] < 0.0):
                 return True, ours[branch, REAL], theirs[partner, REAL]
+    for branch in range(b.counts[one] if same_count and b.counts[one] > 2 else 0):  # a pair may have replaced another
+        partner = _match(b, one, branch, other)
+        replaced = partner < 0 and ours[branch, STATUS] != ABSENT
+        for k in range(b.scale.size if partner >= 0 else 0):
+            replaced |= ours[branch, k] * theirs[partner, k] < -TWINS * b.scale[k] ** 2
+        if replaced:
+            return True, np.nan, np.nan
     return not same_count, np.nan, np.nan
 
 
@@ -228,6 +236,7 @@ def _record(
 ) -> int:
     """Say what happens inside the narrowed bracket."""
     left, right, n = b.values[LEFT], b.values[RIGHT], system.n_states
+    has_corners = system.core_order < 4
     for end in (LEFT, RIGHT):
         other = RIGHT if end == LEFT else LEFT
         for branch in range(b.counts[end]):
@@ -236,18 +245,21 @@ def _record(
                 partner = 0
             if partner >= 0:
                 there = b.tables[other, partner]
-                if (
-                    end == RIGHT
-                    or (row[REAL] < 0.0) == (there[REAL] < 0.0)
-                    or not abs(row[REAL] - there[REAL]) <= small
-                ):
+                if end == RIGHT or (row[REAL] < 0.0) == (there[REAL] < 0.0):
                     continue
-                value = left + (right - left) * row[REAL] / (row[REAL] - there[REAL])
-                kind = BoundaryKind.HOPF if row[IMAG] > 0.0 and there[IMAG] > 0.0 else BoundaryKind.TRANSCRITICAL
+                if abs(row[REAL] - there[REAL]) <= small:
+                    value = left + (right - left) * row[REAL] / (row[REAL] - there[REAL])
+                    kind = BoundaryKind.HOPF if row[IMAG] > 0.0 and there[IMAG] > 0.0 else BoundaryKind.TRANSCRITICAL
+                elif has_corners and b.counts[LEFT] == b.counts[RIGHT] and _nearest(b, row, other, -1, 0.0)[1] < TWINS:
+                    value, kind = 0.5 * (left + right), BoundaryKind.CORNER
+                else:
+                    continue
                 if b.counts[LEFT] != b.counts[RIGHT] and _folds(system, b, other, partner, end):
                     continue
             elif _folds(system, b, end, branch, other):
                 value, kind = 0.5 * (left + right), BoundaryKind.FOLD
+            elif has_corners and _ends_alone(b, end, branch, other):
+                value, kind = 0.5 * (left + right), BoundaryKind.CORNER
             else:
                 continue
             if found < len(out) and _move(system, c, axis, target, value, a.search.work):
@@ -267,3 +279,13 @@ def _folds(system: Record, b: Bracket, end: int, branch: int, other: int) -> boo
     if b.counts[end] <= b.counts[other] or distance > TWINS or (system.epidemic and twin == 0):
         return False
     return _nearest(b, row, other, -1, 0.0)[1] > 2.0 * distance
+
+
+@kernel
+def _ends_alone(b: Bracket, end: int, branch: int, other: int) -> bool:
+    """As one does at a jump in a rate. So do two that meet in a corner, since they are one for a moment."""
+    row = b.tables[end, branch]
+    for k in range(b.scale.size):
+        if row[k] != 0.0 and not b.scale[k] / EXTREME < abs(row[k]) < b.scale[k] * EXTREME:
+            return False
+    return b.counts[end] > b.counts[other] and _nearest(b, row, other, -1, 0.0)[1] > TWINS

@@ -6,13 +6,15 @@ Much slower than `roots`, but untroubled by multiple roots, and it gives all the
 import math
 
 import numpy as np
+import scipy.sparse.csgraph
 
 from .._kernels.jit import Array
 
 EXTRA_NODES = 16
 MAX_SIZE = 2500  # of the matrix whose eigenvalues are taken
 POLISHING_STEPS = 4
-TRUSTED_STEP = 1e-4  # a longer Newton step, relative to the rate, means a multiple root or a spurious one
+MOST_POLISHED = 64  # roots of one part; any further ones are kept only if their real part is >= 0
+TRUSTED_STEP = 1e-4  # a longer Newton step, relative to the rate, means an eigenvalue that is no root
 
 
 def rate(jacobians: Array) -> float:
@@ -27,21 +29,35 @@ def leading_roots(jacobians: Array, lags: Array) -> Array | None:
     """
     if not np.isfinite(jacobians).all():
         return None
+    count, parts = scipy.sparse.csgraph.connected_components(jacobians.any(axis=0), connection="strong")
+    found, line = list[complex](), -np.inf
+    for part in (np.flatnonzero(parts == k) for k in range(count)):
+        if (result := _of_part(jacobians[:, part][:, :, part], lags)) is None:
+            return None
+        found, line = [*found, *result[0]], max(line, result[1])
+    roots = np.array(found, complex)
+    roots = roots[(roots.real > line) | (roots.real >= 0)]
+    return np.asarray(roots[np.argsort(-roots.real, kind="stable")])
+
+
+def _of_part(jacobians: Array, lags: Array) -> tuple[Array, float] | None:
+    """Eigenvalues, and the real part from which on they are no longer known to be roots."""
     lags = np.concatenate([[0.0], np.where(jacobians[1:].any(axis=(1, 2)), lags, 0.0)])
     n, longest, bound = jacobians.shape[1], lags.max(), rate(jacobians)
     if longest * bound < np.finfo(float).eps ** 0.5:
-        roots = np.linalg.eigvals(jacobians.sum(axis=0)).astype(complex)
-    else:
-        delayed = np.flatnonzero(jacobians[lags > 0].any(axis=(0, 1)))
-        nodes = math.ceil(bound * longest) + EXTRA_NODES
-        if n + nodes * len(delayed) > MAX_SIZE:
-            return None
-        roots = np.linalg.eigvals(_generator(jacobians, lags, delayed, nodes)).astype(complex)
-        roots = roots[np.abs(roots) <= nodes / longest]
+        return np.linalg.eigvals(jacobians.sum(axis=0)), -np.inf
+    delayed = np.flatnonzero(jacobians[lags > 0].any(axis=(0, 1)))
+    nodes = math.ceil(bound * longest) + EXTRA_NODES
+    if n + nodes * len(delayed) > MAX_SIZE:
+        return None
+    roots = np.linalg.eigvals(_generator(jacobians, lags, delayed, nodes)).astype(complex)
+    roots = roots[np.abs(roots) <= nodes / longest]
     roots = roots[np.argsort(-roots.real, kind="stable")]
-    return np.array(
-        [_polished(jacobians, lags, root, bound) for root in roots[: 4 * EXTRA_NODES]] + [*roots[4 * EXTRA_NODES :]]
-    )
+    for k, estimate in enumerate(roots):
+        if k >= MOST_POLISHED or (root := _polished(jacobians, lags, estimate, bound)) is None:
+            return roots, estimate.real
+        roots[k] = root
+    return roots, -np.inf
 
 
 def _generator(jacobians: Array, lags: Array, delayed: Array, nodes: int) -> Array:
@@ -70,14 +86,14 @@ def characteristic_matrix(jacobians: Array, lags: Array, z: Array) -> tuple[Arra
     return matrix, identity + ((lags * factors)[..., None, None] * jacobians).sum(axis=-3)
 
 
-def _polished(jacobians: Array, lags: Array, root: complex, bound: float) -> complex:
-    for _ in range(POLISHING_STEPS):
+def _polished(jacobians: Array, lags: Array, root: complex, bound: float) -> complex | None:
+    for iteration in range(POLISHING_STEPS):
         with np.errstate(all="ignore"):
             try:
                 step = 1 / np.trace(np.linalg.solve(*characteristic_matrix(jacobians, lags, np.array(root))))
             except np.linalg.LinAlgError:
                 break
         if not abs(step) < TRUSTED_STEP * max(bound, abs(root)):
-            break
+            return root if iteration or np.isnan(step) else None
         root -= step
     return root

@@ -40,9 +40,11 @@ def regions(system: Record, points: Points, found: Equilibria) -> tuple[Array, A
     """The codes of `Region` and of `RegionRemark`."""
     status, attracts, endemic = found.tables[:, :, STATUS], stable(found), is_endemic(system, found)
     nothing = ~np.isfinite(status).any(axis=1) | (np.nan_to_num(status, nan=ABSENT) == ABSENT).all(axis=1)
+    people = np.flatnonzero(system.population)
     doubts = {
         RegionRemark.DEPENDS_ON_TIME: np.full(len(status), bool(system.forced)),
         RegionRemark.INEXACT_TOTAL: (points.constants[:, system.spread_slot[: system.n_constraints]] != 0).any(axis=1),
+        RegionRemark.BIRTHS_BALANCE: (np.nan_to_num(found.tables[:, :, people]) > 0).any(axis=(1, 2)) & system.no_scale,
         RegionRemark.NO_EQUILIBRIUM: (nothing & bool(system.epidemic)) | bool(system.no_scale),
         RegionRemark.TOO_MANY: (status == TOO_MANY).any(axis=1),
         RegionRemark.UNRESOLVED: (status == UNRESOLVED).any(axis=1),
@@ -61,6 +63,8 @@ def regions(system: Record, points: Points, found: Equilibria) -> tuple[Array, A
     }
     remarks = {RegionRemark.NONE: ~points.feasible} | doubts
     remarks |= {RegionRemark.START_DOES_NOT_FIT: misfits(system, points.constants)}
+    negative = (found.tables[:, :, : system.n_states] < 0).any(axis=2)
+    remarks |= {RegionRemark.NEGATIVE_STATE: (attracts & negative).any(axis=1) & system.keeps_positive}
     only = Region.DISEASE_FREE if system.epidemic else Region.STEADY
     return _first(cases, only), _first(remarks, RegionRemark.NONE)
 
