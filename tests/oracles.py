@@ -1,5 +1,6 @@
 """Plain, slow methods that share no code with the package."""
 
+import numba
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import newton
@@ -56,6 +57,7 @@ def dense_roots(matrices, delays):
     return roots
 
 
+@numba.njit
 def renewal_seir(beta, latent, infectious, mu, susceptible, infected, times, h=1 / 32):
     """I(t) of an SEIR model with fixed periods, as a sum over past infections, so that nothing cancels.
 
@@ -63,7 +65,7 @@ def renewal_seir(beta, latent, infectious, mu, susceptible, infected, times, h=1
     """
     first, last = round(latent / h), round((latent + infectious) / h)
     weights = h * np.exp(-mu * h * np.arange(last, first - 1, -1))
-    weights[[0, -1]] /= 2
+    weights[:: last - first] /= 2
     steps = round(times[-1] / h)
     incidence, values = np.full(last + steps + 1, beta * susceptible * infected), np.zeros(steps + 1)
     for k in range(steps + 1):
@@ -72,4 +74,4 @@ def renewal_seir(beta, latent, infectious, mu, susceptible, infected, times, h=1
             rate = mu + beta * (values[k - 1] + values[k]) / 2
             susceptible += (mu / rate - susceptible) * -np.expm1(-rate * h)
         incidence[last + k] = beta * susceptible * values[k]
-    return values[np.rint(times / h).astype(int)]
+    return values[np.rint(times / h).astype(np.int64)]

@@ -113,7 +113,7 @@ class PlainModel:
 
 @numba.njit
 def _bogacki_shampine(rates, values, lags, history, state, end, longest_step):
-    """Adaptive steps of order 3, with an error relative to each state however small it gets."""
+    """Adaptive steps of order 3, with an error relative to each state, down to sizes of 1e-130."""
     n, room = len(state), 2**16
     times, states, slopes = np.zeros(room), np.zeros((room, n)), np.zeros((room, n))
     past, stages, last, h = np.zeros((len(lags), n)), np.zeros((4, n)), -1, 0.0
@@ -140,7 +140,7 @@ def _bogacki_shampine(rates, values, lags, history, state, end, longest_step):
         error = 1e-3
         for i in range(n):
             gap = h * (-5 * stages[0, i] + 6 * stages[1, i] + 8 * stages[2, i] - 9 * stages[3, i]) / 72
-            error = max(error, abs(gap) / (1e-8 * max(abs(y[i]), abs(past[0, i]), 1e-280)))
+            error = max(error, abs(gap) / (1e-8 * max(abs(y[i]), abs(past[0, i]), 1e-130)))
         if not np.abs(past[0]).max() < 1e60:
             break
         if error <= 1 or h <= 1e-7 * longest_step:

@@ -10,7 +10,7 @@ from .._stability.batch import Equilibria, Points
 from .._stability.branches import STATUS
 from .._stability.roots import CERTAIN
 from .batch import Behaviours
-from .records import MEAN, SIZE
+from .records import GREATEST, LEAST, MEAN, SIZE
 
 SAME_REST = 1e-4  # of each state's size late in the run
 
@@ -39,6 +39,8 @@ def _rests(system: Record, points: Points, runs: Behaviours) -> Array:
     listed = np.nan_to_num(runs.measures[:, MEAN] * (system.counter[: system.n_states] == 0)).min(axis=1) >= 0
     misfit = ((np.abs(excess) > 0) & lasting & (system.counter[system.dependent[: system.n_laws]] == 0)).any(axis=1)
     at_rest = (verdicts["label"] <= Behaviour.STEADY) & (verdicts["remark"] != Remark.NO_INFECTION)
+    moves = (runs.measures[:, LEAST] < runs.measures[:, GREATEST]) & (system.counter[: system.n_states] == 0)
+    at_rest &= ~moves.any(axis=1)  # as the healthy may, where infection has died out
     at_rest &= verdicts["remark"] != Remark.ON_UNSTABLE_EQUILIBRIUM
     return np.asarray(at_rest & (listed | ~system.epidemic) & ~misfit & ~system.forced)
 

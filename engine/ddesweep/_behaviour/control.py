@@ -11,8 +11,10 @@ from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED,
 SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
 AFTER_BREAKDOWN = 3
+FAR_OFF = 1e-2  # a larger error does not yet tell how it will fall with the step
 PERSISTENT = 3  # this many runs with one label settle it, even if their transients are chaotic and never agree
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
+ANOTHER_SAMPLE = 1.2  # the refinement where only those differ
 BELOW_ZERO = 1e-9  # relative; less is rounding
 SURELY_BELOW_ZERO = 1e-6  # less could be the error of the step, unless a second run shows otherwise
 PLAINLY_BELOW_ZERO = 1e-3  # no second run is asked about this much
@@ -61,11 +63,12 @@ def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float
         measures = max(measures, _gap(ours[row], theirs[row], size))
     on_the_way = 0.0
     if now.irregular:
-        if measures > SAME_STATISTICS and run.agreements < PERSISTENT:
-            return 2.0
+        unsure = measures > SAME_STATISTICS and run.agreements < PERSISTENT
         if fixed:
-            return 1.0
+            return 2.0 if unsure else 1.0
         now.error = max(_gap(w.snapshots[lane, CURRENT, 0], w.snapshots[lane, PREVIOUS, 0], peaks) / gain, now.noise)
+        if unsure and now.error <= settings.tolerance:
+            return ANOTHER_SAMPLE
     elif now.period > 0.0:
         now.error = max(measures, abs(before.period / now.period - 1.0)) / gain
     else:

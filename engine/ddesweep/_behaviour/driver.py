@@ -215,11 +215,16 @@ def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: 
     run, verdict = w.runs[lane], w.verdicts[lane, CURRENT]
     factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, w, settings, lane)
     run.failures += verdict.label == UNRESOLVED
+    affordable = MAX_STEPS * run.h / verdict.t_stop
+    unsettled = verdict.label == Behaviour.UNDECIDED.value or verdict.error > control.FAR_OFF
+    if unsettled and control.LEAST_REFINEMENT <= affordable < factor:
+        factor = np.floor(run.parts * affordable) / run.parts  # a shorter step may settle long before t_end
+        factor = factor if factor > 1.0 else np.inf
     if factor == 1.0:
         _deliver(system, batch, w, lane)
     elif (
         run.failures > (MAX_UNDEFINED if verdict.remark == Remark.NO_VALUE.value else MAX_BREAKDOWNS)
-        or verdict.t_stop / run.h * factor > MAX_STEPS
+        or factor > affordable
     ):
         _give_up(system, batch, w, lane)
     else:

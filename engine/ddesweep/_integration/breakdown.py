@@ -100,19 +100,14 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
     The last state reached is left in the scratch row Y0. Each state is measured by its own size.
     """
     n, d, state = system.n_states, b.detail, b.detail.lanes[lane]
-    y0, f0, y1, f1, total, taps = (
-        d.scratch[Y0],
-        d.scratch[F0],
-        d.scratch[Y1],
-        d.scratch[F1],
-        d.scratch[TOTAL],
-        d.scratch[TAPS],
-    )
-    first, sizes = float(state.node - STRETCH + k), d.scratch[SIZES]
+    y0, f0, y1, f1 = d.scratch[Y0], d.scratch[F0], d.scratch[Y1], d.scratch[F1]
+    total, taps, sizes = d.scratch[TOTAL], d.scratch[TAPS], d.scratch[SIZES]
+    first, rounding = float(state.node - STRETCH + k), total
+    mark_rounding(system, d, d.constants[lane], state.h, peaks, rounding)
     for i in range(n):
         y0[i] = b.trace[k, i, lane]
         size = max(peaks[i], abs(b.trace[k, n + i, lane]) * state.h)
-        sizes[i] = size if size > 0.0 and not system.counter[i] else np.inf
+        sizes[i] = size if size > 0.0 and not (system.counter[i] or rounding[i]) else np.inf
     position, length, before = first, 0.5, 0.5
     for _ in range(MAX_SUBSTEPS):
         h, side = length * state.h, (position + 0.5 * length) * state.h
@@ -148,8 +143,7 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
             if position > first + HORIZON:
                 break
         length *= change
-        if (
-            length < SHORTEST_SUBSTEP
-        ):  # a singularity at which the state stays moderate, or the edge of a function's domain
+        # A singularity at which the state stays moderate, or the edge of a function's domain.
+        if length < SHORTEST_SUBSTEP:
             return position if slope > np.sqrt(EXPLODED) else np.nan
     return np.nan

@@ -113,7 +113,7 @@ def default_t_end(system: Record, c: Array, fastest: float, slowest: float) -> f
     shortest_wave, longest_wave = forcing_periods(system, c)
     lifetime = 1.0 / slowest if slowest < np.inf else 1.0 / fastest if fastest > 0.0 else 1.0
     wanted = max(RUN_IN_LIFETIMES * lifetime, RUN_IN_DELAYS * longest_lag(system, c), RUN_IN_WAVES * longest_wave)
-    if longest_lag(system, c) == 0.0 and longest_wave == 0.0 and fastest > 0.0:  # the start may hide the slow motion
+    if longest_lag(system, c) * fastest < 1.0 and longest_wave == 0.0 < fastest:  # the start may hide the slow motion
         wanted = max(wanted, SHORTEST_DEFAULT_RUN * FIRST_STEP / fastest)
     affordable = LONGEST_DEFAULT_RUN * min(FIRST_STEP / fastest, shortest_wave / STEPS_PER_WAVE)
     return 2.0 * last_switch(system, c, np.inf) + min(wanted, affordable)

@@ -101,7 +101,7 @@ def _copies(form: Symbolic, expression: sp.Expr, all_count: bool) -> sp.Expr:
                 now, later = sp.S.Zero, later * int(any(law.is_class and law.dependent == k for law in laws(form)))
             for whole in (declared, route.terms):
                 unit = _derivative(whole, probe)
-                share, at_once = (_ratio(form, part, unit) for part in (later, now))
+                share, at_once = (_ratio(form, part, unit, route.source) for part in (later, now))
                 if (share := share + (at_once if _is_infection(form, at_once, declared) else 0)) != 0:
                     shares[route] = share
                     break
@@ -144,10 +144,11 @@ def _derivative(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> sp.Expr:
     return expression
 
 
-def _ratio(form: Symbolic, part: sp.Expr, unit: sp.Expr) -> sp.Expr:
-    """`part` over `unit` without infection, in the parameters; zero if it depends on the states."""
+def _ratio(form: Symbolic, part: sp.Expr, unit: sp.Expr, source: sp.Symbol) -> sp.Expr:
+    """`part` over `unit`, in the parameters; zero if it depends on the healthy states or on `source`."""
     tried, absent = trials(form), _no_infection(form)
-    if tried.vanishes(part, absent) or not tried.ignores(part / unit, form.states, absent):
+    others = {x: value for x, value in absent.items() if x != source}
+    if tried.vanishes(part, absent) or not tried.ignores(part / unit, form.states, others):
         return sp.S.Zero
     ratio = sp.factor_terms(part) / sp.factor_terms(unit)
     return ratio.xreplace(

@@ -106,7 +106,8 @@ def _separated(form: Symbolic, rate: sp.Expr) -> dict[Lags, sp.Expr]:
     if not cancel(tried, [*alone.values(), level, -mixed]):
         return groups
     result = {lags: part for lags, part in groups.items() if len(lags) < 2}
-    return result | {lags: result.get(lags, 0) + part for lags, part in (alone | {frozenset(): level}).items()}
+    alone[Lags()] = level
+    return result | {lags: result.get(lags, 0) + part for lags, part in alone.items()}
 
 
 def _flows(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:

@@ -212,12 +212,22 @@ def why_none(model: Model, values: Values) -> str:
         if has_no_scale(form):
             return "the whole population grows or dies out, and has no equilibrium; write the model in proportions"
         return "no equilibrium was found with the infected states at zero and none negative"
+    m = matrices(model)
+    slopes = np.zeros((len(m.healthy), len(m.healthy)))
+    for place, entry in jacobian(tuple(m.balance), m.healthy).items():
+        slopes[place] = evaluate(entry, values)
+    roots = np.linalg.eigvals(np.nan_to_num(slopes))
+    if ((roots.imag == 0) & (roots.real > SAME * np.abs(roots).max(initial=0))).any():
+        return (
+            "even without infection the population would leave the only disease-free equilibrium found, as by growing "
+            "without bound; if there is another, [[guesses]] in the model can lead to it"
+        )
     for law in rest.constraints:
         if law.dependent in rest.infected and evaluate(law.spread, values) != 0:
             return (
                 f"the terms of {model.states[law.dependent]} read states at unlike delays, so its length is not known"
             )
-    inflow, transfer = (numbers(matrix, values) for matrix in (matrices(model).inflow, matrices(model).transfer))
+    inflow, transfer = (numbers(matrix, values) for matrix in (m.inflow, m.transfer))
     if not np.isfinite(inflow + transfer).all():
         return "the rates have no finite slope where nobody is infected, as with a power of I below 1, or 0/0"
     transfer += np.diag(~(inflow.any(axis=0) | transfer.any(axis=0)))

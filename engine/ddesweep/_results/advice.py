@@ -51,8 +51,8 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
             f"Raise simulation.t_end above {longest:g}."
         ),
         Remark.WORK_LIMIT: (
-            "undecided: no step within the limit of work met the tolerance, as where the fastest rate is far above the "
-            "slowest. Raise simulation.tolerance, or lower t_end."
+            "undecided: no step within the limit of work met the tolerance. The work of a run is t_end over the step: "
+            "lower simulation.t_end, or raise simulation.tolerance."
         ),
         Remark.UNDERFLOW: "undecided: a state fell below 1e-250 and came back. Write the model in its logarithm.",
         Remark.NO_VALUE: (

@@ -149,7 +149,7 @@ def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
         for i in range(n):
             for j in range(n):
                 w.lu[i, j] = w.jacobian[i, j] if w.free[i] and w.free[j] else 1.0 if i == j else 0.0
-        factor(w)
+        regular = factor(w)
         _correction(w, w.step)
         converged = True
         for i in range(n):
@@ -166,8 +166,8 @@ def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
                 return False
             share *= 0.5
         copy(w.trial, x, n)
-        if converged:
-            return _finish(system, c, x, w)
+        if converged:  # where the matrix is singular, a step may be short without being near a solution
+            return _finish(system, c, x, w) and (regular or _residual(x, w, 0.0) <= SATISFIED)
     return False
 
 
@@ -198,4 +198,5 @@ def _finish(system: Record, c: Array, x: Array, w: Solver) -> bool:
     if _residual(w.trial, w, 0.0) <= SATISFIED:
         copy(w.trial, x, system.n_states)
         return True
+    evaluate(system.steady, c, x, w.f, w.jacobian)
     return solved

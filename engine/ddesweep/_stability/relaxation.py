@@ -16,7 +16,7 @@ ARRIVED = 1e6  # a step this many times the first is as good as one of Newton's
 
 @kernel
 def relax(system: Record, c: Array, x: Array, s: Solver) -> None:
-    """Move `x` to where Newton's method can take over."""
+    """Move the free states of `x` to where Newton's method can take over."""
     n, fastest = system.n_states, 0.0
     evaluate(system.steady, c, x, s.f, s.jacobian)
     for i in range(n):
@@ -27,12 +27,12 @@ def relax(system: Record, c: Array, x: Array, s: Solver) -> None:
         if not fastest < ARRIVED * shift < np.inf:
             return
         for i in range(n):
-            s.step[i] = s.f[i]
+            s.step[i] = s.f[i] if s.free[i] else 0.0
             for j in range(n):
-                s.lu[i, j] = -s.jacobian[i, j]
+                s.lu[i, j] = -s.jacobian[i, j] if s.free[i] and s.free[j] else 0.0
             s.lu[i, i] += shift
         for law in range(system.n_constraints):
-            s.lu[system.dependent[law], system.dependent[law]] -= shift
+            s.lu[system.dependent[law], system.dependent[law]] -= shift if s.free[system.dependent[law]] else 0.0
         move = np.inf
         if factor(s) and is_positive(s):  # a longer step would run against the flow, into a saddle
             solve(s, s.step)

@@ -11,10 +11,11 @@ from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import at_guess, begin_size, prepare
 from .newton import Solver, eliminate, evaluate, factor, is_positive, newton, solver, substitute
+from .relaxation import relax
 from .sizes import set_typical
 
 SQUARINGS = 56  # |K^m|^(1/m) tends to the spectral radius; with m = 2^56 it is there to rounding
-DISEASE_FREE_STARTS = (1.0, 0.0, 0.1, 10.0, 0.01, 100.0, 1e3, 1e6, 1e9)  # multiples of the history
+DISEASE_FREE_STARTS = (0.0, 0.1, 10.0, 0.01, 100.0, 1e3, 1e6, 1e9)  # multiples of the typical sizes
 R0_TOLERANCE = 1e-14  # relative; the search ends here if it can
 R0_ACCEPTED = 1e-9
 SEARCH_STEPS = 40  # outwards from the default, by factors that grow from 1.5, to about 1e20 times or over
@@ -30,6 +31,7 @@ class Work(NamedTuple):
     inflow_jacobian: Array
     positions: Array  # rows: the infected states, and those of them that receive new infections
     generation: Array
+    lasts: Array
 
 
 def work(system: Record) -> Work:
@@ -43,6 +45,7 @@ def work(system: Record) -> Work:
         np.zeros((n, n)),
         np.zeros((2, n), np.int64),
         np.zeros((3, n, n)),
+        np.zeros(1, bool),
     )
 
 
@@ -57,15 +60,17 @@ def is_population(system: Record, x: Array) -> bool:
 
 @kernel
 def disease_free(system: Record, c: Array, w: Work) -> bool:
-    """Find `w.free_of_disease`. Of several it is one that the healthy would stay at, and of those the most populous."""
-    n, s, start = system.n_states, w.solver, w.begin[at_guess(system, system.n_guesses) :]
+    """Find `w.free_of_disease`. Of several it is one that the healthy would stay at, and of those the most populous.
+
+    `w.lasts` tells whether there was such a one.
+    """
+    n, s = system.n_states, w.solver
     set_typical(system, c, w.begin, s)
     for i in range(n):
         s.free[i] = not system.infected[i]
     best, best_lasts = -1.0, False
-    for attempt in range(1 if system.simple_disease_free else len(DISEASE_FREE_STARTS)):
-        for i in range(n):
-            w.x[i] = (start[i] if attempt == 0 else DISEASE_FREE_STARTS[attempt] * s.typical[i]) if s.free[i] else 0.0
+    for attempt in range(1 if system.simple_disease_free else len(DISEASE_FREE_STARTS) + system.n_guesses + 2):
+        _set_start(system, c, attempt, w)
         if system.n_constraints:  # where these states form a line, what a total has to spare goes to the susceptibles
             evaluate(system.steady, c, w.x, s.f, s.jacobian)
             for i in system.dependent[: system.n_constraints]:
@@ -87,13 +92,29 @@ def disease_free(system: Record, c: Array, w: Work) -> bool:
             best, best_lasts = total, lasts
             copy(w.x, w.free_of_disease, n)
     fill(s.free, True)
+    w.lasts[0] = best_lasts
     return best >= 0.0
+
+
+@kernel
+def _set_start(system: Record, c: Array, attempt: int, w: Work) -> None:
+    """The model's start, multiples of the typical sizes, its guesses; and last, where the flow takes those sizes."""
+    s, guess = w.solver, system.n_guesses if attempt == 0 else attempt - 1 - len(DISEASE_FREE_STARTS)
+    follows = attempt > 0 and guess == system.n_guesses
+    for i in range(system.n_states):
+        if follows or guess < 0:
+            w.x[i] = s.typical[i] * (1.0 if follows else DISEASE_FREE_STARTS[attempt - 1])
+        else:
+            w.x[i] = w.begin[at_guess(system, guess) + i]
+        w.x[i] = w.x[i] if s.free[i] and not system.counter[i] else 0.0
+    if follows:
+        relax(system, c, w.x, s)
 
 
 @kernel
 def reproduction_number(system: Record, c: Array, w: Work) -> float:
     """NaN where the next-generation matrix does not exist or has no meaning. `_model.threshold` can say why."""
-    if not (system.has_R0 and disease_free(system, c, w)):
+    if not (system.has_R0 and disease_free(system, c, w) and w.lasts[0]):
         return np.nan
     for law in range(system.n_constraints):
         if system.infected[system.dependent[law]] and not totals.is_exact(system, c, law):
