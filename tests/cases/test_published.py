@@ -1,0 +1,197 @@
+"""Published models, typed as a user would. Values are typical ones; what is expected is from closed forms or SciPy."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import lambertw
+
+from ddesweep import Model, analyze, simulate, sweep
+from ddesweep._analyze import leading_roots
+from ddesweep._results.summary import summary
+from helpers import boundaries, names
+
+
+def infected_by(term, *infected):
+    return {"infected": list(infected), "new_infections": {infected[0]: term}}
+
+
+def period_in_logarithms(rates, start, level, end):
+    """Between the last two times at which the first state rises through a level."""
+
+    def passes(t, y):
+        return y[0] - np.log(level)
+
+    passes.direction = 1
+    run = solve_ivp(
+        lambda t, y: rates(*np.exp(y)), (0, end), np.log(start), "LSODA", events=passes, rtol=1e-11, atol=1e-11
+    )
+    return np.diff(run.t_events[0])[-1]
+
+
+def test_a_cycle_that_passes_close_to_extinction():
+    """Hews, Eikenberry, Nagy and Kuang's hepatitis B, whose liver falls to 1e-15 of its size and recovers."""
+    f = "0.0014*v*x/(x + y)"
+    equations = {"x": f"x*(1 - (x + y)/2e11) - 0.0039*x - {f}", "y": f"{f} - 0.0693*y", "v": "gamma*y - 0.693*v"}
+    model = Model(equations, {"gamma": 465}, {"x": 1.9e11, "y": 1, "v": 1e8}, epidemic=infected_by(f, "y", "v"))
+    result = sweep(model, {"gamma": [465, 480, 900]})
+    assert list(names(result.behaviour)) == ["periodic", "extinct", "extinct"]
+
+    def rates(x, y, v):
+        force = 0.0014 * v / (x + y)
+        return [1 - (x + y) / 2e11 - 0.0039 - force, force * x / y - 0.0693, 465 * y / v - 0.693]
+
+    assert result.cycle_period[0] == pytest.approx(period_in_logarithms(rates, [1.9e11, 1, 1e8], 1e10, 5000), rel=1e-6)
+
+
+def test_the_healthy_may_cycle_where_infection_dies_out():
+    """Bate and Hilker's predator with a disease."""
+    eaten = "N*(S + I)/(0.1 + N)"
+    equations = {"N": f"0.5*N*(1 - N) - {eaten}", "S": f"{eaten} - 0.5*S - beta*S*I", "I": "beta*S*I - 2.5*I"}
+    result = sweep(
+        Model(equations, {"beta": 10}, {"N": 0.5, "S": 0.1, "I": 0.01}, epidemic=infected_by("beta*S*I", "I")), {}
+    )
+    assert [names(result[name]) for name in ("region", "behaviour", "remark")] == ["unstable", "disease_free", "none"]
+    assert result.N_max - result.N_min > 0.9
+
+
+def phage():
+    """Levin, Stewart and Chao's chemostat."""
+    return Model(
+        {
+            "R": "w*(C - R) - 2.6e-6*growth*(N + I)",
+            "N": "growth*N - w*N - k*N*P",
+            "I": "k*N*P - exp(-w*tau)*k*N(t - tau)*P(t - tau) - w*I",
+            "P": "98*exp(-w*tau)*k*N(t - tau)*P(t - tau) - k*N*P - w*P",
+        },
+        {"w": 0.2, "C": 10, "k": 6.24e-8, "tau": 0.5},
+        {"R": "C", "N": 1e4, "I": 0, "P": 0},
+        definitions={"growth": "0.738*R/(4 + R)"},
+        initial={"P": 1e4},
+        epidemic=infected_by("k*N*P", "I", "P"),
+    )
+
+
+def test_R0_is_taken_where_the_hosts_are_not_washed_out():
+    supplies = np.array([1.55, 1.7, 10, 100])
+    hosts = (supplies - 0.8 / 0.538) / 2.6e-6
+    result = sweep(phage(), {"C": supplies}, simulation=False)
+    np.testing.assert_allclose(result.reproduction_number, (98 * np.exp(-0.1) - 1) * 6.24e-8 * hosts / 0.2, rtol=1e-10)
+
+
+def test_hosts_that_grow_without_bound_give_no_R0():
+    model = Model({"S": "r*S - S*I", "I": "S*I - I"}, {"r": 1}, {"S": 1, "I": 0.1}, epidemic=infected_by("S*I", "I"))
+    R0 = analyze(model).reproduction_number
+    assert np.isnan(R0)
+    assert "would leave" in R0.attrs["comment"]
+
+
+def test_rounding_in_an_empty_class_is_no_blow_up():
+    result = sweep(phage(), {"C": [4, 10]}, {"tau": 0})
+    assert list(names(result.behaviour)) == ["endemic"] * 2
+    np.testing.assert_allclose(result.N_mean, 0.2 / (97 * 6.24e-8), rtol=1e-9)
+    assert simulate(phage(), [5000], {"C": 4, "tau": 0}).N.item() == pytest.approx(0.2 / (97 * 6.24e-8), rel=1e-4)
+
+
+@pytest.mark.parametrize("delay", ["", "(t - 1)"])
+def test_a_term_that_only_resembles_the_incidence_is_a_transfer(delay):
+    """As are those who arrive infected in the patches of Liu, Wu and Zhou."""
+    definitions = {"f": "beta*S*I/(S + I)", "g": "0.4*I*(S + I)/(0.5*S + I)"}
+    equations = {"S": "1 - 0.2*S - f", "I": f"f - I + g{delay}"}
+    model = Model(equations, {"beta": 0.5}, {"S": 5, "I": 0.1}, definitions=definitions, epidemic=infected_by("f", "I"))
+    assert analyze(model).reproduction_number == pytest.approx(0.5 / (1 - 0.8), rel=1e-12)
+
+
+@pytest.mark.parametrize("seeded", "IDA")
+def test_R0_does_not_depend_on_the_stage_of_the_first_cases(seeded):
+    """The first stages of Giordano and others' SIDARTHE."""
+    f = "S*(a*I + b*D + c*A)"
+    equations = {"S": f"-{f}", "I": f"{f} - (e + z + l)*I", "D": "e*I - r*D", "A": "z*I - (k + m)*A"}
+    equations |= {"H": "l*I + r*D + k*A", "E": "m*A"}
+    values = {"a": 0.57, "b": 0.011, "c": 0.456, "e": 0.171, "z": 0.125, "l": 0.034, "r": 0.2, "k": 0.3, "m": 0.1}
+    history = dict.fromkeys(equations, 0) | {"S": 0.9, seeded: 0.1}
+    R0 = analyze(Model(equations, values, history, epidemic=infected_by(f, *"IDA"))).reproduction_number
+    assert pytest.approx((0.57 + 0.011 * 0.171 / 0.2 + 0.456 * 0.125 / 0.4) / 0.33, rel=1e-12) == R0
+
+
+def test_births_that_balance_deaths_by_their_values():
+    """Cooke and van den Driessche's population is constant where b = d."""
+    f = "2*S*I/(S + I)"
+    equations = {"S": f"b*(S + I) - d*S - {f} + I", "I": f"{f} - (1 + d)*I"}
+    model = Model(equations, {"b": 0.01, "d": 0.01}, {"S": 990, "I": 10}, epidemic=infected_by(f, "I"))
+    result = sweep(model, {})
+    assert [names(result[name]) for name in ("behaviour", "region_remark")] == ["endemic", "births_balance"]
+    assert result.S_mean == pytest.approx(1000 * 1.01 / 2, rel=1e-6)
+    assert "grows" not in summary(result)
+
+
+def test_equilibria_that_meet_in_a_corner():
+    """Wang's treatment, which is limited to I0 patients."""
+    equations = {"S": "100 - S - lam*S*I", "I": "lam*S*I - 2.5*I - 6*min(I, I0)"}
+    model = Model(equations, {"I0": 1, "lam": 0.1}, {"S": 80, "I": 20}, epidemic=infected_by("lam*S*I", "I"))
+    for capacity in (0.5, 17 / 12, 7 / 3):
+        result = sweep(model, {"lam": [0.086, 0.12]}, {"I0": capacity}, simulation=False)
+        found = result.boundary.values[result.boundary.notnull()]
+        assert len(found)
+        np.testing.assert_allclose(found, 1 / (100 / 8.5 - capacity), rtol=1e-6)
+
+
+def test_stability_that_jumps_at_a_corner():
+    model = Model({"x": "a - x(t - 1) - 2*max(x(t - 1) - 1, 0)"}, {"a": 1}, {"x": 0.5})
+    result = sweep(model, {"a": [0.5, 1.7]}, simulation=False)
+    assert list(names(result.region)) == ["steady", "unstable"]
+    np.testing.assert_allclose(boundaries(result, "corner"), [1], rtol=1e-8)
+
+
+def neutrophils():
+    """Bernard, Belair and Mackey's cyclical neutropenia. Beyond a pole at N < 0 it has further equilibria."""
+    return Model(
+        {"N": "-2.4*N + A*leaving(t - 3.5)", "S": "-leaving - dividing + 2*exp(-2.8*gamma)*dividing(t - 2.8)"},
+        {"A": 20000, "gamma": 0.07},
+        {"N": 6e8, "S": 1e6},
+        definitions={"leaving": "0.8*S/(1 + N/0.36e8)", "dividing": "8*S/(1 + (S/0.095e6)^2)"},
+    )
+
+
+def test_a_pair_of_equilibria_that_another_replaces():
+    result = sweep(neutrophils(), {"gamma": [0.23, 0.27]}, simulation=False)
+    cells = np.linspace(1e7, 2e8, 100_001)  # the positive branch, with gamma as a function of N
+    leaving = 0.8 / (1 + cells / 0.36e8)
+    dividing = 8 / (1 + (2.4 * cells / 20000 / leaving / 0.095e6) ** 2)
+    assert boundaries(result, "fold")[0] == pytest.approx(np.max(-np.log((1 + leaving / dividing) / 2) / 2.8), rel=1e-9)
+    assert len(boundaries(result, "hopf")) == 1
+
+
+def test_a_stable_equilibrium_that_a_positive_model_cannot_reach_gets_a_remark():
+    result = sweep(neutrophils(), {"gamma": [0.19]}, {"A": 500}, simulation=False)
+    assert list(names(result.region_remark)) == ["negative_state"]
+    assert "negative state" in summary(result)
+
+
+def test_no_equilibrium_appears_between_two_that_nearly_meet():
+    """Dahari, Lo, Ribeiro and Perelson's hepatitis C, within 1e-6 of R0 = 1."""
+    f, room = "2.25e-7*V*T", "(1 - (T + I)/1e7)"
+    equations = {
+        "T": f"4 + 2*T*{room} - 0.003*T - {f}",
+        "I": f"0.02*I*{room} + {f} - 0.26*I",
+        "V": "(1 - eps)*2.9*I - 6*V",
+    }
+    model = Model(equations, {"eps": 0}, {"T": 1e7, "I": 0, "V": 1e3}, epidemic=infected_by(f, "I", "V"))
+    result = sweep(model, {"eps": np.linspace(0.760587, 0.760588, 201)}, simulation=False)
+    assert set(names(result.region)) == {"endemic"}
+    assert result.sizes["branch"] == 2
+
+
+def test_every_leading_root_is_one():
+    """In Young, Ruschel, Yanchuk and Pereira's isolation model the long delay lies on no loop without infection."""
+    equations = {"S": "I - f + k*f(t - 0.5 - kappa)", "I": "f - I - k*f(t - 0.5)"}
+    values = {"k": 0.5 * np.exp(-0.5), "kappa": 10}
+    model = Model(equations, values, {"S": 1, "I": 0}, definitions={"f": "2.5*S*I"}, epidemic=infected_by("f", "I"))
+    exact = [1.5 + 2 * lambertw(-1.25 * values["k"] * np.exp(-0.75), k) for k in (0, -1, 1)]
+    np.testing.assert_allclose(leading_roots(model, analyze(model))[0][:3], exact, rtol=1e-10)
+
+
+def test_a_coarse_run_that_never_settles_does_not_use_up_the_work():
+    """Ghil, Zaliapin and Thompson's El Nino."""
+    result = sweep(Model({"h": "-tanh(11*h(t - tau)) + 2*cos(2*pi*t)"}, {"tau": 0.42}, {"h": 1}), {})
+    assert names(result.behaviour) == "periodic"
+    assert result.cycle_period == pytest.approx(1, rel=1e-6)
