@@ -75,6 +75,13 @@ def why_no_R0(model: Model, analysis: xr.Dataset) -> str:
     return threshold.why_none(model, disease_free_values(model, analysis))
 
 
+def kind_of(model: Model, branch: xr.Dataset) -> str | None:
+    """What an epidemic's branch is called, at a point or along an axis."""
+    if not (epidemic := model._file.epidemic):
+        return None
+    return "endemic" if any((branch[f"{name}_eq"] > 0).any() for name in epidemic.infected) else "disease-free"
+
+
 def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:
     """For each branch of a result of `analyze`, the rightmost roots with Im >= 0, by falling real part."""
     system, constants = compiled(model._symbolic), _points(model).constants[0]

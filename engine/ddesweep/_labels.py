@@ -66,3 +66,4 @@ class RegionRemark(IntEnum):
     START_DOES_NOT_FIT = 10
     NEGATIVE_STATE = 11
     BIRTHS_BALANCE = 12
+    NO_HOSTS = 13

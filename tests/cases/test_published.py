@@ -8,7 +8,7 @@ from scipy.special import lambertw
 from ddesweep import Model, analyze, simulate, sweep
 from ddesweep._analyze import leading_roots
 from ddesweep._results.summary import summary
-from helpers import boundaries, names
+from helpers import boundaries, command, names
 
 
 def infected_by(term, *infected):
@@ -75,7 +75,28 @@ def test_R0_is_taken_where_the_hosts_are_not_washed_out():
     supplies = np.array([1.55, 1.7, 10, 100])
     hosts = (supplies - 0.8 / 0.538) / 2.6e-6
     result = sweep(phage(), {"C": supplies}, simulation=False)
-    np.testing.assert_allclose(result.reproduction_number, (98 * np.exp(-0.1) - 1) * 6.24e-8 * hosts / 0.2, rtol=1e-10)
+    adsorbed = 6.24e-8 * hosts / (6.24e-8 * hosts + 0.2)
+    np.testing.assert_allclose(result.reproduction_number, 98 * np.exp(-0.1) * adsorbed, rtol=1e-10)
+
+
+@pytest.mark.parametrize("loss", ["72*s + f", "(72 + beta*x)*s"])
+def test_what_infection_uses_up_is_a_transfer(loss):
+    """Anderson, May and Gupta's malaria within a host."""
+    equations = {"x": "1 - x/120 - f", "y": "f - 0.2*y", "s": f"16*0.2*y - ({loss})"}
+    history = {"x": 120, "y": 0, "s": 1}
+    model = Model(equations, {"beta": 0.1}, history, definitions={"f": "beta*x*s"}, epidemic=infected_by("f", "y", "s"))
+    assert analyze(model).reproduction_number == pytest.approx(16 * 12 / (72 + 12), rel=1e-12)
+
+
+def test_an_immune_response_enters_without_a_fold():
+    """Shu, Wang and Watmough's immunosuppressive infection."""
+    equations = {"y": "6*y*(1 - y/K) - 3*y - y*z", "z": "c*y(t - 1)*z(t - 1)/(1 + 0.5*y(t - 1)) - y*z - z"}
+    model = Model(equations, {"K": 1, "c": 3}, {"y": 1, "z": 1}, epidemic=infected_by("6*y", "y"))
+    c = np.linspace(3.05, 4, 40)
+    result = sweep(model, {"K": [0.5, 2.1], "c": c}, simulation=False)
+    assert not len(boundaries(result, "fold"))
+    entries = 2 * (c - 1.5 - np.sqrt((c - 1.5) ** 2 - 2))
+    np.testing.assert_allclose(boundaries(result, "transcritical"), np.sort(entries), rtol=1e-8)
 
 
 def test_hosts_that_grow_without_bound_give_no_R0():
@@ -164,7 +185,10 @@ def test_a_pair_of_equilibria_that_another_replaces():
 def test_a_stable_equilibrium_that_a_positive_model_cannot_reach_gets_a_remark():
     result = sweep(neutrophils(), {"gamma": [0.19]}, {"A": 500}, simulation=False)
     assert list(names(result.region_remark)) == ["negative_state"]
+    assert list(names(result.region)) == ["steady"]
     assert "negative state" in summary(result)
+    symmetric = analyze(Model({"x": "a*tanh(x(t - 1)) - x"}, {"a": 2}, {"x": 1}))
+    assert names(symmetric.region) == "multistable"
 
 
 def test_no_equilibrium_appears_between_two_that_nearly_meet():
@@ -195,3 +219,18 @@ def test_a_coarse_run_that_never_settles_does_not_use_up_the_work():
     result = sweep(Model({"h": "-tanh(11*h(t - tau)) + 2*cos(2*pi*t)"}, {"tau": 0.42}, {"h": 1}), {})
     assert names(result.behaviour) == "periodic"
     assert result.cycle_period == pytest.approx(1, rel=1e-6)
+
+
+def test_an_empty_population_is_not_called_endemic(tmp_path):
+    """Hilker, Langlais and Malchow's hosts with an Allee effect."""
+    path = tmp_path / "allee.toml"
+    path.write_text(
+        """
+        parameters = { sigma = 4.7 }
+        equations = { P = "0.2*(1 - P)*(P - 0.1)*P - 0.1*I", I = "(sigma*(P - I) - 0.37 - P)*I" }
+        history = { P = 1, I = 0.01 }
+        epidemic = { infected = ["I"], new_infections = { I = "sigma*(P - I)*I" } }
+        """
+    )
+    assert names(analyze(path).region_remark) == "no_hosts"
+    assert "disease-free equilibrium (branch 1): stable\n  P = 0, I = 0" in command("analyze", path).stdout

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .._analyze import CONVENTION, analyze, disease_free_values, leading_roots
+from .._analyze import CONVENTION, analyze, disease_free_values, kind_of, leading_roots
 from .._errors import located
 from .._kernels.jit import Array
 from .._labels import BoundaryKind, Region, RegionRemark
@@ -93,9 +93,8 @@ def _matrices(model: Model, result: xr.Dataset) -> Iterator[str]:
         yield f"  The rows of {', '.join(fixed)} hold numbers of people, not rates: who entered in the fixed period."
 
 
-def _branch_name(model: Model, branch: int) -> str:
-    kind = "" if not model._file.epidemic else "endemic " if branch else "disease-free "
-    return f"{kind}equilibrium (branch {branch})"
+def _branch_name(model: Model, result: xr.Dataset) -> str:
+    return f"{kind_of(model, result) or ''} equilibrium (branch {int(result['branch'])})".lstrip()
 
 
 def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
@@ -108,7 +107,7 @@ def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str
         if marginal
         else "stable"
     )
-    yield f"{_branch_name(model, int(result['branch']))}: {verdict}"
+    yield f"{_branch_name(model, result)}: {verdict}"
     values = {name: float(result[f"{name}_eq"]) for name in model.states}
     yield "  " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items() if not np.isnan(value))
     yield "  leading roots: " + (", ".join(map(complex_text, roots[:ROOTS_SHOWN])) or "none")
@@ -136,7 +135,7 @@ def _critical_values(model: Model, delay: str, roots: dict[int, Array]) -> Itera
     for branch in found["branch"].values[found["root_real"].notnull().any(delay).values]:
         on = found.isel(branch=branch)
         count = int(on["boundary"].notnull().sum())
-        yield f"  {_branch_name(model, branch)}:" + ("" if count else " none found")
+        yield f"  {_branch_name(model, on)}:" + ("" if count else " none found")
         for k in range(min(count, BOUNDARIES_SHOWN)):
             yield f"    {delay} = {float(on['boundary'][k]):.11g}: {_bifurcation(on.isel(crossing=k), delay)}"
         if count > BOUNDARIES_SHOWN:

@@ -13,7 +13,14 @@ import numpy as np
 from .._model.algebra import TIME
 from .._model.laws import holds_people, laws
 from .._model.lowering import MAX_DELAYED_TERMS
-from .._model.steady import breeds, has_no_scale, has_reproduction_number, keeps_positive, steady
+from .._model.steady import (
+    breeds,
+    has_no_scale,
+    has_reproduction_number,
+    is_for_positive_states,
+    keeps_positive,
+    steady,
+)
 from .._model.structure import structure
 from .._model.symbolic import MAX_GUESSES, MAX_STATES, Symbolic
 from . import codegen
@@ -27,7 +34,7 @@ _COUNTS = (
     *("laws", "constraints", "summed"),
 )
 _FLAGS = (
-    *("epidemic", "has_R0", "simple_disease_free", "breeds", "no_scale", "linear", "keeps_positive"),
+    *("epidemic", "has_R0", "simple_disease_free", "breeds", "no_scale", "linear", "keeps_positive", "only_positive"),
     *("timed", "forced", "drifts", "history_varies"),  # timed: t appears at all. See `Structure` for the next two.
 )
 _OF_STATES = (
@@ -131,7 +138,7 @@ def _compile(form: Symbolic) -> Record:
     system["epidemic"] = bool(form.infected)
     system["has_R0"] = has_reproduction_number(form)
     system["breeds"], system["no_scale"] = breeds(form), has_no_scale(form)
-    system["keeps_positive"] = keeps_positive(form)
+    system["keeps_positive"], system["only_positive"] = keeps_positive(form), is_for_positive_states(form)
     system["timed"] = any(TIME in rate.free_symbols for rate in form.rates)
     system["history_varies"] = any(TIME in expression.free_symbols for expression in form.history)
     system["simple_disease_free"] = rest.is_linear_without_infection

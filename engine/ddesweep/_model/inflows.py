@@ -71,18 +71,19 @@ class _Route(NamedTuple):
 def completed(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr:
     """The new infections in the rate of state i, at rest."""
     declared = form.new_infections[i]
-    return form.at_rest(declared) + _copies(form, rate - declared, False)
+    return form.at_rest(declared) + _copies(form, rate - declared, i)
 
 
 def among(form: Symbolic, on_the_way: sp.Expr) -> sp.Expr:
     """The new infections among those who are passing through a class of fixed length."""
-    return _copies(form, on_the_way, True)
+    return _copies(form, on_the_way, None)
 
 
-def _copies(form: Symbolic, expression: sp.Expr, all_count: bool) -> sp.Expr:
+def _copies(form: Symbolic, expression: sp.Expr, owner: int | None) -> sp.Expr:
+    """`owner` is the state whose rate the expression is from, if it is from one."""
     variables, rested = form.lag_of.keys(), form.at_rest(expression)
     delayed = any(form.lag_of.get(symbol, -1) >= 0 for symbol in expression.free_symbols)
-    if not (delayed or all_count) and not any(
+    if not (delayed or owner is None) and not any(
         derivative(expression, x).free_symbols & variables for x in expression.free_symbols & variables
     ):
         return sp.S.Zero
@@ -91,18 +92,19 @@ def _copies(form: Symbolic, expression: sp.Expr, all_count: bool) -> sp.Expr:
     for k, declared in enumerate(map(form.at_rest, form.new_infections)):
         shares = {}
         routes = _routes(form, k)
+        is_own = k == owner and form.new_infections[k] == declared
         for route in routes:
             probe = [x for x in route[:2] if x is not None]
             if route[:2] in claimed or not set(probe) <= read:
                 continue
-            now = sp.S.Zero if all_count else form.at_rest(_derivative(expression, probe))
+            now = sp.S.Zero if owner is None else form.at_rest(_derivative(expression, probe))
             later = _derivative(rested, probe) - now
             if route.target is None:  # any linear term is a multiple of any other: only a class's outflow is a copy
                 now, later = sp.S.Zero, later * int(any(law.is_class and law.dependent == k for law in laws(form)))
             for whole in (declared, route.terms):
                 unit = _derivative(whole, probe)
                 share, at_once = (_ratio(form, part, unit, route.source) for part in (later, now))
-                if (share := share + (at_once if _is_infection(form, at_once, declared) else 0)) != 0:
+                if (share := share + (at_once if _is_infection(form, at_once, declared, is_own) else 0)) != 0:
                     shares[route] = share
                     break
         claimed |= {route[:2] for route in shares}
@@ -156,10 +158,14 @@ def _ratio(form: Symbolic, part: sp.Expr, unit: sp.Expr, source: sp.Symbol) -> s
     )
 
 
-def _is_infection(form: Symbolic, share: sp.Expr, declared: sp.Expr) -> bool:
-    """An undelayed multiple of the incidence may also be a death by crowding, which has rates of its own."""
-    if share in (0, -1):
-        return True
+def _is_infection(form: Symbolic, share: sp.Expr, declared: sp.Expr, is_own: bool) -> bool:
+    """Of an undelayed multiple of the incidence. `is_own` if that was declared for this rate, and without a delay.
+
+    Elsewhere a loss is what infection uses up, such as virus. Even here it may be a death by crowding, which has
+    rates of its own.
+    """
     tried = trials(form)
+    if share == 0 or (tried.measure(share)[0] > 0).all():
+        return True
     shares_a_rate = any(tried.ignores(share, [p], {}) for p in form.parameters if p in declared.free_symbols)
-    return shares_a_rate or bool((tried.measure(share)[0] > 0).all())
+    return is_own and (share == -1 or shares_a_rate)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from . import inflows
-from .algebra import Select, Zero, derivative
+from .algebra import Select, Zero, derivative, parts
 from .laws import Law, laws, trials
 from .structure import structure, without_source
 from .symbolic import Symbolic
@@ -115,6 +115,14 @@ def keeps_positive(form: Symbolic) -> bool:
         return False
     at_zero = (tried.measure(form.rates[i], {form.states[i]: 0.0}) for i in core)
     return not any((values < -ROUNDING * bounds).any() for values, bounds in at_zero)
+
+
+def is_for_positive_states(form: Symbolic) -> bool:
+    """Whether it keeps positive, and divides by a sum such as K + x that only negative states bring to zero."""
+    tried, negated = trials(form), {x: -1e3 * trials(form).drawn(x) for x in form.lag_of}
+    sums = [part.base for part in parts(form.rates) if part.is_Pow and part.exp < 0 and part.base.is_Add]
+    has_pole = any((tried.measure(s)[0] > 0).all() and (tried.measure(s, negated)[0] < 0).any() for s in sums)
+    return has_pole and keeps_positive(form)
 
 
 def jacobian(expressions: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> dict[tuple[int, int], sp.Expr]:

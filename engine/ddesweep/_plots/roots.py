@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._analyze import leading_roots
+from .._analyze import kind_of, leading_roots
 from .._errors import InputError
 from .._results import netcdf
 from .._results.netcdf import Result
@@ -28,7 +28,7 @@ def plot_roots(ds: Result) -> Figure:
     figure, (ax,) = style.canvas(size=(5.0, 4.4))
     for branch, roots in leading_roots(model, dataset).items():
         roots = np.concatenate([roots[:SHOWN], roots[:SHOWN].conj()])
-        name = "equilibrium" if not model._file.epidemic else "endemic" if branch else "disease-free"
+        name = kind_of(model, dataset.isel(branch=branch)) or "equilibrium"
         look: dict[str, Any] = {
             "color": style.LINES[branch % len(style.LINES)],
             "marker": MARKERS[branch % len(MARKERS)],

@@ -3,7 +3,7 @@
 from .._labels import RegionRemark, Remark
 from .._model.laws import holds_people, laws, pools, trials
 from .._model.model import Model
-from .._model.steady import has_no_scale
+from .._model.steady import has_no_scale, is_for_positive_states
 from .._model.structure import structure
 from .._model.terms import by_lag
 
@@ -90,6 +90,11 @@ def on_region(model: Model, remark: RegionRemark) -> str:
             "a root is zero. Without births or loss of immunity, the population may rest anywhere on a line of "
             "disease-free equilibria. Read `behaviour` and X_final, or add births and deaths, however slow."
         )
+    if remark == RegionRemark.NEGATIVE_STATE and is_for_positive_states(form):
+        return (
+            "a stable equilibrium has a negative state, which this model cannot reach. It is listed in X_eq and "
+            "`boundary`, but does not count in `region`."
+        )
     if remark == RegionRemark.START_DOES_NOT_FIT:
         return (
             f"{misfit(classes(model) or ['a class'])} Equilibria leave out a shortfall, and infected who never leave."
@@ -117,6 +122,10 @@ def on_region(model: Model, remark: RegionRemark) -> str:
         RegionRemark.NEGATIVE_STATE: (
             "a stable equilibrium has a negative state. It counts in `region` and `boundary`, though the model may "
             "have no meaning there: X_eq tells the equilibria apart."
+        ),
+        RegionRemark.NO_HOSTS: (
+            "the empty population is a stable equilibrium, and counts in `region` as a disease-free one. `behaviour` "
+            "tells whether this history dies out."
         ),
         RegionRemark.TOO_MANY: "there are more than 16 equilibria, and only 16 are listed.",
         RegionRemark.UNRESOLVED: (

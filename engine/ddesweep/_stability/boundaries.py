@@ -179,7 +179,8 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
         _assign(b, RIGHT, END)
         if not _narrow(system, c, axis, target, smallest_width, b, a):
             break
-        if b.counts[RIGHT] < b.counts[LEFT] and not system.epidemic:
+        change = b.counts[RIGHT] - b.counts[LEFT]
+        if (change < 0 and not system.epidemic) or (abs(change) == 1 and system.core_order < 4):
             _step_over_crossing(system, c, axis, target, b, a)
         found = _record(system, c, axis, target, CONTINUOUS * largest_real, b, a, out, found)
         _assign(b, LEFT, RIGHT)
@@ -216,10 +217,12 @@ def _narrow(
 
 @kernel
 def _step_over_crossing(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis) -> None:
-    """Equilibria that cross are one for a moment. If both are back just beyond RIGHT, move it there."""
+    """Equilibria that cross, or meet in a corner, are one for a moment. If that is over just beyond RIGHT, go there."""
     beyond = min(b.values[RIGHT] + MERGED * max(abs(b.values[RIGHT]), b.values[END] - b.values[RIGHT]), b.values[END])
-    if _look(system, c, axis, target, beyond, b, a) and b.counts[MIDDLE] == b.counts[LEFT]:
-        _assign(b, RIGHT, MIDDLE)
+    if _look(system, c, axis, target, beyond, b, a):
+        change = b.counts[MIDDLE] - b.counts[LEFT]
+        if (change == 0 and not system.epidemic) or (abs(change) == 2 and system.core_order < 4):
+            _assign(b, RIGHT, MIDDLE)
 
 
 @kernel
@@ -257,7 +260,7 @@ def _record(
                 if b.counts[LEFT] != b.counts[RIGHT] and _folds(system, b, other, partner, end):
                     continue
             elif _folds(system, b, end, branch, other):
-                value, kind = 0.5 * (left + right), BoundaryKind.FOLD
+                value, kind = min(0.5 * (left + right), left + WIDTH * abs(left)), BoundaryKind.FOLD
             elif has_corners and _ends_alone(b, end, branch, other):
                 value, kind = 0.5 * (left + right), BoundaryKind.CORNER
             else:
@@ -278,12 +281,12 @@ def _folds(system: Record, b: Bracket, end: int, branch: int, other: int) -> boo
     twin, distance = _nearest(b, row, end, branch, 0.0)
     if b.counts[end] <= b.counts[other] or distance > TWINS or (system.epidemic and twin == 0):
         return False
-    return _nearest(b, row, other, -1, 0.0)[1] > 2.0 * distance
+    return _nearest(b, row, other, -1, 0.0)[1] > 2.0 * distance + MERGED
 
 
 @kernel
 def _ends_alone(b: Bracket, end: int, branch: int, other: int) -> bool:
-    """As one does at a jump in a rate. So do two that meet in a corner, since they are one for a moment."""
+    """As one does at a jump in a rate."""
     row = b.tables[end, branch]
     for k in range(b.scale.size):
         if row[k] != 0.0 and not b.scale[k] / EXTREME < abs(row[k]) < b.scale[k] * EXTREME:

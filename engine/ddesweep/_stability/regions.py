@@ -39,6 +39,8 @@ def misfits(system: Record, constants: Array) -> Array:
 def regions(system: Record, points: Points, found: Equilibria) -> tuple[Array, Array]:
     """The codes of `Region` and of `RegionRemark`."""
     status, attracts, endemic = found.tables[:, :, STATUS], stable(found), is_endemic(system, found)
+    negative = attracts & (found.tables[:, :, : system.n_states] < 0).any(axis=2)
+    attracts &= ~(negative & system.only_positive)
     nothing = ~np.isfinite(status).any(axis=1) | (np.nan_to_num(status, nan=ABSENT) == ABSENT).all(axis=1)
     people = np.flatnonzero(system.population)
     doubts = {
@@ -63,8 +65,9 @@ def regions(system: Record, points: Points, found: Equilibria) -> tuple[Array, A
     }
     remarks = {RegionRemark.NONE: ~points.feasible} | doubts
     remarks |= {RegionRemark.START_DOES_NOT_FIT: misfits(system, points.constants)}
-    negative = (found.tables[:, :, : system.n_states] < 0).any(axis=2)
-    remarks |= {RegionRemark.NEGATIVE_STATE: (attracts & negative).any(axis=1) & system.keeps_positive}
+    remarks |= {RegionRemark.NEGATIVE_STATE: negative.any(axis=1) & system.keeps_positive}
+    empty = (found.tables[:, :, people] == 0).all(axis=2)
+    remarks |= {RegionRemark.NO_HOSTS: (attracts & empty).any(axis=1) & system.breeds}
     only = Region.DISEASE_FREE if system.epidemic else Region.STEADY
     return _first(cases, only), _first(remarks, RegionRemark.NONE)
 
