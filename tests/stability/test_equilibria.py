@@ -239,9 +239,9 @@ def test_the_many_equilibria_of_ikedas_equation():
 
 
 @pytest.mark.parametrize(
-    ("model", "ends", "value"),
+    ("model", "ends", "values"),
     [
-        (Model({"x": "a*x(t - 15)*exp(-x(t - 15)) - 0.175*x"}, {"a": 1}, {"x": 1}), [0.1, 0.2], 0.175),
+        (Model({"x": "a*x(t - 15)*exp(-x(t - 15)) - 0.175*x"}, {"a": 1}, {"x": 1}), [0.1, 0.2], [0.175, 0.175]),
         (
             Model(
                 {"H": "0.5*a*(1 - H)*V - 0.05*H", "V": "0.5*a*H*(1 - V) - 0.1*V"},
@@ -250,13 +250,13 @@ def test_the_many_equilibria_of_ikedas_equation():
                 epidemic={"infected": ["H", "V"], "new_infections": {"H": "0.5*a*(1 - H)*V", "V": "0.5*a*H*(1 - V)"}},
             ),
             [0.05, 0.3],
-            0.02**0.5,
+            [0.02**0.5, np.nan],
         ),
     ],
 )
-def test_a_transcritical_point_brings_no_folds(model, ends, value):
+def test_a_transcritical_point_brings_no_folds(model, ends, values):
     result = sweep(model, {"a": ends}, simulation=False)
-    np.testing.assert_allclose(result.boundary, [[value], [np.nan]], rtol=1e-8)
+    np.testing.assert_allclose(result.boundary, np.c_[values], rtol=1e-8)
     assert names(result.boundary_kind[0, 0]) == "transcritical"
 
 

@@ -103,8 +103,9 @@ def _copies(form: Symbolic, expression: sp.Expr, owner: int | None) -> sp.Expr:
                 now, later = sp.S.Zero, later * int(any(law.is_class and law.dependent == k for law in laws(form)))
             for whole in (declared, route.terms):
                 unit = _derivative(whole, probe)
-                share, at_once = (_ratio(form, part, unit, route.source) for part in (later, now))
-                if (share := share + (at_once if _is_infection(form, at_once, declared, is_own) else 0)) != 0:
+                at_once = _ratio(form, now, unit, route.source)
+                part = later + now if at_once != 0 and _is_infection(form, at_once, declared, is_own) else later
+                if (share := _ratio(form, part, unit, route.source)) != 0:
                     shares[route] = share
                     break
         claimed |= {route[:2] for route in shares}
@@ -165,7 +166,7 @@ def _is_infection(form: Symbolic, share: sp.Expr, declared: sp.Expr, is_own: boo
     rates of its own.
     """
     tried = trials(form)
-    if share == 0 or (tried.measure(share)[0] > 0).all():
+    if (tried.measure(share)[0] > 0).all():
         return True
     shares_a_rate = any(tried.ignores(share, [p], {}) for p in form.parameters if p in declared.free_symbols)
     return is_own and (share == -1 or shares_a_rate)
