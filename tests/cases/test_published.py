@@ -234,3 +234,73 @@ def test_an_empty_population_is_not_called_endemic(tmp_path):
     )
     assert names(analyze(path).region_remark) == "no_hosts"
     assert "disease-free equilibrium (branch 1): stable\n  P = 0, I = 0" in command("analyze", path).stdout
+
+
+def test_the_saddle_of_a_backward_bifurcation_in_a_population_that_the_disease_halves():
+    """Chitnis, Cushing and Hyman's malaria."""
+    equations = {
+        "Sh": "0.03285 + 7.666e-5*Nh + 0.0146*Rh - (lh + fh)*Sh",
+        "Eh": "lh*Sh - (0.08333 + fh)*Eh",
+        "Ih": "0.08333*Eh - (3.704e-3 + fh + dh)*Ih",
+        "Rh": "3.704e-3*Ih - (0.0146 + fh)*Rh",
+        "Sv": "0.4*Nv - (lv + fv)*Sv",
+        "Ev": "lv*Sv - (0.1 + fv)*Ev",
+        "Iv": "0.1*Ev - fv*Iv",
+    }
+    definitions = {"Nh": "Sh + Eh + Ih + Rh", "Nv": "Sv + Ev + Iv", "fh": "4.212e-5 + 1e-7*Nh"}
+    definitions |= {"fv": "0.1429 + 2.279e-4*Nv", "bites": "10.8/(0.6*Nv + 18*Nh)", "lh": "bites*b*Iv"}
+    definitions |= {"lv": "bites*(0.8333*Ih + 8.333e-3*Rh)"}
+    table = {"infected": ["Eh", "Ih", "Rh", "Ev", "Iv"], "new_infections": {"Eh": "lh*Sh", "Ev": "lv*Sv"}}
+    history = dict(zip(equations, (400, 10, 30, 0, 1000, 100, 50), strict=True))
+    model = Model(equations, {"b": 0.016004774782866642, "dh": 6e-4}, history, definitions=definitions, epidemic=table)
+    np.testing.assert_allclose(analyze(model).Ih_eq, [0, 59.70772843686617, 56.158058172999056], rtol=1e-9)
+    result = sweep(model, {"b": np.linspace(0.014, 0.02, 15), "dh": np.linspace(6e-4, 8e-4, 15)}, simulation=False)
+    assert set(result.Ih_eq.count("branch").values[names(result.region) == "multistable"]) == {3}
+
+
+def test_a_fold_that_is_tiny_beside_the_other_equilibria():
+    """Conway and Perelson's control of HIV after treatment."""
+    equations = {
+        "T": "1e4 - 0.01*T - f",
+        "L": "1e-6*f - 5e-4*L",
+        "I": "(1 - 1e-6)*f - I + 1e-3*L - 0.1*E*I",
+        "V": "p*I - 23*V",
+        "E": "1 + I*E/(0.1 + I) - 2*I*E/(5 + I) - 2*E",
+    }
+    table = {"infected": ["L", "I", "V"], "new_infections": {"L": "1e-6*f", "I": "(1 - 1e-6)*f"}}
+    history = {"T": 1e6, "L": 1, "I": 0.01, "V": 1, "E": 0.5}
+    model = Model(equations, {"p": 2000}, history, definitions={"f": "1.5e-8*V*T"}, epidemic=table)
+    cells = np.linspace(0.3, 0.6, 100_001)  # at rest, p is a function of I
+    exits = 1 + 0.1 / (2 + 2 * cells / (5 + cells) - cells / (0.1 + cells))
+    fold = np.max(23 / 1.5e-8 * 0.01 * exits / (1e4 * (1 + 1e-6) - exits * cells))
+    np.testing.assert_allclose(
+        boundaries(sweep(model, {"p": [1620, 1800]}, simulation=False), "fold"), [fold] * 2, 1e-8
+    )
+
+
+def test_a_spike_that_ends_is_no_blow_up():
+    """Hollot, Misra, Towsley and Gong's congestion window, which is linear within each round trip."""
+    equations = {"W": "1/R - W*W(t - R)*K*q(t - R)/(2*R)", "q": "100*W/R - 3750"}
+    model = Model(equations, {"R": 0.246, "K": 0.0014}, {"W": 14, "q": "2e4/(R*3750)^2/K"})
+    assert names(sweep(model, {}, simulation={"t_end": 1.7}).behaviour) != "diverged"
+
+
+def test_a_step_that_leaps_over_a_pole_is_no_blow_up():
+    """Huisman and Weissing's three species on three resources."""
+    halves = [[1, 0.75, 0.25], [0.25, 1, 0.75], [0.75, 0.25, 1]]
+    contents = np.array([[0.07, 0.2, 0.15], [0.15, 0.1, 0.2], [0.2, 0.15, 0.1]])
+    supplies, three = [11.1, 10, 10], range(3)
+    growth = {f"g{i}": f"min({', '.join(f'R{j}/({halves[j][i]} + R{j})' for j in three)})" for i in three}
+    equations = {f"N{i}": f"N{i}*(g{i} - D)" for i in three}
+    for j in three:
+        equations[f"R{j}"] = f"D*({supplies[j]} - R{j})" + "".join(f" - {contents[j, i]}*g{i}*N{i}" for i in three)
+    start = [0.11, 0.12, 0.13, *supplies]
+    result = sweep(Model(equations, {"D": 0.25}, dict(zip(equations, start, strict=True)), definitions=growth), {})
+    assert [names(result[name]) for name in ("region", "behaviour")] == ["unstable", "periodic"]
+
+    def rates(*y):
+        species, resources = np.array(y[:3]), np.array(y[3:])
+        g = (resources[:, None] / (halves + resources[:, None])).min(axis=0)
+        return [*(g - 0.25), *((0.25 * (supplies - resources) - contents @ (g * species)) / resources)]
+
+    assert result.cycle_period == pytest.approx(period_in_logarithms(rates, start, 20, 1000), rel=1e-5)

@@ -12,7 +12,8 @@ ROUGH = 0.25  # a defect of this share of the state's size: the step is about 1.
 RESOLVED = 1.0  # a step that is at most this over the fastest rate is not to blame for a defect
 FORGIVEN = 4.0  # times such a defect is allowed from then on
 ROUNDING_STATE = 1e-9  # a state that stays below this share of what one step moves in and out of it is rounding
-EXPLODED = 1e7  # growth, within HORIZON steps, that only a singularity gives
+EXPLODED, SHRUNK = 1e7, 1e-2  # growth within HORIZON steps is a singularity if the substeps have had to shrink so,
+BOUNDLESS = 1e20  # and this much is divergence in any case
 HORIZON = 8.0
 ACCEPTED = 0.03  # the defect of a substep, relative to the state
 FROZEN = 0.05  # within a shorter substep than this, delayed values are left as they were
@@ -108,7 +109,7 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
         y0[i] = b.trace[k, i, lane]
         size = max(peaks[i], abs(b.trace[k, n + i, lane]) * state.h)
         sizes[i] = size if size > 0.0 and not (system.counter[i] or rounding[i]) else np.inf
-    position, length, before = first, 0.5, 0.5
+    position, length, before, longest = first, 0.5, 0.5, 0.0
     for _ in range(MAX_SUBSTEPS):
         h, side = length * state.h, (position + 0.5 * length) * state.h
         for tap in range(system.n_taps):
@@ -138,7 +139,8 @@ def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
             copy(y1, y0, n)
             position += length
             change, before = change * min(length / before, 1.0), length
-            if size > EXPLODED:
+            longest = max(longest, length)
+            if size > BOUNDLESS or (size > EXPLODED and length < SHRUNK * longest):
                 return position
             if position > first + HORIZON:
                 break

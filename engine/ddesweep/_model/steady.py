@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 
 from . import inflows
@@ -108,18 +109,19 @@ def breeds(form: Symbolic) -> bool:
 
 
 def keeps_positive(form: Symbolic) -> bool:
-    """Whether a model without [epidemic] starts with no negative state, and no state falls once it is at zero."""
+    """Whether the model starts with no negative state, and no state falls once it is at zero."""
     tried, core = trials(form), structure(form).core
     starts = [start for i in core for start in (form.history[i], form.initial[i]) if start is not None]
-    if form.infected or any((tried.measure(start)[0] < 0).any() for start in starts):
+    if any((tried.measure(start)[0] < 0).any() for start in starts):
         return False
-    at_zero = (tried.measure(form.rates[i], {form.states[i]: 0.0}) for i in core)
+    at_zero = (tried.measure(form.rates[i], {form.states[i]: 0.0}, true_corners=True) for i in core)
     return not any((values < -ROUNDING * bounds).any() for values, bounds in at_zero)
 
 
 def is_for_positive_states(form: Symbolic) -> bool:
     """Whether it keeps positive, and divides by a sum such as K + x that only negative states bring to zero."""
-    tried, negated = trials(form), {x: -1e3 * trials(form).drawn(x) for x in form.lag_of}
+    tried, random = trials(form), np.random.default_rng(0)
+    negated = {x: random.choice([-1e3, 1], tried.count) * tried.drawn(x) for x in form.lag_of}
     sums = [part.base for part in parts(form.rates) if part.is_Pow and part.exp < 0 and part.base.is_Add]
     has_pole = any((tried.measure(s)[0] > 0).all() and (tried.measure(s, negated)[0] < 0).any() for s in sums)
     return has_pole and keeps_positive(form)

@@ -12,11 +12,13 @@ from .._kernels.point import prepare
 from .._labels import BoundaryKind
 from . import branches, reproduction
 from .branches import ABSENT, IMAG, REAL, STATUS
+from .newton import newton
 from .roots import MARGINAL, SINGULAR
 
 ALONG_R0 = -1
 WIDTH = 1e-10  # of the final bracket, relative to its place
 MAX_SWITCHES = 12  # in one bracket
+MAX_ALARMS = 60  # with the differences that vanish on a closer look
 MAX_EVALUATIONS = 200  # for one switch
 TWINS = 1e-2  # two equilibria that vanish together, and are this close, have met in a fold
 MERGED = 1e-6  # the relative width within which crossing equilibria may not be told apart
@@ -173,14 +175,16 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
                     b.scale[k] = max(b.scale[k], abs(b.tables[end, branch, k]))
                     largest_real = max(largest_real, abs(b.tables[end, branch, REAL]))
     smallest_width, found = 1e-6 * WIDTH * (b.values[END] - b.values[LEFT]), 0
-    for _ in range(MAX_SWITCHES):
-        if not _difference(system, b, LEFT, END)[0]:
+    switches = 0
+    for _ in range(MAX_ALARMS):
+        if switches == MAX_SWITCHES or not _difference(system, b, LEFT, END)[0]:
             break
         _assign(b, RIGHT, END)
         if not _narrow(system, c, axis, target, smallest_width, b, a):
             break
+        switches += _difference(system, b, LEFT, RIGHT)[0]
         change = b.counts[RIGHT] - b.counts[LEFT]
-        if (change < 0 and not system.epidemic) or (abs(change) == 1 and system.core_order < 4):
+        if (change < 0 and not system.epidemic) or abs(change) == 1:
             _step_over_crossing(system, c, axis, target, b, a)
         found = _record(system, c, axis, target, CONTINUOUS * largest_real, b, a, out, found)
         _assign(b, LEFT, RIGHT)
@@ -217,11 +221,11 @@ def _narrow(
 
 @kernel
 def _step_over_crossing(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis) -> None:
-    """Equilibria that cross, or meet in a corner, are one for a moment. If that is over just beyond RIGHT, go there."""
+    """Equilibria that cross, or meet in a fold, are one for a moment. If that is over just beyond RIGHT, go there."""
     beyond = min(b.values[RIGHT] + MERGED * max(abs(b.values[RIGHT]), b.values[END] - b.values[RIGHT]), b.values[END])
     if _look(system, c, axis, target, beyond, b, a):
         change = b.counts[MIDDLE] - b.counts[LEFT]
-        if (change == 0 and not system.epidemic) or (abs(change) == 2 and system.core_order < 4):
+        if (change == 0 and not system.epidemic) or abs(change) == 2:
             _assign(b, RIGHT, MIDDLE)
 
 
@@ -262,6 +266,8 @@ def _record(
             elif _folds(system, b, end, branch, other):
                 value, kind = min(0.5 * (left + right), left + WIDTH * abs(left)), BoundaryKind.FOLD
             elif has_corners and _ends_alone(b, end, branch, other):
+                if _move(system, c, axis, target, b.values[other], a.search.work) and _lasts(system, c, row, b, a):
+                    continue
                 value, kind = 0.5 * (left + right), BoundaryKind.CORNER
             else:
                 continue
@@ -292,3 +298,14 @@ def _ends_alone(b: Bracket, end: int, branch: int, other: int) -> bool:
         if row[k] != 0.0 and not b.scale[k] / EXTREME < abs(row[k]) < b.scale[k] * EXTREME:
             return False
     return b.counts[end] > b.counts[other] and _nearest(b, row, other, -1, 0.0)[1] > TWINS
+
+
+@kernel
+def _lasts(system: Record, c: Array, row: Array, b: Bracket, a: branches.Analysis) -> bool:
+    """Whether the equilibrium is still there at this point, and was only missed."""
+    w, moved = a.search.work, 0.0
+    copy(row, w.x, system.n_states)
+    solved = newton(system, c, w.x, w.solver)
+    for k in range(system.n_states):
+        moved += abs(w.x[k] - row[k]) / b.scale[k]
+    return solved and moved < TWINS

@@ -8,8 +8,9 @@ from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import at_guess
 from . import levels, reproduction
 from .candidates import MAX_BRANCHES, admit, same
-from .newton import evaluate, factor, is_positive, solve
+from .newton import evaluate, factor, solve
 from .relaxation import relax
+from .saddles import add_saddles, is_balanced
 from .sizes import set_typical
 
 DOUBLE = -1
@@ -99,6 +100,7 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
         if reproduction.disease_free(system, c, w):
             copy(w.free_of_disease, found[0], n)
             count, scanned = _scan(system, c, found, k)
+            scanned = scanned and is_balanced(system, c, found, count, w)
         else:
             fill(found[0], np.nan)
     for guess in range(0 if scanned else -1, system.n_guesses):
@@ -113,21 +115,11 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
         count = _from_spread(system, c, found, count, k)
         count = _from_flows(system, c, found, count, k, FEW_FLOWS)
     count = _from_pairs(system, c, found, count, scanned, w)
-    if not (system.epidemic or count > MAX_BRANCHES or _index_sum(system, c, found, count, w) == 1):
-        before, count = count, _from_flows(system, c, found, count, k, len(k.even))
+    if not (scanned or count > MAX_BRANCHES or is_balanced(system, c, found, count, w)):
+        before, count = count, add_saddles(system, c, found, count, w)
+        count = count if system.epidemic else _from_flows(system, c, found, count, k, len(k.even))
         count = _from_pairs(system, c, found, count, scanned, w) if count > before else count
     return count
-
-
-@kernel
-def _index_sum(system: Record, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
-    """Of the signs of det(-J). Where every solution is drawn inwards it is 1, unless an equilibrium is missing."""
-    total, s = 0, w.solver
-    for branch in range(count):
-        evaluate(system.steady, c, found[branch], s.f, s.lu)
-        if factor(s):
-            total += 1 if is_positive(s) == (system.n_states % 2 == 0) else -1
-    return total
 
 
 @kernel
@@ -140,7 +132,7 @@ def _from_flows(system: Record, c: Array, found: Array, count: int, k: Search, s
             w.solver.typical[i] = max(w.solver.typical[i], abs(found[branch, i]))
     for start in range(-1, starts):
         for i in range(n):
-            share = abs(k.even[start, i]) / BEYOND if system.epidemic else k.even[start, i]
+            share = abs(k.even[start, i]) / BEYOND if system.epidemic or system.only_positive else k.even[start, i]
             w.x[i] = 0.0 if system.counter[i] else w.begin[i] if start < 0 else share * w.solver.typical[i]
         relax(system, c, w.x, w.solver)
         count = admit(system, c, found, count, w)

@@ -75,10 +75,10 @@ def _between(a: Array, b: Array, share: float, node: Array) -> None:
 
 @kernel
 def _leader(system: Record, held: int, a: Array, b: Array, typical: Array) -> int:
-    """The infected state to hold between a and b: `held`, unless another changes by a clearly larger factor."""
+    """The state to hold between a and b: `held`, unless another changes by a clearly larger factor."""
     leader, most = held, 1.5 * abs(np.log(b[held] / a[held]))
     for i in range(system.n_states):
-        if i != held and system.infected[i] and min(a[i], b[i]) / typical[i] > PRESENT * a[held] / typical[held]:
+        if i != held and min(a[i], b[i]) / typical[i] > PRESENT * a[held] / typical[held]:
             change = abs(np.log(b[i] / a[i]))
             if change > most:
                 leader, most = i, change

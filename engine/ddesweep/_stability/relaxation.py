@@ -17,7 +17,7 @@ ARRIVED = 1e6  # a step this many times the first is as good as one of Newton's
 @kernel
 def relax(system: Record, c: Array, x: Array, s: Solver) -> None:
     """Move the free states of `x` to where Newton's method can take over."""
-    n, fastest = system.n_states, 0.0
+    n, fastest, positive = system.n_states, 0.0, system.epidemic or system.only_positive
     evaluate(system.steady, c, x, s.f, s.jacobian)
     for i in range(n):
         for j in range(i + 1):
@@ -38,12 +38,12 @@ def relax(system: Record, c: Array, x: Array, s: Solver) -> None:
             solve(s, s.step)
             move = 0.0
             for i in range(n):
-                size = abs(x[i]) + (NEAR_ZERO * s.typical[i] if not system.epidemic or s.step[i] > 0.0 else 0.0)
+                size = abs(x[i]) + (NEAR_ZERO * s.typical[i] if not positive or s.step[i] > 0.0 else 0.0)
                 move = max(move, abs(s.step[i]) / size) if size > 0.0 else move
-        if not move <= (2.0 if system.epidemic else 1.0) * LONGEST_MOVE:
+        if not move <= (2.0 if positive else 1.0) * LONGEST_MOVE:
             shift *= 3.0
             continue
         for i in range(n):
-            x[i] = moved(x[i], s.step[i], system.epidemic)
+            x[i] = moved(x[i], s.step[i], positive)
         evaluate(system.steady, c, x, s.f, s.jacobian)
         shift *= 0.5 if move < 0.5 * LONGEST_MOVE else 1.0

@@ -1,0 +1,68 @@
+"""Telling from their indices that an equilibrium is missing, and finding the saddle between two that attract."""
+
+import numpy as np
+
+from .._kernels.jit import Array, Record, copy, kernel
+from .candidates import MAX_BRANCHES, admit, same
+from .newton import evaluate, factor, is_positive, newton
+from .reproduction import Work
+
+STRIDES = 32  # from one equilibrium to the other
+MOST_JOINED = 5  # equilibria
+
+
+@kernel
+def _index(system: Record, c: Array, x: Array, w: Work) -> int:
+    """The sign of det(-J)."""
+    s = w.solver
+    evaluate(system.steady, c, x, s.f, s.lu)
+    if np.isnan(x[0]) or not factor(s):
+        return 0
+    return 1 if is_positive(s) == (system.n_states % 2 == 0) else -1
+
+
+@kernel
+def is_balanced(system: Record, c: Array, found: Array, count: int, w: Work) -> bool:
+    """Where every solution is drawn inwards, the indices sum to 1, unless an equilibrium is missing.
+
+    In an epidemic, a saddle that lacks a state is on the edge of that range, and is taken not to count.
+    """
+    total = 0
+    for branch in range(min(count, MAX_BRANCHES)):
+        index = _index(system, c, found[branch], w)
+        for i in range(system.n_states if system.epidemic else 0):
+            index = max(index, 0) if found[branch, i] == 0.0 and not system.counter[i] else index
+        total += index
+    return total == 1
+
+
+@kernel
+def add_saddles(system: Record, c: Array, found: Array, count: int, w: Work) -> int:
+    """Returns the new count."""
+    for branch in range(min(count, MOST_JOINED)):
+        for other in range(branch if _index(system, c, found[branch], w) > 0 else 0):
+            before = count
+            for held in range(system.n_states if _index(system, c, found[other], w) > 0 else 0):
+                if count == before and not same(found[branch, held:], found[other, held:], 1):
+                    count = _walk(system, c, found, count, found[branch], held, found[other, held], w)
+    return count
+
+
+@kernel
+def _walk(system: Record, c: Array, found: Array, count: int, start: Array, held: int, goal: float, w: Work) -> int:
+    """Move one state towards a goal with the others at rest, and try wherever its own rate changes sign."""
+    n, s, x, rate = system.n_states, w.solver, w.inflow, 0.0
+    copy(start, x, n)
+    for stride in range(1, STRIDES):
+        x[held] = start[held] + (goal - start[held]) * np.sin(0.5 * np.pi * stride / STRIDES) ** 2
+        s.free[held] = False
+        solved = newton(system, c, x, s)
+        s.free[held] = True
+        if not solved:
+            break
+        evaluate(system.steady, c, x, s.f, s.jacobian)
+        before, rate = rate, s.f[held]
+        if before * rate < 0.0:
+            copy(x, w.x, n)
+            count = admit(system, c, found, count, w)
+    return count
