@@ -78,7 +78,7 @@ def _trouble(model: Model, result: Trajectory, accuracy: _Accuracy) -> str | Non
             "overflows; later values are NaN"
         )
     if result.underflowed:
-        return "a state fell below 1e-250 and came back too early; use its logarithm"
+        return f"later values may be wrong: {advice.UNDERFLOW}"
     if accuracy.step is not None or result.error <= accuracy.tolerance:
         return None
     if math.isnan(result.error):

@@ -304,3 +304,36 @@ def test_a_step_that_leaps_over_a_pole_is_no_blow_up():
         return [*(g - 0.25), *((0.25 * (supplies - resources) - contents @ (g * species)) / resources)]
 
     assert result.cycle_period == pytest.approx(period_in_logarithms(rates, start, 20, 1000), rel=1e-5)
+
+
+def test_a_share_that_rounds_to_one_and_should_come_back():
+    """Bauch's imitation of vaccinators. In its logit, x passes 37 and has fallen to 6e-18 by t = 17,885."""
+    equations = {"S": "mu*(1 - x - S) - S*I/2.2", "I": "S*I/2.2 - (1/22 + mu)*I", "x": "k*x*(1 - x)*(w*I - 1)"}
+    model = Model(equations, {"mu": 1 / 18250, "k": 0.01, "w": 2000}, {"S": 0.05, "I": 1e-4, "x": 0.95})
+    with pytest.warns(UserWarning, match="within rounding"):
+        simulate(model, [17885, 36500])
+    with pytest.warns(UserWarning, match="1e-250"):
+        simulate(model, [1e5], {"k": 2e-4, "w": 5000})
+    result = sweep(model, {}, simulation={"t_end": 1e5})
+    assert [names(result[name]) for name in ("behaviour", "remark")] == ["undecided", "underflow"]
+
+
+def test_a_line_of_disease_free_states_is_listed_once():
+    """Vanderplank's plant disease with fixed latent and infectious periods."""
+    equations = {"H": "-f", "L": "f - f(t - 7)", "I": "f(t - 7) - f(t - 17) - (0.1 if t < 10 else 0)"}
+    more = {"definitions": {"f": "beta*H*I"}, "initial": {"I": 1}, "epidemic": infected_by("f", "L", "I")}
+    result = analyze(Model(equations, {"beta": 3e-4}, {"H": 1000, "L": 0, "I": 0}, **more))
+    np.testing.assert_allclose(result.H_eq, [1000, np.nan])
+    assert names(result.region_remark) == "zero_root"
+
+
+def test_a_huge_slope_makes_no_equilibria():
+    """Uppal, Ray and Poore's reactor, with a delayed recycle. At rest, y = 14 x/1.3 and Da is a function of x."""
+    equations = {"x": "0.25*x(t - 2) - 1.25*x + burnt", "y": "0.25*y(t - 2) - 1.55*y + 14*burnt"}
+    model = Model(equations, {"Da": 0.06}, {"x": 0.5, "y": 1}, definitions={"burnt": "Da*(1 - x)*exp(y/(1 + y/20))"})
+    result = sweep(model, {"Da": [0.005, 0.02, 0.06, 0.1]}, simulation=False)
+    np.testing.assert_array_equal(result.x_eq.count("branch"), [1, 3, 1, 1])
+    x = np.linspace(0.01, 0.99, 200_001)
+    values = x / (1 - x) * np.exp(-1 / (1.3 / (14 * x) + 1 / 20))
+    folds = [values[x > 0.5].min(), values[x < 0.5].max()]
+    np.testing.assert_allclose(boundaries(result, "fold"), np.repeat(folds, 2), rtol=1e-8)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._integration import scales, stepping
+from .._integration import pinning, scales, stepping
 from .._integration.block import STRETCH, Block
 from .._integration.careful import HISTORY, spans, state_at
 from .._kernels.jit import Array, Record, call, copy, entry, fill, kernel
@@ -143,9 +143,11 @@ def _check_underflow(system: Record, b: Block, w: Watch, lane: int) -> None:
     """Coming to rest does not depend on when a state returns from the floor, but all else does."""
     verdict = w.verdicts[lane, CURRENT]
     moves = verdict.label == Behaviour.PERIODIC.value or verdict.label == Behaviour.UNDECIDED.value
-    for i in range(system.n_states if moves else 0):
+    stuck = verdict.label == Behaviour.UNDECIDED.value or verdict.remark == Remark.ON_UNSTABLE_EQUILIBRIUM.value
+    for i in range(system.n_states):
         risen = gauges.size_of(w.gauges, i, lane) > stepping.RISEN and not settling.is_sunk(w, i, lane)
-        if b.floored[i] >> lane & 1 and risen and not system.counter[i]:
+        returned = moves and b.floored[i] >> lane & 1 and risen and not system.counter[i]
+        if returned or (stuck and pinning.repulsion(system, b, lane, i, w.begins[lane, i]) > 0.0):
             verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.UNDERFLOW.value
             verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
             fill(w.measures[lane, CURRENT], np.nan)
@@ -216,7 +218,7 @@ def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: 
     factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, w, settings, lane)
     run.failures += verdict.label == UNRESOLVED
     affordable = MAX_STEPS * run.h / verdict.t_stop
-    unsettled = verdict.label == Behaviour.UNDECIDED.value or verdict.error > control.FAR_OFF
+    unsettled = verdict.label == Behaviour.PERIODIC.value and verdict.error > control.FAR_OFF
     if unsettled and control.LEAST_REFINEMENT <= affordable < factor:
         factor = np.floor(run.parts * affordable) / run.parts  # a shorter step may settle long before t_end
         factor = factor if factor > 1.0 else np.inf

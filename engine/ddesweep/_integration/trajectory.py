@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels.jit import Array, Record, entry
 from .._kernels.point import begin_size, prepare
-from . import block, breakdown, scales, stepping
+from . import block, breakdown, pinning, scales, stepping
 from .block import STRETCH, Block
 from .careful import state_at
 
@@ -17,6 +17,7 @@ SAFETY = 8.0  # between nodes the error does not fall evenly with the step, and 
 SMALLEST_SIZE = 1e-6  # of a state at the times asked for, as a share of its peak
 LOST = 0.05  # two runs this far apart have nothing in common
 MOST_LOST = 4  # refinements in a row
+LOOK_EVERY, OVERDUE = 8, 20.0  # stretches; and e-foldings by which a pinned state should have left
 SAME_BLOW_UP = 0.02  # relative difference in time
 
 
@@ -34,7 +35,7 @@ class Trajectory:
     peaks: Array
     step: float
     blow_up: float  # its time, or NaN
-    underflowed: bool  # a state has come back from the floor, and so too early
+    underflowed: bool  # a state has come back from the floor, and so too early, or is pinned by rounding
     counts: Array  # the states that hold more than rounding
     undefined: bool  # a step that was short enough met a rate without a value
     excess: Array  # of each law (see `_model.laws`)
@@ -62,11 +63,10 @@ def integrate(
             return None
         values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
         b = block.with_ring(block.block(system), math.ceil(needed))
-        rounding = np.zeros(system.n_states)
-        blow_up, undefined = _run(system, b, c, begin, h, parts, times, values, peaks, np.zeros_like(peaks), rounding)
-        returned = (b.floored & 1).astype(bool) & (np.abs(values[-1]) > stepping.RISEN)
+        allowed, rounding, overdue = np.zeros((3, system.n_states))
+        blow_up, undefined = _run(system, b, c, begin, h, parts, times, values, peaks, allowed, rounding, overdue)
         counts, excess = (begin[: system.n_states] != 0) | (rounding == 0), c[system.at_starts : system.at_lags]
-        return Trajectory(values, peaks, h / parts, blow_up, bool(returned.any()), counts, undefined, excess)
+        return Trajectory(values, peaks, h / parts, blow_up, bool(overdue.max() > OVERDUE), counts, undefined, excess)
 
     parts, coarse = 1, run(1)
     while coarse is not None and coarse.broke_down:
@@ -133,8 +133,9 @@ def _run(
     peaks: Array,
     allowed: Array,
     rounding: Array,
+    overdue: Array,
 ) -> tuple[float, bool]:
-    """Fill `values` and `rounding`. Returns the time of a blow-up, or NaN, and whether a rate had no value."""
+    """Fill the arrays from `values` on. Returns the time of a blow-up, or NaN, and whether a rate had no value."""
     lane, h, done, doubted, undefined = b.detail.lanes[0], first_step / parts, 0, False, False
     stepping.start(system, b, 0, c, begin, h, parts)
     while done < len(times):
@@ -152,5 +153,9 @@ def _run(
         for i in range(system.n_states):
             if not (np.isfinite(b.trace[STRETCH, i, 0]) or system.counter[i]):
                 return np.nan, undefined
+            if b.floored[i] & 1 and abs(b.trace[STRETCH, i, 0]) > stepping.RISEN and not system.counter[i]:
+                overdue[i] = np.inf
+            if lane.node % (LOOK_EVERY * STRETCH) == 0 and overdue[i] <= OVERDUE:
+                overdue[i] += LOOK_EVERY * STRETCH * h * pinning.repulsion(system, b, 0, i, begin[i])
     breakdown.mark_rounding(system, b.detail, c, first_step, peaks, rounding)
     return np.nan, True

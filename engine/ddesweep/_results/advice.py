@@ -10,6 +10,10 @@ from .._model.terms import by_lag
 PROPORTIONS = "To see whether infection persists in it, write the model in proportions of the population."
 GROWING = f"growing: the whole population grows without bound. {PROPORTIONS}"
 EXTINCT = f"extinct: the whole population dies out, healthy and infected alike. {PROPORTIONS}"
+UNDERFLOW = (
+    "a state fell below 1e-250, or came within rounding of a value such as 1, so the time of its return is lost. "
+    "Write the model in the logarithm of that distance."
+)
 ELSEWHERE = (
     "where the run does not reach the stable equilibrium of their `region`: it keeps moving or diverges, since its "
     "history is outside that equilibrium's basin. A history close to X_eq shows the equilibrium."
@@ -54,7 +58,7 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
             "undecided: no step within the limit of work met the tolerance. The work of a run is t_end over the step: "
             "lower simulation.t_end, or raise simulation.tolerance."
         ),
-        Remark.UNDERFLOW: "undecided: a state fell below 1e-250 and came back. Write the model in its logarithm.",
+        Remark.UNDERFLOW: f"undecided: {UNDERFLOW}",
         Remark.NO_VALUE: (
             "undecided: the run reached a state at which an equation has no value, such as 0/0, or the logarithm, root "
             "or power of a negative number."

@@ -66,12 +66,15 @@ def analyse(system: Record, c: Array, table: Array, a: Analysis) -> int:
             row[STATUS] = ABSENT
             count += 1
             continue
+        is_second = system.epidemic and branch > 0 and infected_total(system, row) == 0.0
+        if is_second and table[0, STATUS] == roots.SINGULAR:
+            continue  # where the disease-free states form a line, branch 0 stands for all
         roots.linearise(system, c, row, a.spectrum)
         root, row[UNSTABLE], status, _ = roots.rightmost(lags, a.spectrum)
         row[STATUS] = max(status, roots.SINGULAR if row[equilibria.DOUBLE] else roots.CERTAIN)
         row[REAL], row[IMAG] = root.real, root.imag
         singular += row[STATUS] == roots.SINGULAR
-        if system.epidemic and branch > 0 and infected_total(system, row) == 0.0 and root.real > 0.0:
+        if is_second and root.real > 0.0:
             continue  # a second disease-free state, such as the empty population, matters only if it attracts
         copy(row, table[count], row.size)
         count += 1

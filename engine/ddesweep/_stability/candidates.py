@@ -7,6 +7,7 @@ from .newton import evaluate, factor, newton, solve
 MAX_BRANCHES = 16
 SAME = 1e-7  # two equilibria are one if every state agrees to this
 NEARLY_LINEAR, SCATTER = 0.25, 0.01
+NOTICED = 3e-6  # a residual, as a share of what a state adds to it
 FAR = 100.0  # typical sizes; beyond this an equilibrium must show that it is not made by rounding
 NEIGHBOURS, ERRATIC = (1e-4, 0.7e-4, 0.3e-4), 0.02
 
@@ -80,10 +81,28 @@ def admit(system: Record, c: Array, found: Array, count: int, w: reproduction.Wo
     for other in range(count):
         if _indistinct(system, c, w.x, found[other], w):
             return count
-    if not _is_smooth_around(system, c, w.x, w):
+    if not (_is_determined(system, c, w.x, w) and _is_smooth_around(system, c, w.x, w)):
         return count
     copy(w.x, found[count], n)
     return count + 1
+
+
+@kernel
+def _is_determined(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
+    """Each state that acts at all must do so in an equation that is solved well enough to notice it.
+
+    Beside a huge slope in one state every residual looks like rounding, wherever the other states are.
+    """
+    n, s = system.n_states, w.solver
+    evaluate(system.steady, c, x, s.f, s.jacobian)
+    for j in range(n):
+        acts, noticed = False, False
+        for i in range(n):
+            effect = abs(s.jacobian[i, j]) * max(abs(x[j]), s.typical[j])
+            acts, noticed = acts or effect > 0.0, noticed or abs(s.f[i]) < NOTICED * effect
+        if acts and not noticed:
+            return False
+    return True
 
 
 @kernel

@@ -1,0 +1,37 @@
+"""A state that has come within rounding of a value that it cannot cross, as x does of 1 in x' = x (1 - x) g.
+
+Its steps then round to nothing, whatever their length, so it stays there even when g has changed its sign.
+"""
+
+from .._kernels.jit import Record, call, kernel
+from .block import STRETCH, Block
+from .careful import SLOPE, STAGE, TAPS
+
+FROZEN = 1e-15  # the relative move in a stretch
+PROBE = 1e-6
+ALONE = 1e-6  # all else moves the rate by less than this share of what the state itself does
+
+
+@kernel
+def repulsion(system: Record, b: Block, lane: int, i: int, start: float) -> float:
+    """The rate at which such a state ought to be leaving; negative if it is drawn closer, and zero for any other."""
+    value = b.trace[STRETCH, i, lane]
+    if system.counter[i] or value == start or not abs(value - b.trace[0, i, lane]) < FROZEN * abs(value):
+        return 0.0
+    rate = _rate(system, b, lane, i, 1.0, 1.0)
+    own, others = _rate(system, b, lane, i, 1.0 - PROBE, 1.0) - rate, _rate(system, b, lane, i, 1.0, 1.0 - PROBE) - rate
+    return -own / (PROBE * value) if abs(others) + abs(rate) < ALONE * abs(own) else 0.0
+
+
+@kernel
+def _rate(system: Record, b: Block, lane: int, i: int, own: float, others: float) -> float:
+    """Of state i, with it and with all else multiplied by these factors. Delayed values are taken as current ones."""
+    d, time = b.detail, b.detail.lanes[lane].node * b.detail.lanes[lane].h
+    y, taps, rates = d.scratch[STAGE], d.scratch[TAPS], d.scratch[SLOPE]
+    for j in range(system.n_states):
+        y[j] = b.trace[STRETCH, j, lane] * others ** (1.0 + 0.37 * j)
+    for tap in range(system.n_taps):
+        taps[tap] = y[system.tap_state[tap]]
+    y[i] = b.trace[STRETCH, i, lane] * own
+    call(system.derivative, (time, time, y, taps, d.constants[lane], rates))
+    return rates[i]
