@@ -337,3 +337,15 @@ def test_a_huge_slope_makes_no_equilibria():
     values = x / (1 - x) * np.exp(-1 / (1.3 / (14 * x) + 1 / 20))
     folds = [values[x > 0.5].min(), values[x < 0.5].max()]
     np.testing.assert_allclose(boundaries(result, "fold"), np.repeat(folds, 2), rtol=1e-8)
+
+
+def test_the_threshold_is_listed_once_beside_another_exchange():
+    """Wodarz's killer cells and antibodies, with a delay."""
+    f = "0.01*exp(-0.1*tau)*x(t - tau)*v(t - tau)"
+    equations = {"x": "10 - 0.1*x - 0.01*x*v", "y": f"{f} - 0.1*y - y*z", "v": "y - v - v*w"}
+    equations |= {"w": "0.01*v*w - 0.1*w", "z": "0.13*y*z - 0.1*z"}
+    history = {"x": 100, "y": 0.1, "v": 1, "w": 0.1, "z": 0.1}
+    model = Model(equations, {"tau": 1}, history, epidemic=infected_by(f, "y", "v"))
+    for last in (24, 25, 26, 27):
+        found = boundaries(sweep(model, {"tau": [22, last]}, simulation=False), "transcritical")
+        np.testing.assert_allclose(found, 10 * np.log([130 / 14, 10]), rtol=1e-9)

@@ -51,8 +51,9 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
         )
     return {
         Remark.OUT_OF_TIME: (
-            "undecided: t_end came before the run had settled, as it does near a boundary or where rates are slow. "
-            f"Raise simulation.t_end above {longest:g}."
+            "undecided: by t_end the run had not shown where it ends. If it is still settling, as near a boundary or "
+            f"where rates are slow, raise simulation.t_end above {longest:g}. A lasting oscillation that is not clearly "
+            "a cycle, a torus or chaos may stay undecided: look at one with `simulate`."
         ),
         Remark.WORK_LIMIT: (
             "undecided: no step within the limit of work met the tolerance. The work of a run is t_end over the step: "

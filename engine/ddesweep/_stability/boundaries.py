@@ -98,14 +98,19 @@ def _assign(b: Bracket, end: int, source: int) -> None:
 
 
 @kernel
+def _distance(b: Bracket, one: Array, other: Array, absence: float) -> float:
+    """`absence` is added for each state that only one of the two has."""
+    distance = 0.0
+    for k in range(b.scale.size):
+        distance += abs(one[k] - other[k]) / b.scale[k] + absence * ((one[k] == 0.0) != (other[k] == 0.0))
+    return distance
+
+
+@kernel
 def _nearest(b: Bracket, row: Array, end: int, skip: int, absence: float) -> tuple[int, float]:
-    """`absence` is added to the distance for each state that only one of the two has."""
     best, least = -1, np.inf
     for branch in range(b.counts[end]):
-        distance = 0.0
-        for k in range(b.scale.size):
-            distance += abs(row[k] - b.tables[end, branch, k]) / b.scale[k]
-            distance += absence * ((row[k] == 0.0) != (b.tables[end, branch, k] == 0.0))
+        distance = _distance(b, row, b.tables[end, branch], absence)
         if distance < least and branch != skip:
             best, least = branch, distance
     return best, least
@@ -261,6 +266,9 @@ def _record(
                     value, kind = 0.5 * (left + right), BoundaryKind.CORNER
                 else:
                     continue
+                is_new = system.epidemic and branch > 0 and _distance(b, row, b.tables[end, 0], 0.0) < MERGED
+                if is_new and kind == BoundaryKind.TRANSCRITICAL and abs(b.tables[end, 0, REAL]) < small:
+                    continue  # this close to R0 = 1, rounding decides which is stable
                 if b.counts[LEFT] != b.counts[RIGHT] and _folds(system, b, other, partner, end):
                     continue
             elif _folds(system, b, end, branch, other):
