@@ -48,6 +48,7 @@ class Remark(IntEnum):
     START_DOES_NOT_FIT = 6
     NO_VALUE = 7
     CONTRADICTION = 8
+    CROSSED_ZERO = 9
 
 
 class RegionRemark(IntEnum):

@@ -86,7 +86,7 @@ def _trouble(model: Model, result: Trajectory, accuracy: _Accuracy) -> str | Non
     if facts.order < 4 and result.error < trajectory.LOST:
         cause = "a condition, abs, min or max on a state lowers the order of the method; loosen the tolerance"
     elif result.error >= trajectory.LOST and not facts.linear:
-        cause = "runs with ever shorter steps part ways, as in chaos or after a close pass by a saddle"
+        cause = "runs with ever shorter steps part ways, as in chaos or after a close pass by a saddle or by 0/0"
     elif result.stop == Stop.LOST:
         cause = "the solution is small beside the rounding errors that the model amplifies"
     else:

@@ -52,7 +52,7 @@ def test_early_stop_and_t_end():
     assert (early.t_stop < 600).all()
     assert (full.t_stop == 1234.5).all()
     np.testing.assert_allclose(early.I1_final, early.I1_eq[:, 1], rtol=1e-4)
-    assert "Raise simulation.t_end above 10." in summary(sweep("screening", {"tau": [1]}, simulation={"t_end": 10}))
+    assert "raise simulation.t_end above 10." in summary(sweep("screening", {"tau": [1]}, simulation={"t_end": 10}))
 
 
 def test_a_given_step_is_a_bound_and_divides_the_delay():

@@ -349,3 +349,30 @@ def test_the_threshold_is_listed_once_beside_another_exchange():
     for last in (24, 25, 26, 27):
         found = boundaries(sweep(model, {"tau": [22, last]}, simulation=False), "transcritical")
         np.testing.assert_allclose(found, 10 * np.log([130 / 14, 10]), rtol=1e-9)
+
+
+def test_a_bloom_that_exhausts_its_nutrient_is_no_blow_up():
+    """Fussmann, Ellner, Shertzer and Hairston's rotifers and algae."""
+    definitions = {"uptake": "3.3*N/(4.3 + N)", "grazing": "2.25*C/(15 + C)"}
+    equations = {"N": "d*(600 - N) - uptake*C", "C": "uptake*C - 4*grazing*B - d*C"}
+    equations |= {"R": "(grazing - d - 0.455)*R", "B": "grazing*R - (d + 0.055)*B"}
+    model = Model(equations, {"d": 1}, {"N": 60, "C": 5, "R": 1, "B": 1}, definitions=definitions)
+    result = sweep(model, {"d": [0.67, 0.98]})
+    assert list(names(result.behaviour)) == ["periodic"] * 2
+    np.testing.assert_allclose(result.cycle_period, [69.683408874, 69.761293495], rtol=1e-5)  # LSODA, in logarithms
+
+
+def test_a_negative_parameter_may_take_a_state_below_zero():
+    result = sweep(Model({"x": "a - x", "y": "x(t - 1) - y"}, {"a": 1}, {"x": 1, "y": 1}), {"a": [-2, 2]})
+    np.testing.assert_allclose(result.y_mean, [-2, 2], rtol=1e-9)
+
+
+def test_a_negative_population_is_not_endemic():
+    """Dobson and Hudson's grouse, which their worms kill to the last at t = 1.03."""
+    equations = {"H": "0.75*H - 0.002*H^2 - 9.4e-4*P", "W": "lam*P - 10*W - 0.11*W*H"}
+    equations["P"] = "0.11*W*H - (2.0503 + 0.002*H)*P - 6e-4*P^2/H"
+    history = {"H": 100, "W": 100, "P": 1000}
+    result = sweep(
+        Model(equations, {"lam": 60}, history, epidemic=infected_by("0.11*W*H", "P", "W")), {"lam": [28.7, 60]}
+    )
+    assert "endemic" not in names(result.behaviour)

@@ -10,6 +10,7 @@ from .._stability.batch import Equilibria, Points
 from .._stability.branches import STATUS
 from .._stability.roots import CERTAIN
 from .batch import Behaviours
+from .positivity import PLAINLY
 from .records import GREATEST, LEAST, MEAN, SIZE
 
 SAME_REST = 1e-4  # of each state's size late in the run
@@ -23,6 +24,15 @@ def note_misfits(system: Record, constants: Array, runs: Behaviours) -> None:
     matters = regions.misfits(system, constants) | ((excess < 0).any(axis=1) & (verdicts["negative"] == 1))
     explains = (verdicts["remark"] == Remark.NONE) | ((verdicts["remark"] <= Remark.WORK_LIMIT) & infects.any(axis=1))
     verdicts["remark"][matters & explains & (verdicts["label"] != Behaviour.INFEASIBLE)] = Remark.START_DOES_NOT_FIT
+
+
+def withdraw_negative_rests(system: Record, runs: Behaviours) -> None:
+    """An epidemic that has come to rest with a negative population is neither endemic nor free of disease."""
+    verdicts, core = runs.verdicts, np.flatnonzero(system.counter[: system.n_states] == 0)
+    core = np.setdiff1d(core, system.dependent[: system.n_laws][system.is_class[: system.n_laws] == 1])
+    negative = (runs.measures[:, GREATEST, core] < -PLAINLY * runs.measures[:, SIZE, core]).any(axis=1)
+    wrong = negative & (verdicts["label"] <= Behaviour.ENDEMIC) & (verdicts["remark"] == Remark.NONE)
+    verdicts["label"][wrong], verdicts["remark"][wrong] = Behaviour.UNDECIDED, Remark.CROSSED_ZERO
 
 
 def _matches(system: Record, found: Equilibria, runs: Behaviours) -> Array:

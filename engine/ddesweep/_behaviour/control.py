@@ -49,9 +49,6 @@ def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float
     if now.deepest < -BELOW_ZERO and now.deepest > -PLAINLY_BELOW_ZERO:  # an error would shrink with the step
         now.negative = 0.5 < before.deepest / now.deepest < 2.0
     if unbounded:  # a blow-up that a shorter step puts off is the step's doing, however often that happens
-        for i in range(system.n_states if system.keeps_positive and run.agreements <= PERSISTENT else 0):
-            if w.measures[lane, CURRENT, FINAL, i] < 0.0 and not system.counter[i]:  # a step may have leapt over zero
-                return AFTER_BREAKDOWN
         close = abs(now.t_stop - before.t_stop) <= SAME_BLOW_UP * now.t_stop + 2.0 * before.h
         return 1.0 if close or (run.agreements >= PERSISTENT and now.t_stop < before.t_stop) else 2.0
 

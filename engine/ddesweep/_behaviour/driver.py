@@ -12,7 +12,7 @@ from .._kernels.lanes import LANES, first_lane
 from .._kernels.point import prepare
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
-from . import control, gauges, runs, section, settling
+from . import control, gauges, positivity, runs, section, settling
 from .records import (
     CURRENT,
     FINAL,
@@ -215,6 +215,9 @@ def _count_on(system: Record, b: Block, w: Watch, lane: int) -> None:
 def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: int) -> None:
     """After a run: accept it, give up, or ask for one with a shorter step."""
     run, verdict = w.runs[lane], w.verdicts[lane, CURRENT]
+    if (verdict.label != UNRESOLVED or verdict.t_stop > 0.0) and positivity.has_leapt(system, w, lane, True):
+        verdict.label, verdict.remark = UNRESOLVED, Remark.CROSSED_ZERO.value
+        fill(w.measures[lane, CURRENT], np.nan)
     factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, w, settings, lane)
     run.failures += verdict.label == UNRESOLVED
     affordable = MAX_STEPS * run.h / verdict.t_stop
@@ -239,7 +242,7 @@ def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: 
 def _give_up(system: Record, batch: Batch, w: Watch, lane: int) -> None:
     verdict = w.verdicts[lane, CURRENT]
     verdict.label = Behaviour.UNDECIDED.value
-    if verdict.remark != Remark.NO_VALUE.value:
+    if verdict.remark != Remark.NO_VALUE.value and verdict.remark != Remark.CROSSED_ZERO.value:
         verdict.remark = Remark.WORK_LIMIT.value
     verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
     _deliver(system, batch, w, lane)

@@ -8,7 +8,7 @@ from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import longest_lag
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
-from . import cycles, gauges, growth, section, settling
+from . import cycles, gauges, growth, positivity, section, settling
 from .records import (
     ALLOWED,
     CURRENT,
@@ -188,6 +188,9 @@ def close_window(system: Record, b: Block, w: Watch, t: Tools, settings: Setting
     for i in range(system.n_states):
         w.sunk[i] = w.sunk[i] & ~(1 << lane) | b.sinking[i] & 1 << lane
         b.sinking[i] &= ~(1 << lane)
+    if positivity.has_leapt(system, w, lane, False):
+        w.verdicts[lane, CURRENT].t_stop = w.runs[lane].window_end * w.runs[lane].h
+        return True
     ended = _judge(system, w, t, settings, lane, state)
     if ended:
         _note_depth(system, w, lane, True)

@@ -3,7 +3,7 @@
 from .._labels import RegionRemark, Remark
 from .._model.laws import holds_people, laws, pools, trials
 from .._model.model import Model
-from .._model.steady import has_no_scale, is_for_positive_states
+from .._model.steady import has_no_scale, is_for_positive_states, keeps_positive
 from .._model.structure import structure
 from .._model.terms import by_lag
 
@@ -15,8 +15,8 @@ UNDERFLOW = (
     "Write the model in the logarithm of that distance."
 )
 ELSEWHERE = (
-    "where the run does not reach the stable equilibrium of their `region`: it keeps moving or diverges, since its "
-    "history is outside that equilibrium's basin. A history close to X_eq shows the equilibrium."
+    "where the run does not reach the stable equilibrium that `region` names: it keeps moving or diverges, since "
+    "its history is outside that equilibrium's basin. A history close to X_eq shows the equilibrium."
 )
 NEVER_AT_REST = (
     "undecided at t_end, with no equilibrium to come to: a state may be growing without bound, as X_final would show."
@@ -44,6 +44,11 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
     """`longest` is the latest t_end of the points that ran out of time."""
     if remark == Remark.START_DOES_NOT_FIT:
         return f"where {misfit(classes(model) or ['a class'])}"
+    if remark == Remark.CROSSED_ZERO and not keeps_positive(model._symbolic):
+        return (
+            "undecided: the run came to rest with a negative population. The equations let a state cross zero, as when "
+            "all hosts die in a finite time, and mean nothing after that."
+        )
     if remark == Remark.WORK_LIMIT and structure(model._symbolic).core_order < 4:
         return (
             "undecided: no step within the limit of work met the tolerance. A condition, abs, min or max on a state "
@@ -52,8 +57,8 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
     return {
         Remark.OUT_OF_TIME: (
             "undecided: by t_end the run had not shown where it ends. If it is still settling, as near a boundary or "
-            f"where rates are slow, raise simulation.t_end above {longest:g}. A lasting oscillation that is not clearly "
-            "a cycle, a torus or chaos may stay undecided: look at one with `simulate`."
+            f"where rates are slow, raise simulation.t_end above {longest:g}. A lasting oscillation that is not "
+            "clearly a cycle, a torus or chaos may stay undecided: look at one with `simulate`."
         ),
         Remark.WORK_LIMIT: (
             "undecided: no step within the limit of work met the tolerance. The work of a run is t_end over the step: "
@@ -63,6 +68,10 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
         Remark.NO_VALUE: (
             "undecided: the run reached a state at which an equation has no value, such as 0/0, or the logarithm, root "
             "or power of a negative number."
+        ),
+        Remark.CROSSED_ZERO: (
+            "undecided: even at the shortest step a state fell below zero, which the equations do not allow. The "
+            "solution runs into 0/0, as when all hosts die in a finite time, or is too stiff there."
         ),
         Remark.NO_INFECTION: (
             "disease_free only because the history has no infection. That says nothing of whether one could invade: "

@@ -107,6 +107,7 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
         attractors = stability.attractors(system, found) if found else None
         runs = behaviour.classify(system, points.constants, points.feasible, settings, attractors, cancel)
         agreement.note_misfits(system, points.constants, runs)
+        agreement.withdraw_negative_rests(system, runs)
     if found:
         found = agreement.with_rests(system, points, found, runs, cancel) if runs else found
         fields |= _stability_fields(system, points, found)

@@ -1,0 +1,35 @@
+"""A run that crosses zero where the equations forbid it has leapt, and whatever it does next means nothing."""
+
+from .._kernels.jit import Record, call, kernel
+from .records import CURRENT, FINAL, JUDGED, LOW, OLD_LOW, PEAK, Watch
+
+PLAINLY = 1e-3  # below zero, as a share of the state's peak
+PROBES = (1.0, 1e-6)  # of the peaks
+
+
+@kernel
+def has_leapt(system: Record, w: Watch, lane: int, ended: bool) -> bool:
+    """Until the run has ended, the latest window is left out: a state may set out with an error larger than itself."""
+    g, negative = w.gauges, False
+    for i in range(system.n_states if system.keeps_positive and not system.timed else 0):
+        floor = -PLAINLY * g[PEAK, i, lane]
+        lately = ended and (g[LOW, i, lane] < floor or w.measures[lane, CURRENT, FINAL, i] < floor)
+        negative |= g[JUDGED, i, lane] != 0.0 and (lately or g[OLD_LOW, i, lane] < floor)
+    return negative and _keeps_positive(system, w, lane)
+
+
+@kernel
+def _keeps_positive(system: Record, w: Watch, lane: int) -> bool:
+    """At this point too, whose parameters or start may be negative."""
+    y, taps, rates = w.scratch[3], w.scratch[2], w.scratch[4]
+    for i in range(system.n_states):
+        for share in PROBES:
+            for j in range(system.n_states):
+                y[j] = share * w.gauges[PEAK, j, lane]
+            for tap in range(system.n_taps):
+                taps[tap] = y[system.tap_state[tap]]
+            y[i] = 0.0
+            call(system.derivative, (0.0, 0.0, y, taps, w.constants[lane], rates))
+            if not system.counter[i] and (rates[i] < 0.0 or w.begins[lane, i] < 0.0):
+                return False
+    return True
