@@ -106,3 +106,9 @@ def test_their_diagram_joins_no_two_strains():
 def test_the_saddle_is_found_wherever_tuberculosis_is_bistable():
     result = sweep("tuberculosis", {"R0": np.linspace(0.5, 0.99, 100), "p": np.linspace(0.3, 1, 50)}, simulation=False)
     assert set(result.I_eq.count("branch").values[names(result.region) == "multistable"]) == {3}
+
+
+@pytest.mark.parametrize(("p", "fold"), [(0.8, 0.5934870800), (0.4, 0.8842430894)])
+def test_the_bistable_range_has_no_holes_without_the_runs(p, fold):
+    result = sweep("tuberculosis", {"R0": np.linspace(fold + 1e-4, 0.999, 1000)}, {"p": p}, simulation=False)
+    assert set(names(result.region)) == {"multistable"}

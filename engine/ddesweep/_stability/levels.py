@@ -187,4 +187,6 @@ def endemic_starts(system: Record, c: Array, first: int, k: Curve, w: Work) -> t
                 for j in range(2):
                     _crossing(system, c, held, four[j], four[j + 1], k.starts[found + j], w, pair)
                 found += 2
+    for i in range(count if found == 0 else 0):  # R has risen, so there is a hump, whose top may have been stepped over
+        complete &= not (1 + FLAT) * nodes[0, n] < nodes[i, n] < 1.0
     return found, complete
