@@ -311,9 +311,6 @@ def _ends_alone(b: Bracket, end: int, branch: int, other: int) -> bool:
 @kernel
 def _lasts(system: Record, c: Array, row: Array, b: Bracket, a: branches.Analysis) -> bool:
     """Whether the equilibrium is still there at this point, and was only missed."""
-    w, moved = a.search.work, 0.0
+    w = a.search.work
     copy(row, w.x, system.n_states)
-    solved = newton(system, c, w.x, w.solver)
-    for k in range(system.n_states):
-        moved += abs(w.x[k] - row[k]) / b.scale[k]
-    return solved and moved < TWINS
+    return newton(system, c, w.x, w.solver) and _distance(b, w.x, row, 0.0) < TWINS
