@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ._kernels.building import compiled
 from ._kernels.jit import Array
-from ._kernels.system import compiled
 from ._model import threshold
 from ._model.model import Model, ModelLike, load_model, overridden
 from ._model.steady import steady

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._errors import InputError, located
 from ._integration import trajectory
 from ._integration.trajectory import Stop, Trajectory
-from ._kernels.system import compiled
+from ._kernels.building import compiled
 from ._model.laws import holds_people, laws
 from ._model.model import Formulas, Model, ModelLike, check_values, load_model, overridden
 from ._model.structure import structure

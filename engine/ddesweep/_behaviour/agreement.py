@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record
+from .._kernels.jit import Array
+from .._kernels.system import System
 from .._labels import Behaviour, Region, RegionRemark, Remark
 from .._stability import batch as stability
 from .._stability import regions
@@ -16,46 +17,46 @@ from .records import GREATEST, LEAST, MEAN, SIZE
 SAME_REST = 1e-4  # of each state's size late in the run
 
 
-def note_misfits(system: Record, constants: Array, runs: Behaviours) -> None:
+def note_misfits(system: System, constants: Array, runs: Behaviours) -> None:
     """An excess without deaths is there for good. With deaths it is worth a remark if it made a class negative."""
     verdicts, (excess, lasting) = runs.verdicts, regions.excesses(system, constants)
-    dependent = system.dependent[: system.n_laws]
+    dependent = system.dependent
     infects = (system.infected[dependent] > system.counter[dependent]) & lasting & (np.abs(excess) > 0)
     matters = regions.misfits(system, constants) | ((excess < 0).any(axis=1) & (verdicts["negative"] == 1))
     explains = (verdicts["remark"] == Remark.NONE) | ((verdicts["remark"] <= Remark.WORK_LIMIT) & infects.any(axis=1))
     verdicts["remark"][matters & explains & (verdicts["label"] != Behaviour.INFEASIBLE)] = Remark.START_DOES_NOT_FIT
 
 
-def withdraw_negative_rests(system: Record, runs: Behaviours) -> None:
+def withdraw_negative_rests(system: System, runs: Behaviours) -> None:
     """An epidemic that has come to rest with a negative population is neither endemic nor free of disease."""
-    verdicts, core = runs.verdicts, np.flatnonzero(system.counter[: system.n_states] == 0)
-    core = np.setdiff1d(core, system.dependent[: system.n_laws][system.is_class[: system.n_laws] == 1])
+    verdicts, core = runs.verdicts, np.flatnonzero(system.counter == 0)
+    core = np.setdiff1d(core, system.dependent[system.is_class == 1])
     negative = (runs.measures[:, GREATEST, core] < -PLAINLY * runs.measures[:, SIZE, core]).any(axis=1)
     wrong = negative & (verdicts["label"] <= Behaviour.ENDEMIC) & (verdicts["remark"] == Remark.NONE)
     verdicts["label"][wrong], verdicts["remark"][wrong] = Behaviour.UNDECIDED, Remark.CROSSED_ZERO
 
 
-def _matches(system: Record, found: Equilibria, runs: Behaviours) -> Array:
+def _matches(system: System, found: Equilibria, runs: Behaviours) -> Array:
     """(points, branches): whether that equilibrium is the run's long-run state."""
-    core = np.flatnonzero(system.counter[: system.n_states] == 0)
+    core = np.flatnonzero(system.counter == 0)
     mean, size = (runs.measures[:, None, row, core] for row in (MEAN, SIZE))
     gaps = np.abs(found.tables[:, :, core] - mean)
     return np.asarray((gaps <= SAME_REST * np.fmax(size, np.abs(mean))).all(axis=2))
 
 
-def _rests(system: Record, points: Points, runs: Behaviours) -> Array:
+def _rests(system: System, points: Points, runs: Behaviours) -> Array:
     """The runs that have come to rest, where an equilibrium ought to be listed."""
     verdicts, (excess, lasting) = runs.verdicts, regions.excesses(system, points.constants)
-    listed = np.nan_to_num(runs.measures[:, MEAN] * (system.counter[: system.n_states] == 0)).min(axis=1) >= 0
-    misfit = ((np.abs(excess) > 0) & lasting & (system.counter[system.dependent[: system.n_laws]] == 0)).any(axis=1)
+    listed = np.nan_to_num(runs.measures[:, MEAN] * (system.counter == 0)).min(axis=1) >= 0
+    misfit = ((np.abs(excess) > 0) & lasting & (system.counter[system.dependent] == 0)).any(axis=1)
     at_rest = (verdicts["label"] <= Behaviour.STEADY) & (verdicts["remark"] != Remark.NO_INFECTION)
-    moves = (runs.measures[:, LEAST] < runs.measures[:, GREATEST]) & (system.counter[: system.n_states] == 0)
+    moves = (runs.measures[:, LEAST] < runs.measures[:, GREATEST]) & (system.counter == 0)
     at_rest &= ~moves.any(axis=1)  # as the healthy may, where infection has died out
     at_rest &= verdicts["remark"] != Remark.ON_UNSTABLE_EQUILIBRIUM
-    return np.asarray(at_rest & (listed | ~system.epidemic) & ~misfit & ~system.forced)
+    return np.asarray(at_rest & (listed | (not system.epidemic)) & ~misfit & (not system.forced))
 
 
-def with_rests(system: Record, points: Points, found: Equilibria, runs: Behaviours, cancel: Array) -> Equilibria:
+def with_rests(system: System, points: Points, found: Equilibria, runs: Behaviours, cancel: Array) -> Equilibria:
     """The equilibria, searched for again from wherever a run came to rest on none of them."""
     determined = regions.regions(system, points, found)[1] != RegionRemark.ZERO_ROOT  # on a line, one stands for all
     missed = _rests(system, points, runs) & determined & ~_matches(system, found, runs).any(axis=1)
@@ -72,7 +73,7 @@ def with_rests(system: Record, points: Points, found: Equilibria, runs: Behaviou
     return Equilibria(counts, tables)
 
 
-def report(system: Record, points: Points, found: Equilibria, runs: Behaviours, region: Array, remark: Array) -> None:
+def report(system: System, points: Points, found: Equilibria, runs: Behaviours, region: Array, remark: Array) -> None:
     """Withdraw the labels where a run is at rest on an equilibrium that is unstable, or on none."""
     matches, stable = _matches(system, found, runs), regions.stable(found)
     wrong = _rests(system, points, runs) & (region < Region.UNDETERMINED) & ~(matches & stable).any(axis=1)

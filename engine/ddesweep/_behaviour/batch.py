@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._integration import block, scales
-from .._kernels.jit import Array, Record
+from .._kernels.jit import Array
 from .._kernels.lanes import LANES
 from .._kernels.point import begin_size
+from .._kernels.system import System
 from .._labels import MISSING, Behaviour, Remark
 from . import driver, lyapunov, records, settling
 from .records import MAX_PEAKS, MEASURES, SIZE, VERDICT, Settings
@@ -27,13 +28,13 @@ class Behaviours:
 
 
 def settings(
-    system: Record, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int
+    system: System, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int
 ) -> Settings:
     return Settings(t_end or math.nan, tolerance, step or math.nan, early_stop, peaks, block.longest_ring(system))
 
 
 def classify(
-    system: Record,
+    system: System,
     constants: Array,
     feasible: Array,
     how: Settings,
@@ -67,7 +68,7 @@ def classify(
 
 
 def _label_irregular(
-    system: Record, b: block.Block, constants: Array, verdicts: Array, measures: Array, points: Array, cancel: Array
+    system: System, b: block.Block, constants: Array, verdicts: Array, measures: Array, points: Array, cancel: Array
 ) -> Array:
     """Label these points by their largest Lyapunov exponents, which are returned; NaN where they settle nothing."""
     marks = np.zeros((len(points), len(lyapunov.MARKS) + 1, 2))

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._integration import scales
 from .._integration.trajectory import SAME_BLOW_UP
-from .._kernels.jit import Array, Record, inlined, kernel
+from .._kernels.jit import Array, inlined, kernel
+from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
 
@@ -30,7 +31,7 @@ def _gap(ours: Array, theirs: Array, size: Array) -> float:
 
 
 @kernel
-def refinement(system: Record, w: Watch, settings: Settings, lane: int) -> float:
+def refinement(system: System, w: Watch, settings: Settings, lane: int) -> float:
     """Estimate the current run's error. Returns 1 to accept it, or else the factor by which to shrink the step."""
     run, now, before = w.runs[lane], w.verdicts[lane, CURRENT], w.verdicts[lane, PREVIOUS]
     now.error, now.negative = np.nan, now.deepest < -SURELY_BELOW_ZERO

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import Array, Record, inlined, kernel
+from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
 from . import settling
@@ -88,7 +89,7 @@ def _usable(run: Record) -> int:
 
 
 @kernel
-def periodic(system: Record, w: Watch, t: Tools, lane: int, tolerance: float, last: bool) -> bool:
+def periodic(system: System, w: Watch, t: Tools, lane: int, tolerance: float, last: bool) -> bool:
     """If the run is on a cycle, label it, and measure its last period."""
     run, segments, g, usable = w.runs[lane], w.section.segments[lane], w.gauges, _usable(w.runs[lane])
     if usable < 3:
@@ -124,13 +125,13 @@ def periodic(system: Record, w: Watch, t: Tools, lane: int, tolerance: float, la
 
 @kernel
 def _is_spiral(
-    system: Record, w: Watch, t: Tools, lane: int, returns: int, period: float, shift: int, allowed: float
+    system: System, w: Watch, t: Tools, lane: int, returns: int, period: float, shift: int, allowed: float
 ) -> bool:
     """Whether a focus at the centre, at this frequency, decays or grows too slowly for the drift to show it."""
     run = w.runs[lane]
     if returns > 1 or not settling.is_autonomous(system, run):
         return False
-    if not settling.equilibrium_near(system, w, t, lane, w.measures[lane, CURRENT, MEAN]):
+    if not settling.equilibrium_near(system, w, t, lane, w.measures[lane, CURRENT, MEAN], True):
         return False
     settling.find_root(system, w, t, lane)
     in_tune = abs(run.root.imag * period * run.h / (2.0 * np.pi) - 1.0) < max(allowed, np.sqrt(DRIFT))
@@ -138,7 +139,7 @@ def _is_spiral(
 
 
 @kernel
-def _label(system: Record, w: Watch, lane: int, returns: int, period: float, allowed: float) -> None:
+def _label(system: System, w: Watch, lane: int, returns: int, period: float, allowed: float) -> None:
     run, segments, n = w.runs[lane], w.section.segments[lane], system.n_states
     verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
     extinct = settling.has_died_out(system, w, lane, SMALL_STATE)  # the healthy may still follow the seasons

@@ -1,15 +1,15 @@
 """Keeping every lane busy: a lane that ends a run starts the same point with a shorter step, or the next point."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._integration import pinning, scales, stepping
 from .._integration.block import STRETCH, Block
 from .._integration.careful import HISTORY, spans, state_at
-from .._kernels.jit import Array, Record, call, copy, entry, fill, kernel
+from .._kernels.jit import Array, call, copy, entry, fill, kernel
 from .._kernels.lanes import LANES, first_lane
 from .._kernels.point import prepare
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
 from . import control, gauges, positivity, runs, section, settling
@@ -34,7 +34,7 @@ MAX_BREAKDOWNS = 14  # for one point; each shortens the step threefold
 MAX_UNDEFINED = 5  # of them, where the equations had no value
 
 
-class Batch(NamedTuple):
+class Batch(Workspace):
     constants: Array
     feasible: Array
     attractors: Array  # for each point a stable equilibrium or NaN
@@ -47,7 +47,7 @@ class Batch(NamedTuple):
 
 @entry
 def classify(
-    system: Record,
+    system: System,
     batch: Batch,
     settings: Settings,
     b: Block,
@@ -107,7 +107,7 @@ def classify(
 
 
 @kernel
-def _measure_in_pieces(system: Record, b: Block, w: Watch, lane: int) -> None:
+def _measure_in_pieces(system: System, b: Block, w: Watch, lane: int) -> None:
     run = w.runs[lane]
     count = spans(system, b, lane, run.end)
     gauges.measure_spans(b.detail.spans, count, w.gauges, lane, run.h)
@@ -116,7 +116,7 @@ def _measure_in_pieces(system: Record, b: Block, w: Watch, lane: int) -> None:
 
 
 @kernel
-def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.Tools, lane: int) -> bool:
+def _attend(system: System, settings: Settings, b: Block, w: Watch, t: settling.Tools, lane: int) -> bool:
     """Look at a lane that has reached a mark of some kind. True if its run is over."""
     run, node, state = w.runs[lane], b.detail.lanes[lane].node, w.scratch[1]
     position = min(node, run.end)
@@ -139,7 +139,7 @@ def _attend(system: Record, settings: Settings, b: Block, w: Watch, t: settling.
 
 
 @kernel
-def _check_underflow(system: Record, b: Block, w: Watch, lane: int) -> None:
+def _check_underflow(system: System, b: Block, w: Watch, lane: int) -> None:
     """Coming to rest does not depend on when a state returns from the floor, but all else does."""
     verdict = w.verdicts[lane, CURRENT]
     moves = verdict.label == Behaviour.PERIODIC.value or verdict.label == Behaviour.UNDECIDED.value
@@ -155,7 +155,7 @@ def _check_underflow(system: Record, b: Block, w: Watch, lane: int) -> None:
 
 @kernel
 def _fill(
-    system: Record, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, lane: int
+    system: System, batch: Batch, settings: Settings, b: Block, w: Watch, t: settling.Tools, s: scales.Scales, lane: int
 ) -> int:
     """Start a run in the lane if there is one to start. Returns 0, or the length of ring that it is waiting for."""
     run, c = w.runs[lane], w.constants[lane]
@@ -192,7 +192,7 @@ def _fill(
 
 
 @kernel
-def _is_motionless(system: Record, b: Block, w: Watch, lane: int) -> bool:
+def _is_motionless(system: System, b: Block, w: Watch, lane: int) -> bool:
     n = system.n_states
     for i in range(n):
         move = abs(b.trace[STRETCH, n + i, lane]) * w.runs[lane].h
@@ -202,7 +202,7 @@ def _is_motionless(system: Record, b: Block, w: Watch, lane: int) -> bool:
 
 
 @kernel
-def _count_on(system: Record, b: Block, w: Watch, lane: int) -> None:
+def _count_on(system: System, b: Block, w: Watch, lane: int) -> None:
     """Where all else stands still, a counter keeps the rate that it starts with."""
     measures = w.measures[lane, CURRENT]
     for i in range(system.n_states):
@@ -212,7 +212,7 @@ def _count_on(system: Record, b: Block, w: Watch, lane: int) -> None:
 
 
 @kernel
-def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: int) -> None:
+def _conclude(system: System, batch: Batch, settings: Settings, w: Watch, lane: int) -> None:
     """After a run: accept it, give up, or ask for one with a shorter step."""
     run, verdict = w.runs[lane], w.verdicts[lane, CURRENT]
     if (verdict.label != UNRESOLVED or verdict.t_stop > 0.0) and positivity.has_leapt(system, w, lane, True):
@@ -239,7 +239,7 @@ def _conclude(system: Record, batch: Batch, settings: Settings, w: Watch, lane: 
 
 
 @kernel
-def _give_up(system: Record, batch: Batch, w: Watch, lane: int) -> None:
+def _give_up(system: System, batch: Batch, w: Watch, lane: int) -> None:
     verdict = w.verdicts[lane, CURRENT]
     verdict.label = Behaviour.UNDECIDED.value
     if verdict.remark != Remark.NO_VALUE.value and verdict.remark != Remark.CROSSED_ZERO.value:
@@ -249,7 +249,7 @@ def _give_up(system: Record, batch: Batch, w: Watch, lane: int) -> None:
 
 
 @kernel
-def _deliver(system: Record, batch: Batch, w: Watch, lane: int) -> None:
+def _deliver(system: System, batch: Batch, w: Watch, lane: int) -> None:
     run, verdict = w.runs[lane], w.verdicts[lane, CURRENT]
     if verdict.label == Behaviour.DISEASE_FREE.value:
         seen = False

@@ -4,8 +4,9 @@ import numpy as np
 
 from .._integration.block import STRETCH
 from .._integration.breakdown import ROUGH, defect
-from .._kernels.jit import Array, Record, inlined, kernel
+from .._kernels.jit import Array, inlined, kernel
 from .._kernels.lanes import bits, equal, larger, less, load, magnitude, select, smaller, store
+from .._kernels.system import System
 from .records import (
     ALLOWED,
     DEFECT,
@@ -128,7 +129,7 @@ def swing_of(gauges: Array, i: int, lane: int) -> float:
 
 
 @kernel
-def depth(system: Record, gauges: Array, row: int, lane: int) -> float:
+def depth(system: System, gauges: Array, row: int, lane: int) -> float:
     """The most negative value in a row of lows, relative to that state's size so far."""
     deepest = 0.0
     for i in range(gauges.shape[1]):
@@ -146,7 +147,7 @@ def open_window(gauges: Array, lane: int, state: Array) -> None:
 
 
 @kernel
-def open_run(system: Record, gauges: Array, lane: int, state: Array) -> None:
+def open_run(system: System, gauges: Array, lane: int, state: Array) -> None:
     for i in range(gauges.shape[1]):
         gauges[LOW, i, lane] = gauges[HIGH, i, lane] = np.nan  # there is no window before the first
         gauges[PEAK, i, lane], gauges[INTEGRAL, i, lane] = abs(state[i]), 0.0

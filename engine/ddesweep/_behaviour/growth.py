@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import Array, Record, call, kernel
+from .._kernels.system import System
 from .records import FIRST_SIZE, HIGH, JUDGED, LIMIT, LOW, OLD_HIGH, OLD_LOW, PEAK, Watch
 
 RUNAWAY = 1e20  # growth beyond its first size at which a state is looked at,
@@ -32,7 +33,7 @@ def is_huge(w: Watch, lane: int) -> bool:
 
 
 @kernel
-def is_unchecked(system: Record, w: Watch, lane: int, time: float, state: Array) -> bool:
+def is_unchecked(system: System, w: Watch, lane: int, time: float, state: Array) -> bool:
     """Whether a state has passed its limit with nothing ahead that would stop it. Limits are set and raised here.
 
     A seed of 1e-30 passes its limit too, but the rates would be different if it were much larger.
@@ -63,7 +64,7 @@ def is_unchecked(system: Record, w: Watch, lane: int, time: float, state: Array)
 
 
 @kernel
-def is_of_population(system: Record, w: Watch, lane: int) -> bool:
+def is_of_population(system: System, w: Watch, lane: int) -> bool:
     """Whether healthy people are among what has grown."""
     for i in range(system.n_states):
         if system.population[i] and not system.infected[i] and _has_grown(w.gauges, i, lane):
@@ -72,7 +73,7 @@ def is_of_population(system: Record, w: Watch, lane: int) -> bool:
 
 
 @kernel
-def _fastest(system: Record, g: Array, lane: int, row: int, before: int, infected: bool) -> float:
+def _fastest(system: System, g: Array, lane: int, row: int, before: int, infected: bool) -> float:
     """The largest growth since the window before, in e-foldings, among the infected or the healthy."""
     fastest = -np.inf
     for i in range(system.n_states):
@@ -82,14 +83,14 @@ def _fastest(system: Record, g: Array, lane: int, row: int, before: int, infecte
 
 
 @kernel
-def infection_gains(system: Record, g: Array, lane: int, row: int, before: int) -> bool:
+def infection_gains(system: System, g: Array, lane: int, row: int, before: int) -> bool:
     """Whether the infected share is rising, which may yet turn the population's trend."""
     healthy = _fastest(system, g, lane, row, before, False)
     return _fastest(system, g, lane, row, before, True) > healthy + GAINING * abs(healthy)
 
 
 @kernel
-def lasting_trend(system: Record, run: Record, g: Array, lane: int) -> float:
+def lasting_trend(system: System, run: Record, g: Array, lane: int) -> float:
     """At the end of each window of a model without a scale: the rate at which the population grows, if that has
     settled, or else zero."""
     row, before = (HIGH, OLD_HIGH) if _fastest(system, g, lane, HIGH, OLD_HIGH, False) > 0.0 else (LOW, OLD_LOW)
@@ -107,7 +108,7 @@ def _decline(g: Array, i: int, lane: int) -> float:
 
 
 @kernel
-def will_rebound(system: Record, w: Watch, lane: int, state: Array) -> bool:
+def will_rebound(system: System, w: Watch, lane: int, state: Array) -> bool:
     """Whether states that fall towards 0/0 will turn, once their proportions have changed as they are changing now.
 
     No root can tell, and a cycle may pass as close to such a point as it likes.

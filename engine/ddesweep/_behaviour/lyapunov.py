@@ -7,9 +7,10 @@ import numpy as np
 
 from .._integration import stepping
 from .._integration.block import STRETCH, Block
-from .._kernels.jit import Array, Record, entry, kernel
+from .._kernels.jit import Array, entry, kernel
 from .._kernels.lanes import LANES
 from .._kernels.point import prepare
+from .._kernels.system import System
 
 SEPARATION = 1e-8  # relative: far above rounding, and far below the size of the attractor
 SLACK = 100.0
@@ -34,7 +35,7 @@ def _pull_rows(rows: Array, lane: int, factor: float) -> None:
 
 
 @kernel
-def _pull(system: Record, b: Block, lane: int, factor: float) -> None:
+def _pull(system: System, b: Block, lane: int, factor: float) -> None:
     """Scale the twin's distance in everything that either lane will read again."""
     _pull_rows(b.trace[STRETCH], lane, factor)
     for tap in range(system.n_taps):
@@ -52,7 +53,7 @@ def _pull(system: Record, b: Block, lane: int, factor: float) -> None:
 
 @entry
 def growth(
-    system: Record,
+    system: System,
     b: Block,
     constants: Array,
     steps: Array,

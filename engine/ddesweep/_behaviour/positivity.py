@@ -1,6 +1,7 @@
 """A run that crosses zero where the equations forbid it has leapt, and whatever it does next means nothing."""
 
-from .._kernels.jit import Record, call, kernel
+from .._kernels.jit import call, kernel
+from .._kernels.system import System
 from .records import CURRENT, FINAL, JUDGED, LOW, OLD_LOW, PEAK, Watch
 
 PLAINLY = 1e-3  # below zero, as a share of the state's peak
@@ -8,7 +9,7 @@ PROBES = (1.0, 1e-6)  # of the peaks
 
 
 @kernel
-def has_leapt(system: Record, w: Watch, lane: int, ended: bool) -> bool:
+def has_leapt(system: System, w: Watch, lane: int, ended: bool) -> bool:
     """Until the run has ended, the latest window is left out: a state may set out with an error larger than itself."""
     g, negative = w.gauges, False
     for i in range(system.n_states if system.keeps_positive and not system.timed else 0):
@@ -19,7 +20,7 @@ def has_leapt(system: Record, w: Watch, lane: int, ended: bool) -> bool:
 
 
 @kernel
-def _keeps_positive(system: Record, w: Watch, lane: int) -> bool:
+def _keeps_positive(system: System, w: Watch, lane: int) -> bool:
     """At this point too, whose parameters or start may be negative."""
     y, taps, rates = w.scratch[3], w.scratch[2], w.scratch[4]
     for i in range(system.n_states):

@@ -4,13 +4,13 @@ A run is cut into windows, which end at the same times for every step that a poi
 Positions and durations are in steps, except where a name says time.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record
+from .._kernels.jit import Array
 from .._kernels.lanes import LANES, lane_array
 from .._kernels.point import begin_size
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 
 MAX_WINDOWS = 128
 MAX_SEGMENTS = 256  # the latest returns to the section, and the latest maxima, that are remembered
@@ -84,7 +84,7 @@ LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH
 JUDGED, ALLOWED, FIRST_SIZE, LIMIT, IS_REAL, GAUGES = range(11, 17)
 
 
-class Settings(NamedTuple):
+class Settings(Workspace, constant=True):
     t_end: float  # NaN to choose it for each point
     tolerance: float
     step: float  # NaN for error control
@@ -93,7 +93,7 @@ class Settings(NamedTuple):
     longest_ring: int
 
 
-class Section(NamedTuple):
+class Section(Workspace):
     """A segment runs from one return to the next. Its row holds where it ends, then for all states in turn its
     lowest values, its highest values, and the integral up to its end."""
 
@@ -105,7 +105,7 @@ class Section(NamedTuple):
     references: Array  # (state): a bit for each watched lane that has it as its reference
 
 
-class Watch(NamedTuple):
+class Watch(Workspace):
     runs: Array  # (lane)
     constants: Array
     begins: Array
@@ -120,7 +120,7 @@ class Watch(NamedTuple):
     scratch: Array
 
 
-def watch(system: Record) -> Watch:
+def watch(system: System) -> Watch:
     n = system.n_states
     section = Section(
         np.empty((LANES, MAX_SEGMENTS, 1 + 3 * n)),

@@ -6,6 +6,7 @@ from .._integration import breakdown, scales, stepping
 from .._integration.block import STRETCH, Block
 from .._kernels.jit import Array, Record, copy, fill, kernel
 from .._kernels.point import longest_lag
+from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
 from . import cycles, gauges, growth, positivity, section, settling
@@ -41,7 +42,7 @@ SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window
 
 
 @kernel
-def plan(system: Record, w: Watch, s: scales.Scales, settings: Settings, lane: int) -> None:
+def plan(system: System, w: Watch, s: scales.Scales, settings: Settings, lane: int) -> None:
     """Set up the prepared point in this lane for its first run."""
     run, c = w.runs[lane], w.constants[lane]
     fastest = slowest = 0.0
@@ -77,7 +78,7 @@ def clear(w: Watch, lane: int) -> None:
 
 
 @kernel
-def start(system: Record, b: Block, w: Watch, lane: int) -> None:
+def start(system: System, b: Block, w: Watch, lane: int) -> None:
     run, begin = w.runs[lane], w.begins[lane]
     clear(w, lane)
     run.phase, run.h = RUNNING, run.first_step / run.parts
@@ -108,7 +109,7 @@ def _schedule(run: Record) -> None:
 
 
 @kernel
-def break_down(system: Record, b: Block, w: Watch, lane: int) -> bool:
+def break_down(system: System, b: Block, w: Watch, lane: int) -> bool:
     """Look into a stretch that seemed rough, before `absorb`. True if the run diverged, or its step is too long."""
     run, verdict, peaks, allowed = w.runs[lane], w.verdicts[lane, CURRENT], w.scratch[0], w.scratch[2]
     for i in range(system.n_states):
@@ -134,7 +135,7 @@ def break_down(system: Record, b: Block, w: Watch, lane: int) -> bool:
 
 
 @kernel
-def _note_depth(system: Record, w: Watch, lane: int, ended: bool) -> None:
+def _note_depth(system: System, w: Watch, lane: int, ended: bool) -> None:
     """A window is judged when the next ends, since a state may set out from zero with an error larger than itself."""
     verdict = w.verdicts[lane, CURRENT]
     if system.epidemic:
@@ -143,7 +144,7 @@ def _note_depth(system: Record, w: Watch, lane: int, ended: bool) -> None:
 
 
 @kernel
-def runs_away(system: Record, w: Watch, lane: int, time: float, state: Array) -> bool:
+def runs_away(system: System, w: Watch, lane: int, time: float, state: Array) -> bool:
     """Look at a run in which a state has passed its limit. True if that ends it."""
     if not growth.is_unchecked(system, w, lane, time, state):
         return False
@@ -158,7 +159,7 @@ def runs_away(system: Record, w: Watch, lane: int, time: float, state: Array) ->
 
 
 @kernel
-def _drop_rounding(system: Record, b: Block, w: Watch, lane: int, state: Array) -> None:
+def _drop_rounding(system: System, b: Block, w: Watch, lane: int, state: Array) -> None:
     """Treat as absent the states that began at zero and hold only rounding."""
     g, peaks, rounding, doubtful = w.gauges, w.scratch[0], w.scratch[2], False
     for i in range(system.n_states):
@@ -173,7 +174,7 @@ def _drop_rounding(system: Record, b: Block, w: Watch, lane: int, state: Array) 
 
 
 @kernel
-def diverge(system: Record, w: Watch, lane: int, time: float, state: Array) -> None:
+def diverge(system: System, w: Watch, lane: int, time: float, state: Array) -> None:
     verdict = w.verdicts[lane, CURRENT]
     verdict.label, verdict.remark, verdict.t_stop = Behaviour.DIVERGED.value, Remark.NONE.value, time
     verdict.irregular = False
@@ -182,7 +183,7 @@ def diverge(system: Record, w: Watch, lane: int, time: float, state: Array) -> N
 
 
 @kernel
-def close_window(system: Record, b: Block, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
+def close_window(system: System, b: Block, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
     """Judge the window that ends at `state`. True if that ends the run."""
     _drop_rounding(system, b, w, lane, state)
     for i in range(system.n_states):
@@ -199,7 +200,7 @@ def close_window(system: Record, b: Block, w: Watch, t: Tools, settings: Setting
 
 
 @kernel
-def _clear_counters(system: Record, w: Watch, lane: int) -> None:
+def _clear_counters(system: System, w: Watch, lane: int) -> None:
     """A counter that is still counting has a last value, but no long-run one."""
     g, measures = w.gauges, w.measures[lane, CURRENT]
     for i in range(system.n_states):
@@ -209,7 +210,7 @@ def _clear_counters(system: Record, w: Watch, lane: int) -> None:
 
 
 @kernel
-def _judge(system: Record, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
+def _judge(system: System, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
     run, verdict, measures, g = w.runs[lane], w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.gauges
     last, time = run.window_end == run.end, run.window_end * run.h
     _note_depth(system, w, lane, False)
@@ -249,14 +250,14 @@ def _judge(system: Record, w: Watch, t: Tools, settings: Settings, lane: int, st
 
 
 @kernel
-def _is_unstable_and_linear(system: Record, w: Watch, t: Tools, lane: int) -> bool:
+def _is_unstable_and_linear(system: System, w: Watch, t: Tools, lane: int) -> bool:
     """A linear model has nothing that could end the growth of an unstable mode."""
     run, g, growing = w.runs[lane], w.gauges, False
     for i in range(system.n_states):
         growing |= gauges.swing_of(g, i, lane) > g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
     if not (system.linear and growing and settling.is_autonomous(system, run)):
         return False
-    if not settling.equilibrium_near(system, w, t, lane, w.begins[lane]):
+    if not settling.equilibrium_near(system, w, t, lane, w.begins[lane], True):
         return False
     settling.find_root(system, w, t, lane)
     return run.root_status == CERTAIN and run.root.real * run.t_end > 1.0

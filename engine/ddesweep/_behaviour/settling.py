@@ -1,12 +1,12 @@
 """The rules by which a run has come to rest."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._integration.stepping import FLOOR
 from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, inlined, kernel
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from .._labels import Behaviour, Remark
 from .._stability import roots
 from .._stability.candidates import same
@@ -25,18 +25,18 @@ ROUNDING = 1e-13
 SUNK = 1e-100  # of its peak
 
 
-class Tools(NamedTuple):
+class Tools(Workspace):
     solver: Solver
     spectrum: roots.Spectrum
     x: Array
 
 
-def tools(system: Record) -> Tools:
+def tools(system: System) -> Tools:
     return Tools(solver(system.n_states), roots.spectrum(system.n_states, system.n_lags), np.zeros(system.n_states))
 
 
 @kernel
-def equilibrium_near(system: Record, w: Watch, t: Tools, lane: int, state: Array, drifted: bool = True) -> bool:
+def equilibrium_near(system: System, w: Watch, t: Tools, lane: int, state: Array, drifted: bool) -> bool:
     """Find `t.x` from a state. States that have been zero all along stay zero.
 
     A total that is conserved through a delay drifts by the error of the step. If `drifted`, it is that of the state.
@@ -58,14 +58,14 @@ def equilibrium_near(system: Record, w: Watch, t: Tools, lane: int, state: Array
 
 
 @kernel
-def _rightmost(system: Record, c: Array, x: Array, spectrum: roots.Spectrum) -> tuple[complex, int]:
+def _rightmost(system: System, c: Array, x: Array, spectrum: roots.Spectrum) -> tuple[complex, int]:
     roots.linearise(system, c, x, spectrum)
     root, _, status, _ = roots.rightmost(c[system.at_lags : system.at_switches], spectrum)
     return root, status
 
 
 @kernel
-def find_root(system: Record, w: Watch, t: Tools, lane: int) -> None:
+def find_root(system: System, w: Watch, t: Tools, lane: int) -> None:
     """Set the run's `root` to the rightmost one of `t.x`, unless it is that already."""
     run = w.runs[lane]
     if not same(t.x, w.equilibrium[lane], system.n_states):
@@ -74,7 +74,7 @@ def find_root(system: Record, w: Watch, t: Tools, lane: int) -> None:
 
 
 @inlined
-def is_autonomous(system: Record, run: Record) -> bool:
+def is_autonomous(system: System, run: Record) -> bool:
     """Throughout the current window."""
     return system.n_frequencies == 0 and not system.drifts and run.window_start * run.h >= run.quiet_time
 
@@ -96,7 +96,7 @@ def is_not_growing(w: Watch, i: int, lane: int) -> bool:
 
 
 @kernel
-def has_died_out(system: Record, w: Watch, lane: int, share: float) -> bool:
+def has_died_out(system: System, w: Watch, lane: int, share: float) -> bool:
     """Every infected state is below this share of its peak, and not growing."""
     for i in range(system.n_states):
         if system.infected[i] and not system.counter[i]:
@@ -140,13 +140,13 @@ def _is_held(w: Watch, lane: int, state: Array) -> bool:
 
 
 @kernel
-def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
+def settled(system: System, w: Watch, t: Tools, lane: int, last: bool) -> bool:
     """If the run has come to rest, label it."""
     run, measures, state, near = w.runs[lane], w.measures[lane, CURRENT], w.scratch[0], NEAR_AT_END if last else NEAR
     if not _swings_within(w.gauges, lane, 2.0 * near):
         return False
     still = STILL_AT_END if last else STILL
-    if is_autonomous(system, run) and equilibrium_near(system, w, t, lane, measures[MEAN]):
+    if is_autonomous(system, run) and equilibrium_near(system, w, t, lane, measures[MEAN], True):
         copy(t.x, state, system.n_states)
         if _closing_in(w, lane, state, near, 1.0):
             find_root(system, w, t, lane)
@@ -183,10 +183,10 @@ def settled(system: Record, w: Watch, t: Tools, lane: int, last: bool) -> bool:
 
 
 @kernel
-def starts_at_rest(system: Record, w: Watch, t: Tools, lane: int, history: Array) -> bool:
+def starts_at_rest(system: System, w: Watch, t: Tools, lane: int, history: Array) -> bool:
     """If the whole history is an equilibrium, label it: the solution stays there, whatever rounding would do."""
     begin, measures = w.begins[lane], w.measures[lane, CURRENT]
-    if system.timed or system.history_varies or not equilibrium_near(system, w, t, lane, begin):
+    if system.timed or system.history_varies or not equilibrium_near(system, w, t, lane, begin, True):
         return False
     for i in range(system.n_states):
         if not system.counter[i] and (history[i] != begin[i] or not abs(t.x[i] - begin[i]) <= ROUNDING * abs(begin[i])):
@@ -200,7 +200,7 @@ def starts_at_rest(system: Record, w: Watch, t: Tools, lane: int, history: Array
 
 
 @kernel
-def _label(system: Record, w: Watch, t: Tools, lane: int, state: Array, exact: bool, gone: float) -> None:
+def _label(system: System, w: Watch, t: Tools, lane: int, state: Array, exact: bool, gone: float) -> None:
     """`exact` if the state is an equilibrium. One that is below the share `gone` of its peak has died out."""
     verdict, measures, c = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.constants[lane]
     verdict.label = Behaviour.DISEASE_FREE.value if system.epidemic else Behaviour.STEADY.value
@@ -232,7 +232,7 @@ def _label(system: Record, w: Watch, t: Tools, lane: int, state: Array, exact: b
 
 
 @kernel
-def label_extinct(system: Record, w: Watch, lane: int) -> None:
+def label_extinct(system: System, w: Watch, lane: int) -> None:
     verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
     verdict.label, verdict.remark = Behaviour.EXTINCT.value, Remark.NONE.value
     for i in range(system.n_states):

@@ -4,13 +4,13 @@ Time is counted in steps: node k of a lane is at t = k h, and a delay is `delays
 cubic Hermite interpolants of the nodes in a ring, which holds value and slope of the delayed states only.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record, inlined
+from .._kernels.jit import Array, inlined
 from .._kernels.lanes import LANES, lane_array
 from .._kernels.point import begin_size
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from .scales import Scales, scales
 
 STRETCH = 16  # steps between looks at the lanes
@@ -42,7 +42,7 @@ LANE = np.dtype(
 )
 
 
-class Detail(NamedTuple):
+class Detail(Workspace):
     """What the scalar code needs; the first index is the lane."""
 
     lanes: Array
@@ -58,7 +58,7 @@ class Detail(NamedTuple):
     scales: Scales
 
 
-class Block(NamedTuple):
+class Block(Workspace):
     """In each array the last index is the lane."""
 
     trace: Array  # (STRETCH + 1, states then slopes): the nodes of the last stretch
@@ -76,7 +76,7 @@ class Block(NamedTuple):
     detail: Detail
 
 
-def block(system: Record) -> Block:
+def block(system: System) -> Block:
     n, lags, taps = system.n_states, system.n_lags, system.n_taps
     lanes = np.zeros(LANES, LANE)
     lanes["next_careful"] = NEVER
@@ -118,10 +118,11 @@ def with_ring(b: Block, slots: int) -> Block:
     ring = lane_array(1 << (int(slots) - 1).bit_length(), b.ring.shape[1])
     recent = b.slot[0] - np.arange(old)
     ring[recent % len(ring)] = b.ring[recent % old]
-    return b._replace(ring=ring)
+    b.ring = ring
+    return b
 
 
-def longest_ring(system: Record) -> int:
+def longest_ring(system: System) -> int:
     return MAX_RING_BYTES // (2 * 8 * LANES * max(int(system.n_stored), 1))
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, copy, inlined, kernel
+from .._kernels.jit import Array, call, copy, inlined, kernel
 from .._kernels.lanes import Lanes, magnitude
+from .._kernels.system import System
 from . import scales
 from .block import STRETCH, Block, Detail
 from .careful import TAPS, past
@@ -29,7 +30,7 @@ def defect(y0: Lanes, f0: Lanes, y1: Lanes, f1: Lanes, half_step: Lanes) -> Lane
 
 
 @kernel
-def first_rough_step(system: Record, b: Block, lane: int, peaks: Array, allowed: Array) -> int:
+def first_rough_step(system: System, b: Block, lane: int, peaks: Array, allowed: Array) -> int:
     """In the last stretch, or STRETCH if there is none. `peaks` are the states' sizes before it, and are updated.
 
     A state that sets out from zero, takes a pulse or holds only rounding has large defects at any step. Where the step
@@ -53,7 +54,7 @@ def first_rough_step(system: Record, b: Block, lane: int, peaks: Array, allowed:
 
 
 @kernel
-def is_resolved(system: Record, b: Block, lane: int, k: int) -> bool:
+def is_resolved(system: System, b: Block, lane: int, k: int) -> bool:
     """At node k of the last stretch."""
     d, state, arguments = b.detail, b.detail.lanes[lane], b.detail.scales.arguments
     position = state.node - STRETCH + k
@@ -69,7 +70,7 @@ def is_resolved(system: Record, b: Block, lane: int, k: int) -> bool:
 
 
 @kernel
-def is_undefined(system: Record, b: Block, lane: int, k: int) -> bool:
+def is_undefined(system: System, b: Block, lane: int, k: int) -> bool:
     """Whether the rough step k was short enough, and left the domain of the equations."""
     for i in range(2 * system.n_states):
         if np.isnan(b.trace[k + 1, i, lane]):
@@ -78,7 +79,7 @@ def is_undefined(system: Record, b: Block, lane: int, k: int) -> bool:
 
 
 @kernel
-def mark_rounding(system: Record, d: Detail, c: Array, step: float, peaks: Array, rounding: Array) -> None:
+def mark_rounding(system: System, d: Detail, c: Array, step: float, peaks: Array, rounding: Array) -> None:
     """Mark with 1 the states whose inflow and outflow cancel, like a latent class without latency."""
     n, taps, net = system.n_states, d.scratch[TAPS], d.scratch[F0]
     for row in range(len(d.scales.arguments)):
@@ -95,7 +96,7 @@ def mark_rounding(system: Record, d: Detail, c: Array, step: float, peaks: Array
 
 
 @kernel
-def blow_up(system: Record, b: Block, lane: int, k: int, peaks: Array) -> float:
+def blow_up(system: System, b: Block, lane: int, k: int, peaks: Array) -> float:
     """Follow the solution from node k of the last stretch with adaptive substeps. Returns where it blows up, or NaN.
 
     The last state reached is left in the scratch row Y0. Each state is measured by its own size.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, copy, inlined, kernel
+from .._kernels.jit import Array, call, copy, inlined, kernel
+from .._kernels.system import System
 from .block import STRETCH, Block, Detail, hermite, hermite_slopes
 
 CORRECTIONS = 5  # passes over a piece that reads its own future; each gains an order
@@ -29,7 +30,7 @@ def logged(d: Detail, lane: int, position: float) -> int:
 
 
 @kernel
-def past(system: Record, d: Detail, ring: Array, lane: int, tap: int, position: float, nudge: float) -> float:
+def past(system: System, d: Detail, ring: Array, lane: int, tap: int, position: float, nudge: float) -> float:
     """A tap's state at a position that the lane has passed. `nudge` chooses the side."""
     state, i, where = d.lanes[lane], system.tap_state[tap], position + nudge
     if where < 0.0:
@@ -48,7 +49,7 @@ def past(system: Record, d: Detail, ring: Array, lane: int, tap: int, position: 
 
 @kernel
 def slope_at(
-    system: Record, d: Detail, ring: Array, lane: int, position: float, inner: float, y: Array, f: Array
+    system: System, d: Detail, ring: Array, lane: int, position: float, inner: float, y: Array, f: Array
 ) -> bool:
     """f(position, y), from the side of `inner`, with no kink between the two. True if it read the current piece."""
     state, piece, taps = d.lanes[lane], d.scratch[PIECE], d.scratch[TAPS]
@@ -76,7 +77,7 @@ def just_after(d: Detail, lane: int, node: float) -> float:
 
 
 @kernel
-def _integrate_piece(system: Record, d: Detail, ring: Array, lane: int) -> None:
+def _integrate_piece(system: System, d: Detail, ring: Array, lane: int) -> None:
     """Complete the current piece from its ends and y0. A delay shorter than it reads a guess, which is corrected."""
     n, piece = system.n_states, d.scratch[PIECE]
     y0, f0, y1, f1 = piece[2:], piece[2 + n :], piece[2 + 2 * n :], piece[2 + 3 * n :]
@@ -107,7 +108,7 @@ def _integrate_piece(system: Record, d: Detail, ring: Array, lane: int) -> None:
 
 
 @kernel
-def careful_step(system: Record, d: Detail, ring: Array, lane: int, node: int, now: Array, then: Array) -> bool:
+def careful_step(system: System, d: Detail, ring: Array, lane: int, node: int, now: Array, then: Array) -> bool:
     """Take the lane from `node` to the next, in place of what the vector kernel wrote to `then`. True if in pieces."""
     n, state, piece, kinks = system.n_states, d.lanes[lane], d.scratch[PIECE], d.kinks[lane]
     k = 0
@@ -134,7 +135,7 @@ def careful_step(system: Record, d: Detail, ring: Array, lane: int, node: int, n
 
 
 @kernel
-def state_at(system: Record, b: Block, lane: int, position: float, out: Array) -> None:
+def state_at(system: System, b: Block, lane: int, position: float, out: Array) -> None:
     """All states at a position within the last stretch."""
     n, state = system.n_states, b.detail.lanes[lane]
     first = state.node - STRETCH
@@ -153,7 +154,7 @@ def state_at(system: Record, b: Block, lane: int, position: float, out: Array) -
 
 
 @kernel
-def spans(system: Record, b: Block, lane: int, end: float) -> int:
+def spans(system: System, b: Block, lane: int, end: float) -> int:
     """Put the last stretch, up to `end`, into `spans` as pieces on which it is smooth, and return their number.
 
     The row after them has the slopes with which the solution goes on.

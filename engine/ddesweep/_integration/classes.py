@@ -7,7 +7,8 @@ deep trough. Whenever it has fallen tenfold, it is therefore summed afresh over 
 import numpy as np
 
 from .._kernels import totals
-from .._kernels.jit import Record, inlined, kernel
+from .._kernels.jit import inlined, kernel
+from .._kernels.system import System
 from .block import STRETCH, Block
 from .careful import PIECE, SLOPE, just_after, logged, past, slope_at
 from .scales import last_switch
@@ -17,7 +18,7 @@ GAUSS = 0.5 / np.sqrt(3.0)  # the two nodes of Gauss's rule lie this share of a 
 
 
 @inlined
-def refresh(system: Record, b: Block, lane: int) -> None:
+def refresh(system: System, b: Block, lane: int) -> None:
     """Before a stretch."""
     for k in range(system.n_summed):
         law, crest = system.summed[k], b.detail.crests[lane, k]
@@ -27,7 +28,7 @@ def refresh(system: Record, b: Block, lane: int) -> None:
 
 
 @kernel
-def _sum(system: Record, b: Block, lane: int, law: int) -> bool:
+def _sum(system: System, b: Block, lane: int, law: int) -> bool:
     """False if it is too early for that."""
     n, d, state, c = system.n_states, b.detail, b.detail.lanes[lane], b.detail.constants[lane]
     now, decay, x = state.node * state.h, totals.decay(system, c, law), d.wide_scratch

@@ -8,6 +8,7 @@ are looked for as the run goes, so there may be any number of them.
 import numpy as np
 
 from .._kernels.jit import Array, Record, copy, inlined, kernel
+from .._kernels.system import System
 from . import switches
 from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Detail
 
@@ -48,7 +49,7 @@ def _insert(values: Array, count: int, value: float) -> int:
 
 
 @kernel
-def plan(system: Record, d: Detail, lane: int, jumps: bool, breaks: Array) -> None:
+def plan(system: System, d: Detail, lane: int, jumps: bool, breaks: Array) -> None:
     """Begin the lane's `kinks` and `careful`. `breaks` are the times where the history itself may jump."""
     state, found, orders = d.lanes[lane], d.scratch[0], d.scratch[1]
     state.kinks = state.careful = state.pieces = state.careful_done = 0
@@ -76,7 +77,7 @@ def is_due(state: Record) -> bool:
 
 
 @kernel
-def look_ahead(system: Record, d: Detail, lane: int) -> None:
+def look_ahead(system: System, d: Detail, lane: int) -> None:
     state, c = d.lanes[lane], d.constants[lane]
     _forget(system, d, lane)
     while is_due(state):
@@ -153,7 +154,7 @@ def _longest(d: Detail, lane: int) -> float:
 
 
 @kernel
-def _forget(system: Record, d: Detail, lane: int) -> None:
+def _forget(system: System, d: Detail, lane: int) -> None:
     """Drop the kinks and steps that are passed, and the pieces that no delay reaches or that there is no room for."""
     state, passed, old = d.lanes[lane], 0, max(d.lanes[lane].pieces - MAX_KINKS, 0)
     while passed < state.kinks and d.kinks[lane, passed] <= state.node:

@@ -3,7 +3,8 @@
 Its steps then round to nothing, whatever their length, so it stays there even when g has changed its sign.
 """
 
-from .._kernels.jit import Record, call, kernel
+from .._kernels.jit import call, kernel
+from .._kernels.system import System
 from .block import STRETCH, Block
 from .careful import SLOPE, STAGE, TAPS
 
@@ -13,7 +14,7 @@ ALONE = 1e-6  # all else moves the rate by less than this share of what the stat
 
 
 @kernel
-def repulsion(system: Record, b: Block, lane: int, i: int, start: float) -> float:
+def repulsion(system: System, b: Block, lane: int, i: int, start: float) -> float:
     """The rate at which such a state ought to be leaving; negative if it is drawn closer, and zero for any other."""
     value = b.trace[STRETCH, i, lane]
     if system.counter[i] or value == start or not abs(value - b.trace[0, i, lane]) < FROZEN * abs(value):
@@ -24,7 +25,7 @@ def repulsion(system: Record, b: Block, lane: int, i: int, start: float) -> floa
 
 
 @kernel
-def _rate(system: Record, b: Block, lane: int, i: int, own: float, others: float) -> float:
+def _rate(system: System, b: Block, lane: int, i: int, own: float, others: float) -> float:
     """Of state i, with it and with all else multiplied by these factors. Delayed values are taken as current ones."""
     d, time = b.detail, b.detail.lanes[lane].node * b.detail.lanes[lane].h
     y, taps, rates = d.scratch[STAGE], d.scratch[TAPS], d.scratch[SLOPE]

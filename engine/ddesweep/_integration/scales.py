@@ -1,11 +1,11 @@
 """A point's time scales, and from them its first step and its default length of run."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, copy, entry, fill, inlined, kernel
+from .._kernels.jit import Array, call, copy, entry, fill, inlined, kernel
 from .._kernels.point import longest_lag
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 
 FIRST_STEP = 0.8  # over the fastest rate at the start; RK4 is stable up to 2.8
 STEPS_PER_WAVE = 12  # of periodic forcing
@@ -17,19 +17,19 @@ RUN_IN_LIFETIMES, RUN_IN_DELAYS, RUN_IN_WAVES = 400.0, 3000.0, 1000.0
 SHORTEST_DEFAULT_RUN, LONGEST_DEFAULT_RUN = 2.0**16, 2.0**20  # first steps
 
 
-class Scales(NamedTuple):
+class Scales(Workspace):
     arguments: Array
     jacobians: Array
     vectors: Array
 
 
-def scales(system: Record) -> Scales:
+def scales(system: System) -> Scales:
     n, terms = system.n_states, system.n_lags + 1
     return Scales(np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((3, n)))
 
 
 @kernel
-def rates_at_start(system: Record, c: Array, begin: Array, s: Scales) -> tuple[float, float]:
+def rates_at_start(system: System, c: Array, begin: Array, s: Scales) -> tuple[float, float]:
     """The fastest rate, and the slowest at which a state turns over, at the start and after any switch."""
     fastest, slowest = 0.0, np.inf
     for row in range(len(s.arguments)):
@@ -44,7 +44,7 @@ def rates_at_start(system: Record, c: Array, begin: Array, s: Scales) -> tuple[f
 
 
 @kernel
-def slopes_at(system: Record, c: Array, time: float, s: Scales) -> None:
+def slopes_at(system: System, c: Array, time: float, s: Scales) -> None:
     """Leave in the first of `s.jacobians` the sizes of the slopes at `s.arguments`, summed over the delays."""
     clock, c[system.at_clock] = c[system.at_clock], time
     fill(s.jacobians, 0.0)
@@ -59,7 +59,7 @@ def slopes_at(system: Record, c: Array, time: float, s: Scales) -> None:
 
 
 @kernel
-def fastest_rate(system: Record, c: Array, time: float, s: Scales) -> float:
+def fastest_rate(system: System, c: Array, time: float, s: Scales) -> float:
     """The Perron root of |J| at `s.arguments`, which bounds every rate.
 
     Each state's growth under the power method is taken by itself, and late, so that units do not matter.
@@ -90,7 +90,7 @@ def fastest_rate(system: Record, c: Array, time: float, s: Scales) -> float:
 
 
 @kernel
-def forcing_periods(system: Record, c: Array) -> tuple[float, float]:
+def forcing_periods(system: System, c: Array) -> tuple[float, float]:
     """The shortest and the longest; infinity and zero if there are none."""
     shortest, longest = np.inf, 0.0
     for omega in c[system.at_frequencies : system.at_divisors]:
@@ -100,7 +100,7 @@ def forcing_periods(system: Record, c: Array) -> tuple[float, float]:
 
 
 @kernel
-def last_switch(system: Record, c: Array, before: float) -> float:
+def last_switch(system: System, c: Array, before: float) -> float:
     last = 0.0
     for time in c[system.at_switches : system.at_frequencies]:
         if last < time < before:
@@ -109,7 +109,7 @@ def last_switch(system: Record, c: Array, before: float) -> float:
 
 
 @kernel
-def default_t_end(system: Record, c: Array, fastest: float, slowest: float) -> float:
+def default_t_end(system: System, c: Array, fastest: float, slowest: float) -> float:
     shortest_wave, longest_wave = forcing_periods(system, c)
     lifetime = 1.0 / slowest if slowest < np.inf else 1.0 / fastest if fastest > 0.0 else 1.0
     wanted = max(RUN_IN_LIFETIMES * lifetime, RUN_IN_DELAYS * longest_lag(system, c), RUN_IN_WAVES * longest_wave)
@@ -120,13 +120,13 @@ def default_t_end(system: Record, c: Array, fastest: float, slowest: float) -> f
 
 
 @kernel
-def first_step(system: Record, c: Array, fastest: float, t_end: float) -> float:
+def first_step(system: System, c: Array, fastest: float, t_end: float) -> float:
     h = min(FIRST_STEP / fastest, forcing_periods(system, c)[0] / STEPS_PER_WAVE, t_end / FEWEST_STEPS)
     return fitted_step(system, c, h)
 
 
 @kernel
-def fitted_step(system: Record, c: Array, bound: float) -> float:
+def fitted_step(system: System, c: Array, bound: float) -> float:
     """The longest step up to `bound` that divides all delays, or else the shortest. Kinks then fall on nodes.
 
     Delays far below the bound are left out: they must not shrink the step without limit.
@@ -157,7 +157,7 @@ def _divides(h: float, length: float) -> bool:
 
 
 @entry
-def order(system: Record, c: Array, h: float, highest: int) -> int:
+def order(system: System, c: Array, h: float, highest: int) -> int:
     """The order of convergence to count on from this step. Extrapolating a short delay costs one."""
     for lag in c[system.at_lags : system.at_switches]:
         if 1e-3 * h < lag < h * (1.0 - DIVIDES):

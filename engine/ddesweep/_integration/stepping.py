@@ -1,11 +1,11 @@
 """Starting a lane, and advancing all lanes by a stretch of classical RK4 steps."""
 
 import numpy as np
-from numba import uintp
 
-from .._kernels.jit import Array, Record, call, copy, fill, inlined, kernel
+from .._kernels.jit import Array, call, copy, fill, inlined, kernel
 from .._kernels.lanes import LANES, Lanes, bits, fused, less, load, load_behind, magnitude, select, store
 from .._kernels.point import longest_lag
+from .._kernels.system import System
 from . import classes, kinks
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights
 from .careful import HISTORY, PIECE, SLOPE, careful_step, just_after, slope_at
@@ -20,7 +20,7 @@ RISEN = 1e-200  # a state that was held, and has grown past this, has come back 
 
 
 @inlined
-def slots_needed(system: Record, c: Array, h: float) -> float:
+def slots_needed(system: System, c: Array, h: float) -> float:
     return longest_lag(system, c) / h + RING_MARGIN
 
 
@@ -40,7 +40,7 @@ def _set_weights(weights: Array, lane: int, delay: float, h: float) -> None:
 
 
 @kernel
-def start(system: Record, b: Block, lane: int, c: Array, begin: Array, h: float, parts: int) -> None:
+def start(system: System, b: Block, lane: int, c: Array, begin: Array, h: float, parts: int) -> None:
     """Put a prepared point at t = 0, its first step cut into `parts` to give h. The ring needs `slots_needed`."""
     n, d, ring, mask = system.n_states, b.detail, b.ring, len(b.ring) - 1
     state, history, longest = d.lanes[lane], d.scratch[HISTORY], 1.0
@@ -95,7 +95,7 @@ def stop(b: Block, lane: int) -> None:
 
 
 @kernel
-def advance(system: Record, b: Block) -> None:
+def advance(system: System, b: Block) -> None:
     """Take STRETCH steps in every lane. `b.trace` then holds their nodes."""
     n, trace, ring, lanes, slot = system.n_states, b.trace, b.ring, b.detail.lanes, b.slot[0]
     b.uneven[0] = 0
@@ -129,7 +129,7 @@ def advance(system: Record, b: Block) -> None:
                 _read_shared(b, tap, system.tap_lag[tap], 2 * system.tap_stored[tap], slot, k == STRETCH - 1)
             else:
                 _read(b, tap, system.tap_lag[tap], 2 * system.tap_stored[tap], slot, whole)
-        call(step, (trace[uintp(k)], trace[uintp(k + 1)], b.delayed, b.constants, b.clock))
+        call(step, (trace[k], trace[k + 1], b.delayed, b.constants, b.clock))
         if system.timed:
             store(b.clock, 1, load(b.clock, 1) + 1.0)
         if k >= careful:
@@ -161,7 +161,7 @@ def _on_interval(weights: Array, row: int, y1: Lanes, f1: Lanes, y2: Lanes, f2: 
 
 @inlined
 def _read(b: Block, tap: int, j: int, row: int, slot: int, whole: bool) -> None:
-    behind, carried = b.behind[uintp(j)], 4 * tap
+    behind, carried = b.behind[j], 4 * tap
     y1, f1 = load(b.carried, carried + 2), load(b.carried, carried + 3)
     y2, f2 = load_behind(b.ring, slot, behind, row), load_behind(b.ring, slot, behind, row + 1)
     middle, end = _on_interval(b.weights, 10 * j + 2, y1, f1, y2, f2), y2
@@ -180,7 +180,7 @@ def _read(b: Block, tap: int, j: int, row: int, slot: int, whole: bool) -> None:
 @inlined
 def _read_shared(b: Block, tap: int, j: int, row: int, slot: int, carry: bool) -> None:
     """When the delay is the same whole number of steps in every lane, rows of the ring serve as they are."""
-    ring, newest = b.ring, slot - b.behind[uintp(j), 0]
+    ring, newest = b.ring, slot - b.behind[j, 0]
     one, two = ((newest - 1) & (len(ring) - 1)) * ring.shape[1] + row, (newest & (len(ring) - 1)) * ring.shape[1] + row
     y2, f2 = load(ring, two), load(ring, two + 1)
     store(b.delayed, 3 * tap, _on_interval(b.weights, 10 * j + 2, load(ring, one), load(ring, one + 1), y2, f2))

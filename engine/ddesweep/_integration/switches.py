@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, kernel
+from .._kernels.jit import Array, call, kernel
+from .._kernels.system import System
 
 FINEST = 1e-9  # steps; two turns closer than this are none
 FIRST_SPAN = 16.0  # steps
@@ -11,7 +12,7 @@ GIVING_WAY = 30.0
 
 
 @kernel
-def next_switch(system: Record, c: Array, since: float, until: float, h: float, bounds: Array) -> float:
+def next_switch(system: System, c: Array, since: float, until: float, h: float, bounds: Array) -> float:
     """The first after `since`, or infinity if there is none up to `until`."""
     first = np.inf
     for time in c[system.at_switches : system.at_frequencies]:

@@ -6,8 +6,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, entry
+from .._kernels.jit import Array, entry
 from .._kernels.point import begin_size, prepare
+from .._kernels.system import System
 from . import block, breakdown, pinning, scales, stepping
 from .block import STRETCH, Block
 from .careful import state_at
@@ -49,7 +50,7 @@ class Trajectory:
 
 
 def integrate(
-    system: Record, parameters: Array, times: Array, step: float | None, tolerance: float
+    system: System, parameters: Array, times: Array, step: float | None, tolerance: float
 ) -> Trajectory | None:
     """`times` rise from 0 or later. None if even the first step needs more work or memory than the limits allow."""
     c, begin = np.zeros(system.n_constants), np.zeros(begin_size(system))
@@ -110,7 +111,7 @@ def _gap(coarse: Trajectory, fine: Trajectory) -> float:
 
 
 @entry
-def _plan(system: Record, c: Array, begin: Array, t_end: float, step: float, s: scales.Scales) -> tuple[float, float]:
+def _plan(system: System, c: Array, begin: Array, t_end: float, step: float, s: scales.Scales) -> tuple[float, float]:
     """Prepare the point. Returns its first step, and the longest delay in such steps."""
     prepare(system, c, begin)
     if np.isnan(step):
@@ -122,7 +123,7 @@ def _plan(system: Record, c: Array, begin: Array, t_end: float, step: float, s: 
 
 @entry
 def _run(
-    system: Record,
+    system: System,
     b: Block,
     c: Array,
     begin: Array,

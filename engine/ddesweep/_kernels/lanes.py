@@ -15,7 +15,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .jit import CACHE_LINE, Array
+from .compiler import CACHE_LINE
+from .jit import Array
+from .shortcuts import intrinsic_of
+from .views import ViewType, parts
 
 LANES = 16
 Lanes: TypeAlias = Any
@@ -99,7 +102,7 @@ def _sum(builder: Any, a: Any, b: Any, subtract: bool) -> Any:
             x, y = product.operands
             if subtract:
                 x, other = (builder.fneg(x), other) if product is b else (x, builder.fneg(other))
-            return _llvm("fmuladd")(builder, x, y, other)
+            return intrinsic_of("fmuladd")(builder, x, y, other)
     return builder.fsub(a, b) if subtract else builder.fadd(a, b)
 
 
@@ -131,17 +134,6 @@ def _comparison(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), _constant(a, 1.0), _constant(a, 0.0))
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def build(builder: Any, a: Any, *others: Any) -> Any:
-        suffix = f"v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "f64"
-        prototype = ir.FunctionType(a.type, [a.type] * (1 + len(others)))
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), [a, *others]
-        )
-
-    return build
-
-
 def _is_true(builder: Any, a: Any) -> Any:
     return builder.fcmp_unordered("!=", a, _constant(a, 0.0))
 
@@ -170,16 +162,16 @@ select = _elementwise("select", 3, lambda builder, test, a, b: builder.select(_i
 # Where either is NaN, these two give their second argument.
 smaller = _elementwise("smaller", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 larger = _elementwise("larger", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-magnitude = _elementwise("magnitude", 1, _llvm("fabs"))
-fused = _elementwise("fused", 3, _llvm("fmuladd"))  # a*b + c
-sqrt = _elementwise("sqrt", 1, _llvm("sqrt"))
-nearest = _elementwise("nearest", 1, _llvm("rint"))
+magnitude = _elementwise("magnitude", 1, intrinsic_of("fabs"))
+fused = _elementwise("fused", 3, intrinsic_of("fmuladd"))  # a*b + c
+sqrt = _elementwise("sqrt", 1, intrinsic_of("sqrt"))
+nearest = _elementwise("nearest", 1, intrinsic_of("rint"))
 two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from -1022 to 1023
 binary_exponent = _elementwise("binary_exponent", 1, _binary_exponent)  # lanes only: floor(log2(a)), a normal and > 0
 
 
 def _first_float(context: Any, builder: Any, kind: Any, memory: Any) -> Any:
-    return context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
+    return builder.extract_value(memory, 0) if isinstance(kind, ViewType) else memory
 
 
 def _pointer(context: Any, builder: Any, kind: Any, memory: Any, row: Any, vector: Any) -> Any:
@@ -221,10 +213,9 @@ def load_behind(typing_context: Any, ring: Any, slot: Any, behind: Any, row: Any
     """`ring[slot - behind[lane], row, lane]` for each lane, wrapping round. The ring's length is a power of two."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(ring)(context, builder, values[0])
-        length, rows, _ = cgutils.unpack_tuple(builder, array.shape)
+        data, length, rows, _ = parts(builder, values[0])
         distances = _first_float(context, builder, behind, values[2])
-        start = builder.gep(array.data, [builder.mul(values[3], _INT64(LANES))])
+        start = builder.gep(data, [builder.mul(values[3], _INT64(LANES))])
         vector = _lanes.vector(None)
         for lane in range(LANES):  # plain loads: the processor's gather instruction measured twice as slow
             index = builder.sub(values[1], builder.load(builder.gep(distances, [_INT64(lane)])))

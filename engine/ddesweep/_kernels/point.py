@@ -3,24 +3,25 @@
 import numpy as np
 
 from . import totals
-from .jit import Array, Record, call, inlined, kernel
+from .jit import Array, call, inlined, kernel
+from .system import System
 
 CANCELLED = 1e-14  # a divisor below this share of its terms is zero, but for rounding
 
 
-def begin_size(system: Record) -> int:
+def begin_size(system: System) -> int:
     """What `codegen.start` fills, and then scratch."""
     return int(system.begin_scratch + totals.scratch_size(system) + system.n_taps)
 
 
 @inlined
-def at_guess(system: Record, guess: int) -> int:
+def at_guess(system: System, guess: int) -> int:
     """Its place in `begin`. After the model's own guesses comes the one for the disease-free state."""
     return system.n_breaks + (1 + guess) * system.n_states
 
 
 @kernel
-def prepare(system: Record, c: Array, begin: Array) -> bool:
+def prepare(system: System, c: Array, begin: Array) -> bool:
     """Complete `c` from the parameters at its front, and fill `begin` (see `codegen.start`).
 
     False if the point is infeasible: a delay is negative, or a parameter, a coefficient, a delay or the start has no
@@ -44,7 +45,7 @@ def prepare(system: Record, c: Array, begin: Array) -> bool:
 
 
 @inlined
-def _has_rates(system: Record, c: Array, begin: Array) -> bool:
+def _has_rates(system: System, c: Array, begin: Array) -> bool:
     """A coefficient without a value does no harm on the side of a condition that is not taken."""
     finite = True
     for j in range(system.at_hoisted, system.n_constants):
@@ -62,7 +63,7 @@ def _has_rates(system: Record, c: Array, begin: Array) -> bool:
 
 
 @inlined
-def longest_lag(system: Record, c: Array) -> float:
+def longest_lag(system: System, c: Array) -> float:
     longest = 0.0
     for j in range(system.n_lags):
         longest = max(longest, c[system.at_lags + j])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Array, Record, call, inlined, kernel
+from .jit import Array, call, inlined, kernel
+from .system import System
 
 FITS = 1e-9  # a class whose excess is below this share of its size has none
 ACCURACY = 1e-13  # of each panel of an integral
@@ -10,28 +11,28 @@ FEWEST_PANELS, MOST_PANELS = 16.0, 20_000
 NARROWEST = 1e-13  # of the whole range: a panel with a jump in it is accepted at this width
 
 
-def scratch_size(system: Record) -> int:
+def scratch_size(system: System) -> int:
     return int(2 * system.n_states + system.n_laws * (system.n_lags + 1))
 
 
 @inlined
-def weight(system: Record, c: Array, law: int, i: int) -> float:
+def weight(system: System, c: Array, law: int, i: int) -> float:
     slot = system.weight_slot[law, i]
     return c[slot] if slot >= 0 else 0.0
 
 
 @inlined
-def decay(system: Record, c: Array, law: int) -> float:
+def decay(system: System, c: Array, law: int) -> float:
     return c[system.decay_slot[law]]
 
 
 @inlined
-def is_exact(system: Record, c: Array, law: int) -> bool:
+def is_exact(system: System, c: Array, law: int) -> bool:
     return c[system.spread_slot[law]] == 0.0
 
 
 @kernel
-def flow(system: Record, c: Array, law: int, lag: int, time: float, state: Array, scratch: Array) -> float:
+def flow(system: System, c: Array, law: int, lag: int, time: float, state: Array, scratch: Array) -> float:
     """g of this lag, or for lag -1 the source. The front of `scratch`, where `state` may be, is left alone."""
     flows = scratch[2 * system.n_states :]
     flows[law * (system.n_lags + 1) + lag + 1] = 0.0
@@ -40,7 +41,7 @@ def flow(system: Record, c: Array, law: int, lag: int, time: float, state: Array
 
 
 @kernel
-def at_rest(system: Record, c: Array, law: int, state: Array, scratch: Array) -> float:
+def at_rest(system: System, c: Array, law: int, state: Array, scratch: Array) -> float:
     """The total of a law without decay, where the solution has long been at `state`."""
     total = 0.0
     for i in range(system.n_states):
@@ -51,7 +52,7 @@ def at_rest(system: Record, c: Array, law: int, state: Array, scratch: Array) ->
 
 
 @kernel
-def fill_counters(system: Record, c: Array, at_totals: int, state: Array, scratch: Array) -> None:
+def fill_counters(system: System, c: Array, at_totals: int, state: Array, scratch: Array) -> None:
     """Give the counters of an equilibrium the values that their totals fix, or NaN."""
     for i in range(system.n_states):
         if system.counter[i]:
@@ -67,7 +68,7 @@ def fill_counters(system: Record, c: Array, at_totals: int, state: Array, scratc
 
 
 @kernel
-def set_totals(system: Record, c: Array, begin: Array, scratch: Array) -> None:
+def set_totals(system: System, c: Array, begin: Array, scratch: Array) -> None:
     """`at_starts` gets each law's value, sources included. `at_totals` gets that of a start that fits its classes."""
     n = system.n_states
     breaks, switches = begin[n : n + system.n_breaks], c[system.at_switches : system.at_frequencies]
@@ -97,7 +98,7 @@ def set_totals(system: Record, c: Array, begin: Array, scratch: Array) -> None:
 
 
 @kernel
-def _integrand(system: Record, c: Array, law: int, lag: int, low: float, time: float, scratch: Array) -> float:
+def _integrand(system: System, c: Array, law: int, lag: int, low: float, time: float, scratch: Array) -> float:
     past = min(time, -1e-300)
     call(system.history, (past, past, c, system.literals, scratch))
     value = flow(system, c, law, lag, time, scratch, scratch)
@@ -116,7 +117,7 @@ def _is_empty(state: Array, n: int) -> bool:
 
 @kernel
 def _integral(
-    system: Record, c: Array, law: int, lag: int, low: float, high: float, breaks: Array, scratch: Array
+    system: System, c: Array, law: int, lag: int, low: float, high: float, breaks: Array, scratch: Array
 ) -> float:
     """By Boole's rule, on panels that are halved until Simpson's agrees with it. None reaches over a break."""
     total, size, left, width, narrowest = 0.0, 0.0, low, np.inf, NARROWEST * (high - low)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels import totals
-from .._kernels.jit import Array, Record, copy, entry
+from .._kernels.jit import Array, copy, entry
 from .._kernels.point import begin_size, prepare
+from .._kernels.system import System
 from .._labels import BoundaryKind
 from . import boundaries, branches, discretisation, normal_form, reproduction
 from .boundaries import BRACKET, BRANCH, END, HEAD, KIND, LEFT, OMEGA, VALUE, Axis
@@ -46,7 +47,7 @@ class Boundaries:
     l1: Array
 
 
-def place(system: Record, parameters: Array, axis: Axis, targets: Array, with_R0: bool = True) -> Points:
+def place(system: System, parameters: Array, axis: Axis, targets: Array, with_R0: bool = True) -> Points:
     """Prepare rows of parameters, solving each for its R0 in `targets` if `axis` names a parameter to solve for."""
     constants = np.zeros((len(parameters), system.n_constants))
     constants[:, : system.n_parameters] = parameters
@@ -57,7 +58,7 @@ def place(system: Record, parameters: Array, axis: Axis, targets: Array, with_R0
 
 @entry
 def _place(
-    system: Record,
+    system: System,
     constants: Array,
     axis: Axis,
     targets: Array,
@@ -72,7 +73,7 @@ def _place(
             R0[point] = reproduction.reproduction_number(system, constants[point], w)
 
 
-def equilibria(system: Record, points: Points, cancel: Array, hints: Array | None = None) -> Equilibria:
+def equilibria(system: System, points: Points, cancel: Array, hints: Array | None = None) -> Equilibria:
     """`hints` has, for each point, a state that is known to be near an equilibrium."""
     count = len(points.feasible)
     counts, tables = np.zeros(count, np.int64), branches.tables(system, count)
@@ -89,7 +90,7 @@ def equilibria(system: Record, points: Points, cancel: Array, hints: Array | Non
 
 @entry
 def _analyse(
-    system: Record,
+    system: System,
     constants: Array,
     feasible: Array,
     hints: Array,
@@ -105,20 +106,20 @@ def _analyse(
             counts[point] = branches.analyse(system, constants[point], tables[point], a)
 
 
-def leading_roots(system: Record, constants: Array, state: Array) -> Array | None:
+def leading_roots(system: System, constants: Array, state: Array) -> Array | None:
     """Of one equilibrium, by collocation, without the roots at zero that its conserved totals give."""
-    core = np.flatnonzero(system.counter[: system.n_states] == 0)
+    core = np.flatnonzero(system.counter == 0)
     jacobians = _jacobians(system, constants, state)[:, core][:, :, core]
     roots = discretisation.leading_roots(jacobians, constants[system.at_lags : system.at_switches])
     return None if roots is None else np.delete(roots, np.argsort(np.abs(roots))[: system.n_constraints])
 
 
-def _jacobians(system: Record, constants: Array, state: Array) -> Array:
+def _jacobians(system: System, constants: Array, state: Array) -> Array:
     arguments = np.tile(np.nan_to_num(state[: system.n_states]), (1, system.n_lags + 1, 1))
     return np.asarray(normal_form.jacobians_at(system, constants[None], arguments)[0])
 
 
-def _resolve_densely(system: Record, constants: Array, row: Array) -> None:
+def _resolve_densely(system: System, constants: Array, row: Array) -> None:
     roots, jacobians = leading_roots(system, constants, row), _jacobians(system, constants, row)
     if roots is None or not len(roots):
         row[[REAL, IMAG, UNSTABLE]] = np.nan
@@ -129,7 +130,7 @@ def _resolve_densely(system: Record, constants: Array, row: Array) -> None:
     row[STATUS] = SINGULAR if np.abs(roots).min() <= margin else MARGINAL if abs(best.real) <= margin else CERTAIN
 
 
-def with_counters(system: Record, constants: Array, found: Equilibria) -> Array:
+def with_counters(system: System, constants: Array, found: Equilibria) -> Array:
     """(points, branches, states). A counter has the value that a conserved total gives it, or NaN."""
     states = found.tables[..., : system.n_states].copy()
     if system.counter.any():
@@ -140,7 +141,7 @@ def with_counters(system: Record, constants: Array, found: Equilibria) -> Array:
 
 
 @entry
-def _fill_counters(system: Record, constants: Array, states: Array, begin: Array) -> None:
+def _fill_counters(system: System, constants: Array, states: Array, begin: Array) -> None:
     for point in range(len(states)):
         for branch in range(states.shape[1]):
             totals.fill_counters(
@@ -148,7 +149,7 @@ def _fill_counters(system: Record, constants: Array, states: Array, begin: Array
             )
 
 
-def attractors(system: Record, found: Equilibria) -> tuple[Array, Array]:
+def attractors(system: System, found: Equilibria) -> tuple[Array, Array]:
     """For each point one stable equilibrium, or NaN; and its rightmost root."""
     stable = (found.tables[:, :, STATUS] == CERTAIN) & (found.tables[:, :, REAL] < 0)
     rows = found.tables[np.arange(len(stable)), stable.argmax(axis=1)]
@@ -157,7 +158,7 @@ def attractors(system: Record, found: Equilibria) -> tuple[Array, Array]:
 
 
 def boundaries_between(
-    system: Record, points: Points, found: Equilibria, axis: Axis, targets: Array, pairs: Array, cancel: Array
+    system: System, points: Points, found: Equilibria, axis: Axis, targets: Array, pairs: Array, cancel: Array
 ) -> Boundaries:
     """`pairs` has a row (lower point, higher point) for each bracket. The result is sorted by bracket."""
     pairs = np.ascontiguousarray(pairs, np.int64)
@@ -180,7 +181,7 @@ def boundaries_between(
 
 @entry
 def _locate(
-    system: Record,
+    system: System,
     axis: Axis,
     constants: Array,
     feasible: Array,

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, copy, kernel
+from .._kernels.jit import Array, copy, kernel
 from .._kernels.point import prepare
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from .._labels import BoundaryKind
 from . import branches, reproduction
 from .branches import ABSENT, IMAG, REAL, STATUS
@@ -24,6 +26,7 @@ TWINS = 1e-2  # two equilibria that vanish together, and are this close, have me
 MERGED = 1e-6  # the relative width within which crossing equilibria may not be told apart
 CONTINUOUS = 1e-3  # a real part that changed sign must have shrunk to this share of its size at the ends
 EXTREME = 1e6  # an equilibrium that ends with a state this many times above or below its scale has left the range
+TINY = float(np.finfo(float).tiny)
 
 LEFT, RIGHT, MIDDLE, END = 0, 1, 2, 3
 # A boundary is a row of these columns, followed by the equilibrium and then the point's constants.
@@ -36,7 +39,7 @@ class Axis(NamedTuple):
     default: float  # where the search for that parameter starts
 
 
-class Bracket(NamedTuple):
+class Bracket(Workspace):
     """Indexed by LEFT, RIGHT, MIDDLE and END."""
 
     values: Array
@@ -45,12 +48,12 @@ class Bracket(NamedTuple):
     scale: Array
 
 
-def bracket(system: Record) -> Bracket:
+def bracket(system: System) -> Bracket:
     return Bracket(np.zeros(4), np.zeros(4, np.int64), branches.tables(system, 4), np.zeros(system.n_states))
 
 
 @kernel
-def place(system: Record, c: Array, axis: Axis, target: float, w: reproduction.Work) -> bool:
+def place(system: System, c: Array, axis: Axis, target: float, w: reproduction.Work) -> bool:
     """Solve for R0 if that is asked, and prepare the point. False if it is infeasible."""
     if axis.solved >= 0:
         c[axis.solved] = axis.default
@@ -60,14 +63,14 @@ def place(system: Record, c: Array, axis: Axis, target: float, w: reproduction.W
 
 
 @kernel
-def _move(system: Record, c: Array, axis: Axis, target: float, value: float, w: reproduction.Work) -> bool:
+def _move(system: System, c: Array, axis: Axis, target: float, value: float, w: reproduction.Work) -> bool:
     if axis.along != ALONG_R0:
         c[axis.along] = value
     return place(system, c, axis, value if axis.along == ALONG_R0 else target, w)
 
 
 @kernel
-def _look(system: Record, c: Array, axis: Axis, target: float, value: float, b: Bracket, a: branches.Analysis) -> bool:
+def _look(system: System, c: Array, axis: Axis, target: float, value: float, b: Bracket, a: branches.Analysis) -> bool:
     """Analyse a value of the axis as MIDDLE. False if it is infeasible."""
     if not _move(system, c, axis, target, value, a.search.work):
         return False
@@ -132,7 +135,7 @@ def _match(b: Bracket, end: int, branch: int, other: int) -> int:
 
 
 @kernel
-def _difference(system: Record, b: Bracket, one: int, other: int) -> tuple[bool, float, float]:
+def _difference(system: System, b: Bracket, one: int, other: int) -> tuple[bool, float, float]:
     """Whether two ends differ, and the real parts at both of a branch that has changed sides (NaN if none has)."""
     ours, theirs, same_count = b.tables[one], b.tables[other], b.counts[one] == b.counts[other]
     for by_position in (True, False):  # equilibria that pass through each other may also swap their places
@@ -162,7 +165,7 @@ def _is_degenerate(b: Bracket, end: int) -> bool:
 
 
 @kernel
-def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis, out: Array) -> int:
+def locate(system: System, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis, out: Array) -> int:
     """Write the boundaries between the ends LEFT and END as rows of `out`, and return their number."""
     if _is_degenerate(b, LEFT) and _is_degenerate(b, END):  # at a centre or on a line of equilibria, signs are rounding
         return 0
@@ -173,7 +176,7 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
             _assign(b, LEFT, MIDDLE)
     largest_real = 0.0
     for k in range(b.scale.size):
-        b.scale[k] = np.finfo(np.float64).tiny
+        b.scale[k] = TINY
         for end in (LEFT, END):
             for branch in range(b.counts[end]):
                 if b.tables[end, branch, STATUS] != ABSENT:
@@ -198,7 +201,7 @@ def locate(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: b
 
 @kernel
 def _narrow(
-    system: Record, c: Array, axis: Axis, target: float, floor: float, b: Bracket, a: branches.Analysis
+    system: System, c: Array, axis: Axis, target: float, floor: float, b: Bracket, a: branches.Analysis
 ) -> bool:
     """Close LEFT and RIGHT on the first change: by the Illinois method where a real part guides it, else by halving."""
     left_weight, right_weight, moved = 1.0, 1.0, -1
@@ -225,7 +228,7 @@ def _narrow(
 
 
 @kernel
-def _step_over_crossing(system: Record, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis) -> None:
+def _step_over_crossing(system: System, c: Array, axis: Axis, target: float, b: Bracket, a: branches.Analysis) -> None:
     """Equilibria that cross, or meet in a fold, are one for a moment. If that is over just beyond RIGHT, go there."""
     beyond = min(b.values[RIGHT] + MERGED * max(abs(b.values[RIGHT]), b.values[END] - b.values[RIGHT]), b.values[END])
     if _look(system, c, axis, target, beyond, b, a):
@@ -236,7 +239,7 @@ def _step_over_crossing(system: Record, c: Array, axis: Axis, target: float, b: 
 
 @kernel
 def _record(
-    system: Record,
+    system: System,
     c: Array,
     axis: Axis,
     target: float,
@@ -289,7 +292,7 @@ def _record(
 
 
 @kernel
-def _folds(system: Record, b: Bracket, end: int, branch: int, other: int) -> bool:
+def _folds(system: System, b: Bracket, end: int, branch: int, other: int) -> bool:
     """Whether this equilibrium and its nearest neighbour are close, and both are gone at the other end."""
     row = b.tables[end, branch]
     twin, distance = _nearest(b, row, end, branch, 0.0)
@@ -309,7 +312,7 @@ def _ends_alone(b: Bracket, end: int, branch: int, other: int) -> bool:
 
 
 @kernel
-def _lasts(system: Record, c: Array, row: Array, b: Bracket, a: branches.Analysis) -> bool:
+def _lasts(system: System, c: Array, row: Array, b: Bracket, a: branches.Analysis) -> bool:
     """Whether the equilibrium is still there at this point, and was only missed."""
     w = a.search.work
     copy(row, w.x, system.n_states)

@@ -3,11 +3,11 @@
 A table has a row for each branch: the states, with counters at zero, and then the columns below, counted from the end.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record, copy, kernel
+from .._kernels.jit import Array, copy, kernel
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from . import equilibria, roots
 from .candidates import MAX_BRANCHES, SAME, same
 
@@ -17,21 +17,21 @@ ABSENT = 4  # a status beside those of `roots`: the row of a disease-free equili
 TOO_MANY = 5
 
 
-class Analysis(NamedTuple):
+class Analysis(Workspace):
     search: equilibria.Search
     spectrum: roots.Spectrum
 
 
-def analysis(system: Record) -> Analysis:
+def analysis(system: System) -> Analysis:
     return Analysis(equilibria.search(system), roots.spectrum(system.n_states, system.n_lags))
 
 
-def tables(system: Record, count: int) -> Array:
+def tables(system: System, count: int) -> Array:
     return np.zeros((count, MAX_BRANCHES + 1, system.n_states + EXTRA_COLUMNS))
 
 
 @kernel
-def infected_total(system: Record, x: Array) -> float:
+def infected_total(system: System, x: Array) -> float:
     total = 0.0
     for k in range(system.n_states):
         if system.infected[k]:
@@ -40,7 +40,7 @@ def infected_total(system: Record, x: Array) -> float:
 
 
 @kernel
-def _precedes(system: Record, a: Array, b: Array) -> bool:
+def _precedes(system: System, a: Array, b: Array) -> bool:
     """By falling infected total, or else by rising size. Ties go to the larger first state that differs."""
     key_a, key_b = -infected_total(system, a), -infected_total(system, b)
     if not system.epidemic:
@@ -56,7 +56,7 @@ def _precedes(system: Record, a: Array, b: Array) -> bool:
 
 
 @kernel
-def analyse(system: Record, c: Array, table: Array, a: Analysis) -> int:
+def analyse(system: System, c: Array, table: Array, a: Analysis) -> int:
     """Fill the table for a prepared point. Returns the number of branches."""
     found = equilibria.find(system, c, table, a.search)
     lags, count, singular = c[system.at_lags : system.at_switches], 0, 0

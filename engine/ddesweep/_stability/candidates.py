@@ -1,6 +1,7 @@
 """Whether what Newton's method has found is an equilibrium, and a new one."""
 
-from .._kernels.jit import Array, Record, copy, kernel
+from .._kernels.jit import Array, copy, kernel
+from .._kernels.system import System
 from . import levels, reproduction
 from .newton import evaluate, factor, newton, solve
 
@@ -21,7 +22,7 @@ def same(a: Array, b: Array, n: int) -> bool:
 
 
 @kernel
-def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Work) -> bool:
+def _indistinct(system: System, c: Array, a: Array, b: Array, w: reproduction.Work) -> bool:
     """Whether the equations are too nearly linear between two solutions for them to be two.
 
     Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
@@ -37,7 +38,7 @@ def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Wo
             terms += abs(w.inflow_jacobian[i, j]) * max(abs(a[j]), abs(b[j]), s.typical[j])
         if abs(change) > SCATTER * terms:
             return False
-    copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
+    copy(w.inflow_jacobian.flat, s.lu.flat, n * n)
     if not factor(s):
         return False
     for probe in range(2):
@@ -62,7 +63,7 @@ def _indistinct(system: Record, c: Array, a: Array, b: Array, w: reproduction.Wo
 
 
 @kernel
-def admit(system: Record, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
+def admit(system: System, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
     """Run Newton's method from `w.x`, and add what it finds if that is new. Returns the new count."""
     n = system.n_states
     if count > MAX_BRANCHES or not newton(system, c, w.x, w.solver):
@@ -88,7 +89,7 @@ def admit(system: Record, c: Array, found: Array, count: int, w: reproduction.Wo
 
 
 @kernel
-def _is_determined(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
+def _is_determined(system: System, c: Array, x: Array, w: reproduction.Work) -> bool:
     """Each state that acts at all must do so in an equation that is solved well enough to notice it.
 
     Beside a huge slope in one state every residual looks like rounding, wherever the other states are.
@@ -106,7 +107,7 @@ def _is_determined(system: Record, c: Array, x: Array, w: reproduction.Work) -> 
 
 
 @kernel
-def _is_smooth_around(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
+def _is_smooth_around(system: System, c: Array, x: Array, w: reproduction.Work) -> bool:
     """A residual is judged against the slopes, which lets in two impostors.
 
     One is a pole, whose slope is gone a hair away. The other is far out, where sin(x) has a zero within rounding of

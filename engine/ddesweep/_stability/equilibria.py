@@ -1,11 +1,11 @@
 """The search for all equilibria of one point. It is thorough, but it is not a proof that there are no others."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record, copy, fill, kernel
+from .._kernels.jit import Array, copy, fill, kernel
 from .._kernels.point import at_guess
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from . import levels, reproduction
 from .candidates import MAX_BRANCHES, admit, same
 from .newton import evaluate, factor, solve
@@ -25,7 +25,7 @@ NEARBY = 0.1  # in an epidemic the scan finds any partner further away than this
 FEW_FLOWS = 4  # starts from which the flow is followed even if no equilibrium seems to be missing
 
 
-class Search(NamedTuple):
+class Search(Workspace):
     work: reproduction.Work
     curve: levels.Curve
     spread: Array  # starts, as multiples of the typical sizes
@@ -34,7 +34,7 @@ class Search(NamedTuple):
     sizes: Array
 
 
-def search(system: Record) -> Search:
+def search(system: System) -> Search:
     n = system.n_states
     random = np.random.default_rng(0)
     count = min(SPREAD_STARTS + SPREAD_PER_STATE * n, MAX_SPREAD)
@@ -48,14 +48,14 @@ def search(system: Record) -> Search:
 
 
 @kernel
-def _partner(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
+def _partner(system: System, c: Array, x: Array, w: reproduction.Work) -> bool:
     """Put in `w.x` the second zero of the quadratic model along the slowest direction at x.
 
     Near a fold or a transcritical point that is the other equilibrium, however close the two are.
     """
     n, s, direction = system.n_states, w.solver, w.solver.step
     evaluate(system.steady, c, x, s.f, w.inflow_jacobian)
-    copy(w.inflow_jacobian.reshape(n * n), s.lu.reshape(n * n), n * n)
+    copy(w.inflow_jacobian.flat, s.lu.flat, n * n)
     if not factor(s):
         return False
     for i in range(n):
@@ -86,7 +86,7 @@ def _partner(system: Record, c: Array, x: Array, w: reproduction.Work) -> bool:
 
 
 @kernel
-def find(system: Record, c: Array, found: Array, k: Search) -> int:
+def find(system: System, c: Array, found: Array, k: Search) -> int:
     """Fill the rows of `found` with equilibria, in no order but that row 0 of an epidemic is disease-free, or NaN.
 
     Column DOUBLE marks those that coincide with their partner, as on a fold.
@@ -123,7 +123,7 @@ def find(system: Record, c: Array, found: Array, k: Search) -> int:
 
 
 @kernel
-def _from_flows(system: Record, c: Array, found: Array, count: int, k: Search, starts: int) -> int:
+def _from_flows(system: System, c: Array, found: Array, count: int, k: Search, starts: int) -> int:
     """Follow the flow from the start, and from points spread over the range of the equilibria found."""
     n, w = system.n_states, k.work
     copy(w.solver.typical, k.sizes, n)
@@ -141,7 +141,7 @@ def _from_flows(system: Record, c: Array, found: Array, count: int, k: Search, s
 
 
 @kernel
-def _from_pairs(system: Record, c: Array, found: Array, count: int, scanned: bool, w: reproduction.Work) -> int:
+def _from_pairs(system: System, c: Array, found: Array, count: int, scanned: bool, w: reproduction.Work) -> int:
     """Look beside each equilibrium for its partner, and midway between any two."""
     n, branch = system.n_states, 0
     while branch < min(count, MAX_BRANCHES):
@@ -158,7 +158,7 @@ def _from_pairs(system: Record, c: Array, found: Array, count: int, scanned: boo
 
 
 @kernel
-def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) -> int:
+def _from_spread(system: System, c: Array, found: Array, count: int, k: Search) -> int:
     n, w, typical = system.n_states, k.work, k.work.solver.typical
     for start in range(len(k.spread)):
         for i in range(n):
@@ -193,7 +193,7 @@ def _from_spread(system: Record, c: Array, found: Array, count: int, k: Search) 
 
 
 @kernel
-def _scan(system: Record, c: Array, found: Array, k: Search) -> tuple[int, bool]:
+def _scan(system: System, c: Array, found: Array, k: Search) -> tuple[int, bool]:
     """Add the endemic equilibria that `levels` finds. Returns the count, and whether that leaves nothing to search."""
     n, w = system.n_states, k.work
     complete = False

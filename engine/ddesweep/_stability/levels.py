@@ -5,11 +5,11 @@ equilibrium. R(0) is R0, and the endemic equilibria are where R(s) = 1: a search
 backward bifurcation is a hump. A state may stop rising along that curve, so each piece holds the one that moves most.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record, copy, kernel
+from .._kernels.jit import Array, copy, kernel
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from .newton import evaluate, factor, moved, solve
 from .reproduction import Work
 
@@ -25,7 +25,7 @@ GOLDEN = 0.3819660112501051
 CROSSING_WIDTH = 0.02  # in log s; from this near, Newton's method finds the equilibrium
 
 
-class Curve(NamedTuple):
+class Curve(Workspace):
     """Rows hold the states, and then R."""
 
     nodes: Array
@@ -38,7 +38,7 @@ def curve(n: int) -> Curve:
 
 
 @kernel
-def _correct(system: Record, c: Array, held: int, node: Array, tolerance: float, w: Work) -> bool:
+def _correct(system: System, c: Array, held: int, node: Array, tolerance: float, w: Work) -> bool:
     """Newton's method for the other states and R, which takes the place of the held state among the unknowns."""
     n, s = system.n_states, w.solver
     for _ in range(ITERATIONS):
@@ -74,7 +74,7 @@ def _between(a: Array, b: Array, share: float, node: Array) -> None:
 
 
 @kernel
-def _leader(system: Record, held: int, a: Array, b: Array, typical: Array) -> int:
+def _leader(system: System, held: int, a: Array, b: Array, typical: Array) -> int:
     """The state to hold between a and b: `held`, unless another changes by a clearly larger factor."""
     leader, most = held, 1.5 * abs(np.log(b[held] / a[held]))
     for i in range(system.n_states):
@@ -86,7 +86,7 @@ def _leader(system: Record, held: int, a: Array, b: Array, typical: Array) -> in
 
 
 @kernel
-def _follow(system: Record, c: Array, held: int, nodes: Array, w: Work) -> tuple[int, bool]:
+def _follow(system: System, c: Array, held: int, nodes: Array, w: Work) -> tuple[int, bool]:
     """Fill `nodes` by rising level. Returns their number, and whether the curve was followed to its end."""
     n, typical = system.n_states, w.solver.typical
     for k in range(n):
@@ -118,7 +118,7 @@ def _follow(system: Record, c: Array, held: int, nodes: Array, w: Work) -> tuple
 
 
 @kernel
-def _crossing(system: Record, c: Array, held: int, a: Array, b: Array, start: Array, w: Work, pair: Array) -> None:
+def _crossing(system: System, c: Array, held: int, a: Array, b: Array, start: Array, w: Work, pair: Array) -> None:
     """A `start` close to where R passes 1 between a and b."""
     n = system.n_states
     copy(a, pair[0], n + 1)
@@ -138,7 +138,7 @@ def _crossing(system: Record, c: Array, held: int, a: Array, b: Array, start: Ar
 
 
 @kernel
-def _search_hump(system: Record, c: Array, held: int, four: Array, w: Work) -> bool:
+def _search_hump(system: System, c: Array, held: int, four: Array, w: Work) -> bool:
     """Golden-section search round four[1], which is nearer R = 1 than four[0] and four[2]. True once it passes 1."""
     n = system.n_states
     left, best, right, trial = four[0], four[1], four[2], four[3]
@@ -165,7 +165,7 @@ def _search_hump(system: Record, c: Array, held: int, four: Array, w: Work) -> b
 
 
 @kernel
-def endemic_starts(system: Record, c: Array, first: int, k: Curve, w: Work) -> tuple[int, bool]:
+def endemic_starts(system: System, c: Array, first: int, k: Curve, w: Work) -> tuple[int, bool]:
     """Fill `k.starts`. Returns their number, and whether the scan was complete."""
     n, nodes, four, pair = system.n_states, k.nodes, k.bracket[:4], k.bracket[4:]
     count, complete = _follow(system, c, first, nodes, w)

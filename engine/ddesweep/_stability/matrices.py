@@ -1,16 +1,15 @@
 """The workspace for one part of a linearisation, and the complex arithmetic on it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._kernels.jit import Array, inlined
+from .._kernels.workspace import Workspace
 
 MAX_GUESSES = 12
 WORTH_A_SWAP = 100.0
 
 
-class Part(NamedTuple):
+class Part(Workspace):
     matrices: Array
     lags: Array
     inverse: Array  # of M at the last z

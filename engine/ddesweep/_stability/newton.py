@@ -1,10 +1,10 @@
 """Newton's method for equilibria."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, copy, fill, inlined, kernel
+from .._kernels.jit import Array, call, copy, fill, inlined, kernel
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 
 MAX_ITERATIONS = 60
 MAX_HALVINGS = 8
@@ -14,7 +14,7 @@ ROUNDING = 2e-15  # a residual, relative to the terms of its equation, that no s
 SATISFIED = 1e-9  # the largest such residual that is still a solution
 
 
-class Solver(NamedTuple):
+class Solver(Workspace):
     free: Array  # which states may change
     typical: Array  # the size of each state, where its value cannot tell
     f: Array
@@ -134,7 +134,7 @@ def _correction(w: Solver, step: Array) -> None:
 
 
 @kernel
-def newton(system: Record, c: Array, x: Array, w: Solver) -> bool:
+def newton(system: System, c: Array, x: Array, w: Solver) -> bool:
     """Move `x` to an equilibrium. Steps are halved until the next correction would be shorter, whatever the units."""
     n = system.n_states
     for i in range(n):
@@ -183,7 +183,7 @@ def _shrinks(x: Array, w: Solver) -> bool:
 
 
 @kernel
-def _finish(system: Record, c: Array, x: Array, w: Solver) -> bool:
+def _finish(system: System, c: Array, x: Array, w: Solver) -> bool:
     """Check the solution, and make exact zeros of the states for which zero solves the equations as well."""
     if not _residual(x, w, VANISHING / SATISFIED) <= SATISFIED:
         return False

@@ -11,7 +11,8 @@ B and C, the second and third derivatives, are fourth-order differences of the e
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, call, entry
+from .._kernels.jit import Array, call, entry
+from .._kernels.system import System
 from .discretisation import characteristic_matrix
 
 CHANGE = 1e-4  # the differences' step changes the Jacobians by about this share, whatever the units
@@ -19,7 +20,7 @@ STEP_ADJUSTMENTS = 14
 SHIFT = 1e-13  # off the root, relative to omega, so that inverse iteration has a matrix to invert
 
 
-def jacobians_at(system: Record, constants: Array, arguments: Array) -> Array:
+def jacobians_at(system: System, constants: Array, arguments: Array) -> Array:
     """For `arguments` of shape (points, 1 + lags, states), the Jacobians (points, 1 + lags, states, states).
 
     The rows of counters that no total fixes are zero.
@@ -31,16 +32,16 @@ def jacobians_at(system: Record, constants: Array, arguments: Array) -> Array:
 
 
 @entry
-def _linearise(system: Record, constants: Array, arguments: Array, jacobians: Array) -> None:
+def _linearise(system: System, constants: Array, arguments: Array, jacobians: Array) -> None:
     for point in range(len(constants)):
         call(system.linearise, (arguments[point], constants[point], jacobians[point]))
 
 
-def _at_rest(system: Record, constants: Array, jacobians: Array, lags: Array, bent: Array) -> Array:
+def _at_rest(system: System, constants: Array, jacobians: Array, lags: Array, bent: Array) -> Array:
     """h11, given B(phi, conj phi) for each lag."""
     matrix, right = -jacobians.sum(axis=1), bent.sum(axis=1)
     for law in range(system.n_laws):
-        row, slots = system.dependent[law], system.weight_slot[law, : system.n_states]
+        row, slots = system.dependent[law], system.weight_slot[law]
         if law < system.n_constraints or system.counter[row]:
             weights = np.where(slots >= 0, constants[:, slots], 0.0)
             matrix[:, row] = weights + np.einsum("pa,pi,paij->pj", lags, weights, jacobians)
@@ -50,7 +51,7 @@ def _at_rest(system: Record, constants: Array, jacobians: Array, lags: Array, be
     return _solve(matrix, right)
 
 
-def first_lyapunov(system: Record, constants: Array, states: Array, omega: Array) -> Array:
+def first_lyapunov(system: System, constants: Array, states: Array, omega: Array) -> Array:
     lags = np.column_stack([np.zeros(len(omega)), constants[:, system.at_lags : system.at_switches]])
     rest = np.repeat(states[:, None, :], lags.shape[1], axis=1)
     jacobians = jacobians_at(system, constants, rest)
@@ -98,7 +99,7 @@ def _eigenvectors(matrix: Array, slope: Array) -> tuple[Array, Array]:
     return q, p / (p[:, :, None] * slope * q[:, None, :]).sum(axis=2).sum(axis=1, keepdims=True)
 
 
-def _step(system: Record, constants: Array, rest: Array, jacobians: Array, phi: Array, p: Array) -> Array:
+def _step(system: System, constants: Array, rest: Array, jacobians: Array, phi: Array, p: Array) -> Array:
     def weighed(matrices: Array) -> Array:
         return np.asarray((np.abs(p) * _apply(np.abs(matrices), np.abs(phi))).sum(axis=1))
 

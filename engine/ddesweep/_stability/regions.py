@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record
+from .._kernels.jit import Array
+from .._kernels.system import System
 from .._labels import Region, RegionRemark
 from .batch import Equilibria, Points
 from .branches import ABSENT, REAL, STATUS, TOO_MANY
@@ -15,7 +16,7 @@ def stable(found: Equilibria) -> Array:
     return np.asarray((found.tables[:, :, STATUS] == CERTAIN) & (found.tables[:, :, REAL] < 0))
 
 
-def is_endemic(system: Record, found: Equilibria) -> Array:
+def is_endemic(system: System, found: Equilibria) -> Array:
     return np.asarray(found.tables[:, :, np.flatnonzero(system.infected)].sum(axis=2) > 0)
 
 
@@ -24,19 +25,19 @@ def R0_is_contradicted(points: Points, found: Equilibria) -> Array:
     return np.asarray((points.R0 > ABOVE_ONE) & stable(found)[:, 0])
 
 
-def excesses(system: Record, constants: Array) -> tuple[Array, Array]:
+def excesses(system: System, constants: Array) -> tuple[Array, Array]:
     """For each point and law: by how much the start does not fit that class, and whether the class has no deaths."""
     laws = np.arange(system.n_laws)
     return constants[:, system.at_starts + laws] * system.is_class[laws], constants[:, system.decay_slot[laws]] == 0
 
 
-def misfits(system: Record, constants: Array) -> Array:
+def misfits(system: System, constants: Array) -> Array:
     """The points with an excess that never dies out."""
     excess, lasting = excesses(system, constants)
     return np.asarray(((np.abs(excess) > 0) & lasting).any(axis=1))
 
 
-def regions(system: Record, points: Points, found: Equilibria) -> tuple[Array, Array]:
+def regions(system: System, points: Points, found: Equilibria) -> tuple[Array, Array]:
     """The codes of `Region` and of `RegionRemark`."""
     status, attracts, endemic = found.tables[:, :, STATUS], stable(found), is_endemic(system, found)
     negative = attracts & (found.tables[:, :, : system.n_states] < 0).any(axis=2)

@@ -5,7 +5,8 @@ Newton's method may leap over a stable equilibrium from every start. The flow ca
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, kernel
+from .._kernels.jit import Array, kernel
+from .._kernels.system import System
 from .newton import Solver, evaluate, factor, is_positive, moved, solve
 
 MAX_STEPS = 150
@@ -15,7 +16,7 @@ ARRIVED = 1e6  # a step this many times the first is as good as one of Newton's
 
 
 @kernel
-def relax(system: Record, c: Array, x: Array, s: Solver) -> None:
+def relax(system: System, c: Array, x: Array, s: Solver) -> None:
     """Move the free states of `x` to where Newton's method can take over."""
     n, fastest, positive = system.n_states, 0.0, system.epidemic or system.only_positive
     evaluate(system.steady, c, x, s.f, s.jacobian)

@@ -3,13 +3,13 @@
 R0 is the spectral radius of the next-generation matrix F V^-1 (van den Driessche and Watmough).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._kernels import totals
-from .._kernels.jit import Array, Record, copy, fill, kernel
+from .._kernels.jit import Array, copy, fill, kernel
 from .._kernels.point import at_guess, begin_size, prepare
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from .newton import Solver, eliminate, evaluate, factor, is_positive, newton, solver, substitute
 from .relaxation import relax
 from .sizes import set_typical
@@ -22,7 +22,7 @@ SEARCH_STEPS = 40  # outwards from the default, by factors that grow from 1.5, t
 BISECTIONS = 200
 
 
-class Work(NamedTuple):
+class Work(Workspace):
     solver: Solver
     begin: Array
     free_of_disease: Array
@@ -34,7 +34,7 @@ class Work(NamedTuple):
     lasts: Array
 
 
-def work(system: Record) -> Work:
+def work(system: System) -> Work:
     n = system.n_states
     return Work(
         solver(n),
@@ -50,7 +50,7 @@ def work(system: Record) -> Work:
 
 
 @kernel
-def is_population(system: Record, x: Array) -> bool:
+def is_population(system: System, x: Array) -> bool:
     """No state is negative."""
     for i in range(system.n_states):
         if x[i] < 0.0:
@@ -59,7 +59,7 @@ def is_population(system: Record, x: Array) -> bool:
 
 
 @kernel
-def disease_free(system: Record, c: Array, w: Work) -> bool:
+def disease_free(system: System, c: Array, w: Work) -> bool:
     """Find `w.free_of_disease`. Of several it is one that the healthy would stay at, and of those the most populous.
 
     `w.lasts` tells whether there was such a one.
@@ -97,7 +97,7 @@ def disease_free(system: Record, c: Array, w: Work) -> bool:
 
 
 @kernel
-def _set_start(system: Record, c: Array, attempt: int, w: Work) -> None:
+def _set_start(system: System, c: Array, attempt: int, w: Work) -> None:
     """The model's start, multiples of the typical sizes, its guesses; and last, where the flow takes those sizes."""
     s, guess = w.solver, system.n_guesses if attempt == 0 else attempt - 1 - len(DISEASE_FREE_STARTS)
     follows = attempt > 0 and guess == system.n_guesses
@@ -112,7 +112,7 @@ def _set_start(system: Record, c: Array, attempt: int, w: Work) -> None:
 
 
 @kernel
-def reproduction_number(system: Record, c: Array, w: Work) -> float:
+def reproduction_number(system: System, c: Array, w: Work) -> float:
     """NaN where the next-generation matrix does not exist or has no meaning. `_model.threshold` can say why."""
     if not (system.has_R0 and disease_free(system, c, w) and w.lasts[0]):
         return np.nan
@@ -166,12 +166,12 @@ def reproduction_number(system: Record, c: Array, w: Work) -> float:
 
 
 @kernel
-def spectral_radius(a: Array, square: Array, n: int, squarings: int = SQUARINGS) -> float:
+def spectral_radius(a: Array, square: Array, n: int) -> float:
     """Of a[:n, :n], which is destroyed, by Gelfand's formula."""
     if n == 1:
         return abs(a[0, 0])
     logarithm, weight = 0.0, 1.0
-    for _ in range(squarings):
+    for _ in range(SQUARINGS):
         norm = 0.0
         for i in range(n):
             for j in range(n):
@@ -191,13 +191,13 @@ def spectral_radius(a: Array, square: Array, n: int, squarings: int = SQUARINGS)
 
 
 @kernel
-def _excess(system: Record, c: Array, slot: int, value: float, target: float, w: Work) -> float:
+def _excess(system: System, c: Array, slot: int, value: float, target: float, w: Work) -> float:
     c[slot] = value
     return reproduction_number(system, c, w) - target if prepare(system, c, w.begin) else np.nan
 
 
 @kernel
-def solve_for(system: Record, c: Array, slot: int, target: float, w: Work) -> bool:
+def solve_for(system: System, c: Array, slot: int, target: float, w: Work) -> bool:
     """Change c[slot], keeping its sign, until R0 is `target`. Of several such values, take one near the default."""
     default = c[slot] if c[slot] != 0.0 else 1.0
     at_default = _excess(system, c, slot, default, target, w)
@@ -221,7 +221,7 @@ def solve_for(system: Record, c: Array, slot: int, target: float, w: Work) -> bo
 
 @kernel
 def _narrow(
-    system: Record, c: Array, slot: int, target: float, a: float, fa: float, b: float, fb: float, w: Work
+    system: System, c: Array, slot: int, target: float, a: float, fa: float, b: float, fb: float, w: Work
 ) -> bool:
     """Look for a zero between a and b by the Illinois method, or by bisection while R0 is undefined at one end."""
     if np.isnan(fa):

@@ -3,12 +3,12 @@
 Guesses come from the counting itself, not from a neighbouring point, so no point depends on another.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._kernels import totals
-from .._kernels.jit import Array, Record, call, copy, fill, kernel
+from .._kernels.jit import Array, call, copy, fill, kernel
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
 from . import blocks, matrices
 from .characteristic import TINY_ROOT, count_right_of, polish
 from .matrices import Part, norm2
@@ -26,7 +26,7 @@ GAP = 0.2  # the second line lies this share of the root's size, or of 1/delay, 
 LEFTWARD = 2.0  # a line moves left by at most this over the delay, since the work grows as exp(-line*delay)
 
 
-class Spectrum(NamedTuple):
+class Spectrum(Workspace):
     active: Array  # a counter, or a state that is zero throughout a run, can be left out
     fixed: Array  # the rows that hold a conserved total (see `constrained`)
     arguments: Array
@@ -51,7 +51,7 @@ def spectrum(n: int, lags: int) -> Spectrum:
 
 
 @kernel
-def linearise(system: Record, c: Array, x: Array, s: Spectrum) -> None:
+def linearise(system: System, c: Array, x: Array, s: Spectrum) -> None:
     for row in range(len(s.arguments)):
         copy(x, s.arguments[row], system.n_states)
     fill(s.jacobians, 0.0)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, copy, kernel
+from .._kernels.jit import Array, copy, kernel
+from .._kernels.system import System
 from .candidates import MAX_BRANCHES, admit, same
 from .newton import evaluate, factor, is_positive, newton
 from .reproduction import Work
@@ -12,7 +13,7 @@ MOST_JOINED = 5  # equilibria
 
 
 @kernel
-def _index(system: Record, c: Array, x: Array, w: Work) -> int:
+def _index(system: System, c: Array, x: Array, w: Work) -> int:
     """The sign of det(-J)."""
     s = w.solver
     evaluate(system.steady, c, x, s.f, s.lu)
@@ -22,7 +23,7 @@ def _index(system: Record, c: Array, x: Array, w: Work) -> int:
 
 
 @kernel
-def is_balanced(system: Record, c: Array, found: Array, count: int, w: Work) -> bool:
+def is_balanced(system: System, c: Array, found: Array, count: int, w: Work) -> bool:
     """Where every solution is drawn inwards, the indices sum to 1, unless an equilibrium is missing.
 
     In an epidemic, a saddle that lacks a state is on the edge of that range, and is taken not to count.
@@ -37,7 +38,7 @@ def is_balanced(system: Record, c: Array, found: Array, count: int, w: Work) -> 
 
 
 @kernel
-def add_saddles(system: Record, c: Array, found: Array, count: int, w: Work) -> int:
+def add_saddles(system: System, c: Array, found: Array, count: int, w: Work) -> int:
     """Returns the new count."""
     for branch in range(min(count, MOST_JOINED)):
         for other in range(branch if _index(system, c, found[branch], w) > 0 else 0):
@@ -49,7 +50,7 @@ def add_saddles(system: Record, c: Array, found: Array, count: int, w: Work) -> 
 
 
 @kernel
-def _walk(system: Record, c: Array, found: Array, count: int, start: Array, held: int, goal: float, w: Work) -> int:
+def _walk(system: System, c: Array, found: Array, count: int, start: Array, held: int, goal: float, w: Work) -> int:
     """Move one state towards a goal with the others at rest, and try wherever its own rate changes sign."""
     n, s, x, rate = system.n_states, w.solver, w.inflow, 0.0
     copy(start, x, n)

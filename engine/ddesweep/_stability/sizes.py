@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, Record, kernel
+from .._kernels.jit import Array, kernel
+from .._kernels.system import System
 from .newton import Solver, evaluate
 
 SMALLEST_PROBE, LARGEST_PROBE, COARSE, FINE = 1e-40, 1e40, 1e4, 4.0
@@ -10,7 +11,7 @@ BENT = 0.3  # the relative change in a slope that marks a state's own scale
 
 
 @kernel
-def set_typical(system: Record, c: Array, state: Array, s: Solver) -> None:
+def set_typical(system: System, c: Array, state: Array, s: Solver) -> None:
     """A state that is zero gets the size that its inflow would give it, or else the size at which it matters."""
     n, missing = system.n_states, 0
     for i in range(n):
@@ -69,7 +70,7 @@ def _felt(n: int, i: int, rate: float, s: Solver) -> float:
 
 
 @kernel
-def _bend(system: Record, c: Array, i: int, s: Solver) -> float:
+def _bend(system: System, c: Array, i: int, s: Solver) -> float:
     """The least size of state i that changes a slope, or zero if none does."""
     n, size, stride = system.n_states, SMALLEST_PROBE, COARSE
     evaluate(system.steady, c, s.trial, s.f, s.lu)

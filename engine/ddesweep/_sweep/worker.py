@@ -12,8 +12,9 @@ import ddesweep
 from .._behaviour import agreement, records
 from .._behaviour import batch as behaviour
 from .._errors import InputError, located
-from .._kernels.jit import Array, Record
-from .._kernels.system import compiled
+from .._kernels.building import compiled
+from .._kernels.jit import Array
+from .._kernels.system import System
 from .._labels import MISSING
 from .._model import model as models
 from .._model.text import parse_toml
@@ -53,7 +54,7 @@ def _model(text: str) -> models.Model:
     return models.from_table(parse_toml(text))
 
 
-def _parameters(job: Job, values: dict[str, Array], count: int) -> tuple[Record, Array, Axis, Array]:
+def _parameters(job: Job, values: dict[str, Array], count: int) -> tuple[System, Array, Axis, Array]:
     """The compiled model, a row of parameters for each point, the slots that matter, and the wanted R0."""
     model = _model(job["model"])
     defaults, names, solve_for = model.parameters, list(model.parameters), job["solve_for"]
@@ -116,7 +117,7 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
     return fields | (_behaviour_fields(runs) if runs else {})
 
 
-def _stability_fields(system: Record, points: stability.Points, found: stability.Equilibria) -> Fields:
+def _stability_fields(system: System, points: stability.Points, found: stability.Equilibria) -> Fields:
     region, remark = regions.regions(system, points, found)
     absent = found.tables[:, :, branches.STATUS] == branches.ABSENT
     real, imag, unstable = (

@@ -1,0 +1,135 @@
+"""From a model's symbolic form to its `System`."""
+
+import functools
+import hashlib
+import linecache
+import sys
+import threading
+import types
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._model.algebra import TIME
+from .._model.laws import holds_people, laws
+from .._model.steady import (
+    breeds,
+    has_no_scale,
+    has_reproduction_number,
+    is_for_positive_states,
+    keeps_positive,
+    steady,
+)
+from .._model.structure import structure
+from .._model.symbolic import Symbolic
+from . import codegen
+from .jit import Array
+from .system import System
+
+_DYNAMICS = ("setup", "derivative", "step", "short_step", "steady", "incidence", "linearise", "flows", "gaps")
+_START = ("history", "begin", "history_gaps")
+
+_compiling = threading.Lock()
+
+
+def compiled(form: Symbolic) -> System:
+    """Compile a model, or fetch it from the cache. One compile serves all values of its parameters."""
+    with _compiling:
+        return _compile(form)
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(form: Symbolic) -> System:
+    facts, rest = structure(form), steady(form)
+    dynamics, start = codegen.dynamics(form), codegen.start(form)
+    stored = sorted({tap.state for tap in form.taps})
+    fields: dict[str, Any] = {
+        **_addresses(dynamics.source, _DYNAMICS),
+        **_addresses(start.source, _START),
+        **{f"at_{name}": place for name, place in dynamics.layout._asdict().items() if name != "size"},
+        **{f"n_{name}": len(getattr(form, name)) for name in ("states", "parameters", "lags", "taps", "guesses")},
+        **{f"n_{name}": len(getattr(facts, name)) for name in ("switches", "frequencies", "gaps")},
+        **{name: getattr(facts, name) for name in ("order", "core_order", "forced", "drifts", "linear")},
+        **_of_states(form),
+        **_of_laws(form, dynamics),
+    }
+    return System(
+        **fields,
+        n_constants=dynamics.layout.size,
+        n_stored=len(stored),
+        n_breaks=start.breaks,
+        n_history_gaps=start.gaps,
+        n_constraints=len(rest.constraints),
+        begin_scratch=start.size,
+        literals=np.array(start.literals, float),
+        tap_state=_whole(tap.state for tap in form.taps),
+        tap_lag=_whole(tap.lag for tap in form.taps),
+        tap_stored=_whole(stored.index(tap.state) for tap in form.taps),
+        stored=_whole(stored),
+        timed=any(TIME in rate.free_symbols for rate in form.rates),
+        history_varies=any(TIME in expression.free_symbols for expression in form.history),
+        epidemic=bool(form.infected),
+        has_R0=has_reproduction_number(form),
+        simple_disease_free=rest.is_linear_without_infection,
+        breeds=breeds(form),
+        no_scale=has_no_scale(form),
+        keeps_positive=keeps_positive(form),
+        only_positive=is_for_positive_states(form),
+    )
+
+
+def _whole(numbers: Iterable[int]) -> Array:
+    return np.array(list(numbers), np.int64)
+
+
+def _of_states(form: Symbolic) -> dict[str, Array]:
+    facts, found = structure(form), laws(form)
+    members = {
+        "infected": form.infected,
+        "receives": [i for i, term in enumerate(steady(form).new_infections) if term != 0],
+        "counter": facts.counters,
+        "is_fixed": [law.dependent for law in found if law.dependent in facts.counters],
+        "population": facts.population,
+        "holds_people": [*facts.core, *form.infected, *(law.dependent for law in found if holds_people(form, law))],
+    }
+    return {name: np.isin(range(len(form.states)), list(states)).astype(np.uint8) for name, states in members.items()}
+
+
+def _of_laws(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
+    found = laws(form)
+    is_class = [holds_people(form, law) for law in found]
+    summed = [k for k, law in enumerate(found) if is_class[k] and law.is_class and law.dependent in form.infected]
+    weights = np.full((len(found), len(form.states)), -1)
+    for row, law in enumerate(found):
+        weights[row, list(law.weights)] = [dynamics.slots[weight] for weight in law.weights.values()]
+    return {
+        "n_laws": len(found),
+        "n_summed": len(summed),
+        "summed": _whole(summed),
+        "dependent": _whole(law.dependent for law in found),
+        "weight_slot": weights,
+        "decay_slot": _whole(dynamics.slots[law.decay] for law in found),
+        "spread_slot": _whole(dynamics.slots[law.spread] for law in found),
+        "is_delayed": np.array([bool(law.flows) for law in found], np.uint8),
+        "is_class": np.array(is_class, np.uint8),
+        "has_source": np.array([law.source != 0 for law in found], np.uint8),
+    }
+
+
+def _addresses(source: str, names: Iterable[str]) -> dict[str, int]:
+    module = _module(source)
+    return {name: getattr(module, name).address if hasattr(module, name) else 0 for name in names}
+
+
+def _module(source: str) -> types.ModuleType:
+    name = f"ddesweep._kernels.model_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = types.ModuleType(name)
+        linecache.cache[name] = (len(source), None, source.splitlines(keepends=True), name)
+        try:
+            exec(compile(source, name, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
