@@ -8,8 +8,8 @@ import pytest
 
 import ddesweep
 from ddesweep._kernels import elementary
-from ddesweep._kernels.lanes import LANES, load, store
 from ddesweep._kernels.building import compiled
+from ddesweep._kernels.lanes import LANES, load, store
 from ddesweep._model.model import overridden
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 1e-300, 700.0, -700.0, 800.0, -800.0, 1e-9, -1e-9, 2.0, 0.5]

@@ -8,7 +8,7 @@ import xarray as xr
 from ddesweep import InputError, sweep
 from ddesweep._errors import RunError
 from ddesweep._results import budget, writing
-from ddesweep._sweep import execution, tiles, worker
+from ddesweep._sweep import tiles, worker
 
 AXES = {"tau": {"start": 0, "stop": 3, "num": 40}, "R0": [0.5, 2, 4, 8]}
 
@@ -20,8 +20,8 @@ def small(output=None, **options):
 @pytest.fixture
 def computed(monkeypatch):
     """The chunks that have been computed since the list was last cleared."""
-    calls, compute = [], worker.compute
-    monkeypatch.setattr(worker, "compute", lambda *arguments: calls.append(arguments) or compute(*arguments))
+    calls, compute = [], worker.open_chunk
+    monkeypatch.setattr(worker, "open_chunk", lambda *arguments: calls.append(arguments) or compute(*arguments))
     return calls
 
 
@@ -44,7 +44,6 @@ def stopped(tmp_path, monkeypatch):
 def test_each_chunk_is_computed_once_from_the_far_end_of_the_axes(computed, monkeypatch):
     monkeypatch.setattr(tiles, "SMALLEST", 1)
     monkeypatch.setattr(tiles, "USUAL", 1)
-    monkeypatch.setattr(execution, "GRAPH_SIZE", 12)
     sweep("screening", {"tau": list(range(30))}, simulation=False, workers=1)
     assert [chunk.values["tau"][0] for _, chunk, _ in computed] == list(range(29, -1, -1))
 

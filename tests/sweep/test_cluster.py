@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 
 from ddesweep import sweep
 from ddesweep._errors import RunError
-from ddesweep._sweep import cluster, tiles, worker
+from ddesweep._sweep import cluster, pool, tiles, worker
 
 CHUNKS = 100
 
@@ -42,7 +42,7 @@ def offered(client, monkeypatch):
 
 
 def test_quick_chunks_share_tasks_which_shrink_towards_the_end(client, offered, monkeypatch, tmp_path):
-    monkeypatch.setattr(worker, "TASK_SECONDS", float("inf"))
+    monkeypatch.setattr(pool, "TASK_SECONDS", float("inf"))
     with line(client=client, output=tmp_path / "a.nc") as result:
         xr.testing.assert_identical(result, line())
     assert sum(offered) == CHUNKS
@@ -51,21 +51,21 @@ def test_quick_chunks_share_tasks_which_shrink_towards_the_end(client, offered, 
 
 
 def test_chunks_that_a_task_had_no_time_for_are_offered_again(client, offered, monkeypatch):
-    monkeypatch.setattr(worker, "TASK_SECONDS", 0)
+    monkeypatch.setattr(pool, "TASK_SECONDS", 0)
     xr.testing.assert_identical(line(client=client), line())
     assert len(offered) == CHUNKS < sum(offered)
     assert max(offered[2 * cluster.TASKS_PER_THREAD :]) == 2  # once the first tasks have shown how few fit
 
 
 def test_a_failing_task_is_reported_and_finished_chunks_are_kept(client, offered, monkeypatch, tmp_path):
-    compute = worker.compute
+    compute = worker.open_chunk
 
     def failing(job, chunk, cancel):
         if chunk.values["tau"][0] < 0.1:
             raise MemoryError("no room")
         return compute(job, chunk, cancel)
 
-    monkeypatch.setattr(worker, "compute", failing)
+    monkeypatch.setattr(worker, "open_chunk", failing)
     with pytest.raises(RunError, match="the cluster failed: MemoryError: no room"):
         line(client=client, output=tmp_path / "a.nc")
     in_flight = 2 * cluster.TASKS_PER_THREAD * cluster.CHUNKS_PER_TASK

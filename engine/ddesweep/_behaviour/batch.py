@@ -1,84 +1,108 @@
-"""Long-run behaviour for a flat batch of points: arrays in, arrays out."""
+"""Long-run behaviour for flat batches of points: arrays in, arrays out.
 
+The longest run of a batch can take a hundred times the mean. So lanes do not wait for it: they go on with the next
+batch. And several runners, each in its own thread, may take points from one batch.
+"""
+
+import itertools
 import math
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._integration import block, scales
+from .._integration.block import longest_ring, make_room, new_block
 from .._kernels.jit import Array
-from .._kernels.lanes import LANES
-from .._kernels.point import begin_size
 from .._kernels.system import System
-from .._labels import MISSING, Behaviour, Remark
-from . import driver, lyapunov, records, settling
-from .records import MAX_PEAKS, MEASURES, SIZE, VERDICT, Settings
+from .._labels import MISSING, Behaviour
+from . import driver
+from .records import MAX_PEAKS, MEASURES, VERDICT, Batch, Outbox, Settings, new_watch
 
-# In e-foldings of the twin's distance. Shear alone, on a torus, gives up to ln 10 between the first and last marks.
-# A growing oscillation parts twins as well, so chaos must go on in the last two windows, where the size is steady.
-CHAOTIC, STILL_CHAOTIC, NEUTRAL = 8.0, 4.0, 3.0
+OUTBOX_ROWS = 1024
+TURN = 200_000  # stretches times states between returns to Python: about a tenth of a second
+
+_numbers = itertools.count()
 
 
 @dataclass(frozen=True)
 class Behaviours:
     verdicts: Array  # records.VERDICT
     measures: Array  # (points, records.MEASURES, states)
-    lyapunov: Array
     peaks: Array  # (points, peaks), rising, then NaN
 
 
 def settings(
     system: System, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int
 ) -> Settings:
-    return Settings(t_end or math.nan, tolerance, step or math.nan, early_stop, peaks, block.longest_ring(system))
+    return Settings(t_end or math.nan, tolerance, step or math.nan, early_stop, peaks, longest_ring(system))
 
 
-def classify(
-    system: System,
-    constants: Array,
-    feasible: Array,
-    how: Settings,
-    attractors: tuple[Array, Array] | None,
-    cancel: Array,
-) -> Behaviours:
-    """`attractors` are stable equilibria and their rightmost roots, if known. They save work, and change no result."""
-    count = len(constants)
-    known = attractors or (np.full((count, system.n_states), np.nan), np.zeros(count, complex))
+def _blank(system: System, how: Settings, count: int) -> Behaviours:
     verdicts = np.zeros(count, VERDICT)
     verdicts["label"], verdicts["negative"] = Behaviour.INFEASIBLE, MISSING
-    for name in ("h", "t_stop", "period", "error"):
+    for name in ("h", "t_stop", "period", "error", "lyapunov"):
         verdicts[name] = np.nan
-    measures = np.full((count, MEASURES, system.n_states), np.nan)
-    peaks = np.full((count, MAX_PEAKS if how.peaks >= 0 else 0), np.nan)
-    batch = driver.Batch(constants, feasible, known[0], known[1], np.zeros(1, np.int64), verdicts, measures, peaks)
-    b, rest = block.block(system), (records.watch(system), settling.tools(system), scales.scales(system))
-    while slots := driver.classify(system, batch, how, b, *rest, cancel):
-        b = block.with_ring(b, slots)
-
-    exponents = np.full(count, np.nan)
-    irregular = np.flatnonzero(verdicts["irregular"])
-    irregular = irregular[np.argsort(verdicts["t_stop"][irregular] / verdicts["h"][irregular])]
-    for first in range(0, len(irregular), LANES // 2):
-        points = irregular[first : first + LANES // 2]
-        exponents[points] = _label_irregular(system, b, constants, verdicts, measures, points, cancel)
-    peaks[verdicts["label"] == Behaviour.UNDECIDED] = np.nan
-    verdicts["period"][verdicts["label"] != Behaviour.PERIODIC] = np.nan
-    peaks.sort(axis=1)
-    return Behaviours(verdicts, measures, exponents, peaks[:, : np.isfinite(peaks).sum(axis=1).max(initial=0)])
+    shapes = (count, MEASURES, system.n_states), (count, MAX_PEAKS if how.peaks >= 0 else 0)
+    return Behaviours(verdicts, *(np.full(shape, np.nan) for shape in shapes))
 
 
-def _label_irregular(
-    system: System, b: block.Block, constants: Array, verdicts: Array, measures: Array, points: Array, cancel: Array
-) -> Array:
-    """Label these points by their largest Lyapunov exponents, which are returned; NaN where they settle nothing."""
-    marks = np.zeros((len(points), len(lyapunov.MARKS) + 1, 2))
-    steps, t_end, sizes = verdicts["h"][points], verdicts["t_stop"][points], measures[points, SIZE]
-    parts, begin = verdicts["parts"][points], np.zeros(begin_size(system))
-    lyapunov.growth(system, b, constants[points], steps, parts, t_end, sizes, begin, marks, cancel)
-    with np.errstate(all="ignore"):
-        (duration, growth), late_growth = (marks[:, 2] - marks[:, 0]).T, marks[:, 2, 1] - marks[:, 1, 1]
-        chaotic = (growth > CHAOTIC) & (late_growth > STILL_CHAOTIC)
-        decided = chaotic | ((np.abs(growth) < NEUTRAL) & verdicts["even"][points])
-        verdicts["label"][points[decided]] = np.where(chaotic, Behaviour.CHAOTIC, Behaviour.QUASIPERIODIC)[decided]
-        verdicts["remark"][points[decided]] = Remark.NONE
-        return np.where(decided, growth / duration, np.nan)
+class Order:
+    """A batch of points, and their results as they come in."""
+
+    def __init__(
+        self, system: System, how: Settings, constants: Array, feasible: Array, attractors: tuple[Array, Array] | None
+    ) -> None:
+        """`attractors` are stable equilibria and their rightmost roots. They save work, and change no result."""
+        count = len(constants)
+        states, roots = attractors or (np.full((count, system.n_states), np.nan), np.zeros(count, complex))
+        points = np.flatnonzero(feasible)
+        slowest_first = points[np.argsort(np.where(np.isnan(states[:, 0]), 0.0, -roots.real)[points], kind="stable")]
+        self.batch = Batch(next(_numbers), constants, states, roots, slowest_first, np.zeros(1, np.int64))
+        self._found, self._missing, self._lock = _blank(system, how, count), len(points), threading.Lock()
+
+    @property
+    def has_points(self) -> bool:
+        """That no lane has taken yet."""
+        return bool(self.batch.taken[0] < len(self.batch.order))
+
+    def receive(self, outbox: Outbox, rows: Array) -> bool:
+        """True if that completes it."""
+        for name, results in vars(self._found).items():
+            results[outbox.points[rows]] = getattr(outbox, name)[rows]
+        with self._lock:
+            self._missing -= len(rows)
+            return not self._missing
+
+    def results(self) -> Behaviours:
+        peaks = np.sort(self._found.peaks, axis=1)
+        width = np.isfinite(peaks).sum(axis=1).max(initial=0)
+        return Behaviours(self._found.verdicts, self._found.measures, peaks[:, :width])
+
+
+class Runner:
+    """One set of lanes, for one thread."""
+
+    def __init__(self, system: System, how: Settings) -> None:
+        self._system, self._how, self._block, self._watch = system, how, new_block(system), new_watch(system)
+        self._outbox = Outbox(*np.zeros((2, OUTBOX_ROWS), np.int64), **vars(_blank(system, how, OUTBOX_ROWS)))
+        self._nothing = Order(system, how, np.zeros((0, system.n_constants)), np.zeros(0, bool), None)
+        self._orders: dict[int, Order] = {}
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._watch.running | self._watch.waiting)
+
+    def work(self, order: Order | None) -> list[Order]:
+        """For a short while, with new points from `order`. Returns the orders that are thereby complete."""
+        order, outbox, watch = order or self._nothing, self._outbox, self._watch
+        self._orders[order.batch.number], outbox.count = order, 0
+        stretches = TURN // self._system.n_states
+        make_room(
+            self._block, driver.drive(self._system, self._how, self._block, watch, order.batch, outbox, stretches)
+        )
+        numbers, complete = outbox.batches[: outbox.count], []
+        for number, known in self._orders.items():
+            if len(rows := np.flatnonzero(numbers == number)) and known.receive(outbox, rows):
+                complete.append(known)
+        self._orders = {number: known for number, known in self._orders.items() if number in watch.runs["batch"]}
+        return complete

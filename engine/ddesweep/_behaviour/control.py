@@ -31,9 +31,9 @@ def _gap(ours: Array, theirs: Array, size: Array) -> float:
 
 
 @kernel
-def refinement(system: System, w: Watch, settings: Settings, lane: int) -> float:
+def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> float:
     """Estimate the current run's error. Returns 1 to accept it, or else the factor by which to shrink the step."""
-    run, now, before = w.runs[lane], w.verdicts[lane, CURRENT], w.verdicts[lane, PREVIOUS]
+    run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
     now.error, now.negative = np.nan, now.deepest < -SURELY_BELOW_ZERO
     if now.label == UNRESOLVED:
         return AFTER_BREAKDOWN
@@ -53,12 +53,16 @@ def refinement(system: System, w: Watch, settings: Settings, lane: int) -> float
         close = abs(now.t_stop - before.t_stop) <= SAME_BLOW_UP * now.t_stop + 2.0 * before.h
         return 1.0 if close or (run.agreements >= PERSISTENT and now.t_stop < before.t_stop) else 2.0
 
-    order = scales.order(system, w.constants[lane], before.h, system.core_order)
+    order = scales.order(system, watch.constants[lane], before.h, system.core_order)
     gain = (before.h / now.h) ** order - 1.0  # Richardson: the runs differ by this many times the error of the finer
-    ours, theirs, size = w.measures[lane, CURRENT], w.measures[lane, PREVIOUS], w.measures[lane, CURRENT, SIZE]
-    peaks, shared = w.scratch[0, : system.n_states], min(now.windows, before.windows)
+    ours, theirs, size = (
+        watch.measures[lane, CURRENT],
+        watch.measures[lane, PREVIOUS],
+        watch.measures[lane, CURRENT, SIZE],
+    )
+    peaks, shared = watch.spare.peaks[: system.n_states], min(now.windows, before.windows)
     for i in range(system.n_states):
-        peaks[i], size[i] = (0.0, 0.0) if system.counter[i] else (w.gauges[PEAK, i, lane], size[i])
+        peaks[i], size[i] = (0.0, 0.0) if system.counter[i] else (watch.gauges[PEAK, i, lane], size[i])
     measures = 0.0
     for row in range(FINAL + 1, SIZE):
         measures = max(measures, _gap(ours[row], theirs[row], size))
@@ -67,19 +71,23 @@ def refinement(system: System, w: Watch, settings: Settings, lane: int) -> float
         unsure = measures > SAME_STATISTICS and run.agreements < PERSISTENT
         if fixed:
             return 2.0 if unsure else 1.0
-        now.error = max(_gap(w.snapshots[lane, CURRENT, 0], w.snapshots[lane, PREVIOUS, 0], peaks) / gain, now.noise)
+        now.error = max(
+            _gap(watch.snapshots[lane, CURRENT, 0], watch.snapshots[lane, PREVIOUS, 0], peaks) / gain, now.noise
+        )
         if unsure and now.error <= settings.tolerance:
             return ANOTHER_SAMPLE
     elif now.period > 0.0:
         now.error = max(measures, abs(before.period / now.period - 1.0)) / gain
     else:
-        now.error = _gap(w.snapshots[lane, CURRENT, shared - 1], w.snapshots[lane, PREVIOUS, shared - 1], size) / gain
+        now.error = (
+            _gap(watch.snapshots[lane, CURRENT, shared - 1], watch.snapshots[lane, PREVIOUS, shared - 1], size) / gain
+        )
         if now.label != Behaviour.UNDECIDED.value:
             now.error = max(now.error, measures / gain)
     if run.agreements < PERSISTENT:  # the way there decides which attractor is reached; the phase on a cycle does not
         for window in range(1 if now.period > 0.0 else 0 if now.irregular else shared):
             on_the_way = max(
-                on_the_way, _gap(w.snapshots[lane, CURRENT, window], w.snapshots[lane, PREVIOUS, window], peaks)
+                on_the_way, _gap(watch.snapshots[lane, CURRENT, window], watch.snapshots[lane, PREVIOUS, window], peaks)
             )
     excess = max(now.error / settings.tolerance, on_the_way / gain / np.sqrt(settings.tolerance))
     if fixed:
@@ -88,11 +96,11 @@ def refinement(system: System, w: Watch, settings: Settings, lane: int) -> float
 
 
 @kernel
-def remember(w: Watch, lane: int) -> None:
+def remember(watch: Watch, lane: int) -> None:
     """Make the current run the previous one."""
-    w.verdicts[lane, PREVIOUS] = w.verdicts[lane, CURRENT]
-    for i in range(w.measures.shape[3]):
+    watch.verdicts[lane, PREVIOUS] = watch.verdicts[lane, CURRENT]
+    for i in range(watch.measures.shape[3]):
         for row in range(MEASURES):
-            w.measures[lane, PREVIOUS, row, i] = w.measures[lane, CURRENT, row, i]
-        for window in range(w.verdicts[lane, CURRENT].windows):
-            w.snapshots[lane, PREVIOUS, window, i] = w.snapshots[lane, CURRENT, window, i]
+            watch.measures[lane, PREVIOUS, row, i] = watch.measures[lane, CURRENT, row, i]
+        for window in range(watch.verdicts[lane, CURRENT].windows):
+            watch.snapshots[lane, PREVIOUS, window, i] = watch.snapshots[lane, CURRENT, window, i]

@@ -23,7 +23,6 @@ from .records import (
     PEAK,
     Watch,
 )
-from .settling import Tools
 
 MAX_RETURNS = 64  # in one period
 # Over a whole window a cycle may drift by this share of its amplitude: to stop early, and when time is up.
@@ -73,12 +72,12 @@ def _mismatch(segments: Array, count: int, gauges: Array, lane: int, returns: in
 
 
 @kernel
-def _blur(w: Watch, lane: int) -> float:
+def _blur(watch: Watch, lane: int) -> float:
     """The share of the amplitude by which returns can differ through interpolation and rounding alone."""
     blur = 0.0
-    for i in range(w.gauges.shape[1]):
-        noise = NOISE_MARGIN * w.section.noise[lane, i] + settling.ROUNDING * abs(w.gauges[HIGH, i, lane])
-        blur = max(blur, noise / _amplitude(w.gauges, i, lane))
+    for i in range(watch.gauges.shape[1]):
+        noise = NOISE_MARGIN * watch.section.noise[lane, i] + settling.ROUNDING * abs(watch.gauges[HIGH, i, lane])
+        blur = max(blur, noise / _amplitude(watch.gauges, i, lane))
     return blur
 
 
@@ -89,16 +88,18 @@ def _usable(run: Record) -> int:
 
 
 @kernel
-def periodic(system: System, w: Watch, t: Tools, lane: int, tolerance: float, last: bool) -> bool:
+def periodic(system: System, watch: Watch, lane: int, tolerance: float, last: bool) -> bool:
     """If the run is on a cycle, label it, and measure its last period."""
-    run, segments, g, usable = w.runs[lane], w.section.segments[lane], w.gauges, _usable(w.runs[lane])
+    run, segments, g, usable = watch.runs[lane], watch.section.segments[lane], watch.gauges, _usable(watch.runs[lane])
     if usable < 3:
         return False
     for i in range(system.n_states):  # what is too small to see must not be on its way back
         before = 1.01 * (g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]) + settling.ROUNDING * abs(g[HIGH, i, lane])
-        if before < swing_of(g, i, lane) < np.sqrt(SMALL_STATE) * g[PEAK, i, lane] and not settling.is_sunk(w, i, lane):
+        if before < swing_of(g, i, lane) < np.sqrt(SMALL_STATE) * g[PEAK, i, lane] and not settling.is_sunk(
+            watch, i, lane
+        ):
             return False
-    blur = _blur(w, lane)
+    blur = _blur(watch, lane)
     allowed = min(max(DRIFT_AT_END if last else min(DRIFT, 2.0 * tolerance), blur), LOOSEST)
     in_window = min(run.segments - run.segments_before, usable)
     for returns in range(1, min(usable // 3, MAX_RETURNS) + 1):
@@ -114,40 +115,40 @@ def periodic(system: System, w: Watch, t: Tools, lane: int, tolerance: float, la
                 return False
         end = segments[_row(run.segments, 0)][0]
         period = end - segments[_row(run.segments, returns)][0]
-        if run.window_end - end > 1.01 * period or _is_spiral(system, w, t, lane, returns, period, shift, allowed):
+        if run.window_end - end > 1.01 * period or _is_spiral(system, watch, lane, returns, period, shift, allowed):
             return False
-        _label(system, w, lane, returns, period, allowed)
+        _label(system, watch, lane, returns, period, allowed)
         if blur > BLURRED:
-            w.verdicts[lane, CURRENT].noise = np.inf
+            watch.verdicts[lane, CURRENT].noise = np.inf
         return True
     return False
 
 
 @kernel
 def _is_spiral(
-    system: System, w: Watch, t: Tools, lane: int, returns: int, period: float, shift: int, allowed: float
+    system: System, watch: Watch, lane: int, returns: int, period: float, shift: int, allowed: float
 ) -> bool:
     """Whether a focus at the centre, at this frequency, decays or grows too slowly for the drift to show it."""
-    run = w.runs[lane]
+    run = watch.runs[lane]
     if returns > 1 or not settling.is_autonomous(system, run):
         return False
-    if not settling.equilibrium_near(system, w, t, lane, w.measures[lane, CURRENT, MEAN], True):
+    if not settling.equilibrium_near(system, watch, lane, watch.measures[lane, CURRENT, MEAN], True):
         return False
-    settling.find_root(system, w, t, lane)
+    settling.find_root(system, watch, lane)
     in_tune = abs(run.root.imag * period * run.h / (2.0 * np.pi) - 1.0) < max(allowed, np.sqrt(DRIFT))
     return run.root_status == CERTAIN and in_tune and abs(run.root.real) * shift * period * run.h < 10.0 * allowed
 
 
 @kernel
-def _label(system: System, w: Watch, lane: int, returns: int, period: float, allowed: float) -> None:
-    run, segments, n = w.runs[lane], w.section.segments[lane], system.n_states
-    verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
-    extinct = settling.has_died_out(system, w, lane, SMALL_STATE)  # the healthy may still follow the seasons
+def _label(system: System, watch: Watch, lane: int, returns: int, period: float, allowed: float) -> None:
+    run, segments, n = watch.runs[lane], watch.section.segments[lane], system.n_states
+    verdict, measures = watch.verdicts[lane, CURRENT], watch.measures[lane, CURRENT]
+    extinct = settling.has_died_out(system, watch, lane, SMALL_STATE)  # the healthy may still follow the seasons
     verdict.label = Behaviour.DISEASE_FREE.value if extinct else Behaviour.PERIODIC.value
     verdict.remark, verdict.period = Remark.NONE.value, period * run.h
     end, start = segments[_row(run.segments, 0)], segments[_row(run.segments, returns)]
     for i in range(n):
-        if w.gauges[PEAK, i, lane] == 0.0:
+        if watch.gauges[PEAK, i, lane] == 0.0:
             continue
         measures[MEAN, i] = (end[1 + 2 * n + i] - start[1 + 2 * n + i]) / period
         measures[LEAST, i], measures[GREATEST, i] = np.inf, -np.inf
@@ -155,16 +156,16 @@ def _label(system: System, w: Watch, lane: int, returns: int, period: float, all
             measures[LEAST, i] = min(measures[LEAST, i], segments[_row(run.segments, back)][1 + i])
             measures[GREATEST, i] = max(measures[GREATEST, i], segments[_row(run.segments, back)][1 + n + i])
         measures[MEAN, i] = min(max(measures[MEAN, i], measures[LEAST, i]), measures[GREATEST, i])
-    list_peaks(w, lane, end[0] - 1.5 * period, 2.0 * allowed)
+    list_peaks(watch, lane, end[0] - 1.5 * period, 2.0 * allowed)
 
 
 @kernel
-def list_peaks(w: Watch, lane: int, since: float, apart: float) -> None:
+def list_peaks(watch: Watch, lane: int, since: float, apart: float) -> None:
     """The distinct maxima since a position, latest first. `apart` is a share of the state's amplitude."""
-    run, maxima, peaks, count = w.runs[lane], w.section.maxima[lane], w.peaks[lane, CURRENT], 0
+    run, maxima, peaks, count = watch.runs[lane], watch.section.maxima[lane], watch.peaks[lane, CURRENT], 0
     i = run.peak_state
-    amplitude = w.gauges[HIGH, i, lane] - w.gauges[LOW, i, lane]
-    if i < 0 or not SMALL_STATE * w.gauges[PEAK, i, lane] < amplitude:
+    amplitude = watch.gauges[HIGH, i, lane] - watch.gauges[LOW, i, lane]
+    if i < 0 or not SMALL_STATE * watch.gauges[PEAK, i, lane] < amplitude:
         return
     for back in range(min(run.maxima, MAX_SEGMENTS)):
         position, value = maxima[_row(run.maxima, back), 0], maxima[_row(run.maxima, back), 1]
@@ -174,13 +175,13 @@ def list_peaks(w: Watch, lane: int, since: float, apart: float) -> None:
         if new:
             peaks[count] = value
             count += 1
-    w.verdicts[lane, CURRENT].peaks = count
+    watch.verdicts[lane, CURRENT].peaks = count
 
 
 @kernel
-def modulation(w: Watch, lane: int) -> tuple[float, int]:
+def modulation(watch: Watch, lane: int) -> tuple[float, int]:
     """How much the heights of this window's segments vary, relative to the amplitude, and how often they turn."""
-    run, segments, n = w.runs[lane], w.section.segments[lane], w.gauges.shape[1]
+    run, segments, n = watch.runs[lane], watch.section.segments[lane], watch.gauges.shape[1]
     count, depth, turns = min(run.segments - run.segments_before, _usable(run)), 0.0, 0
     for i in range(n if count >= FEWEST_IRREGULAR else 0):
         low, high, turned, trend = np.inf, -np.inf, 0, 0.0
@@ -190,17 +191,17 @@ def modulation(w: Watch, lane: int) -> tuple[float, int]:
             if back > 0:
                 change = height - segments[_row(run.segments, back - 1)][1 + n + i]
                 turned, trend = turned + (change * trend < 0.0), change
-        if (high - low) / _amplitude(w.gauges, i, lane) > depth:
-            depth, turns = (high - low) / _amplitude(w.gauges, i, lane), turned
+        if (high - low) / _amplitude(watch.gauges, i, lane) > depth:
+            depth, turns = (high - low) / _amplitude(watch.gauges, i, lane), turned
     return depth, turns
 
 
 @kernel
-def mark_irregular(w: Watch, lane: int) -> None:
+def mark_irregular(watch: Watch, lane: int) -> None:
     """When time is up: note an oscillation that lasts and does not repeat. Its Lyapunov exponent will label it."""
-    run, verdict, g, i = w.runs[lane], w.verdicts[lane, CURRENT], w.gauges, w.runs[lane].reference
-    depth, turns = modulation(w, lane)
-    if turns < 3 or depth < 10.0 * max(_blur(w, lane), DRIFT_AT_END):
+    run, verdict, g, i = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.gauges, watch.runs[lane].reference
+    depth, turns = modulation(watch, lane)
+    if turns < 3 or depth < 10.0 * max(_blur(watch, lane), DRIFT_AT_END):
         return
     growth = (g[HIGH, i, lane] - g[LOW, i, lane]) / (g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane])
     if not 0.5 < growth < 2.0:
@@ -209,17 +210,20 @@ def mark_irregular(w: Watch, lane: int) -> None:
     count = min(run.segments - run.segments_before, _usable(run))
     verdict.even = count >= FEWEST_EVEN and abs(growth - 1.0) < EVEN and abs(depth / run.modulation - 1.0) < EVEN
     for returns in range(1, count // 3):  # a pattern that nearly repeats may be a cycle that is still closing
-        if _mismatch(w.section.segments[lane], run.segments, g, lane, returns, returns, EVEN * depth) <= EVEN * depth:
-            verdict.even &= returns > FEWEST_IRREGULAR and _is_drifting(w, lane, returns, count)
+        if (
+            _mismatch(watch.section.segments[lane], run.segments, g, lane, returns, returns, EVEN * depth)
+            <= EVEN * depth
+        ):
+            verdict.even &= returns > FEWEST_IRREGULAR and _is_drifting(watch, lane, returns, count)
             break
-    list_peaks(w, lane, run.window_start, DRIFT_AT_END)
+    list_peaks(watch, lane, run.window_start, DRIFT_AT_END)
 
 
 @kernel
-def _is_drifting(w: Watch, lane: int, returns: int, count: int) -> bool:
+def _is_drifting(watch: Watch, lane: int, returns: int, count: int) -> bool:
     """Whether a near-repeat slips steadily, as on a torus, so that over the window it adds up to a real change."""
-    segments, total = w.section.segments[lane], w.runs[lane].segments
+    segments, total = watch.section.segments[lane], watch.runs[lane].segments
     shift = (count // returns - 1) * returns
-    once = _mismatch(segments, total, w.gauges, lane, returns, returns, np.inf)
-    early = _mismatch(segments, total - shift + returns, w.gauges, lane, returns, returns, np.inf)
-    return 0.8 < once / early < 1.25 and once > 10.0 * _blur(w, lane)
+    once = _mismatch(segments, total, watch.gauges, lane, returns, returns, np.inf)
+    early = _mismatch(segments, total - shift + returns, watch.gauges, lane, returns, returns, np.inf)
+    return 0.8 < once / early < 1.25 and once > 10.0 * _blur(watch, lane)

@@ -5,7 +5,7 @@ import numpy as np
 from .._integration.block import STRETCH
 from .._integration.breakdown import ROUGH, defect
 from .._kernels.jit import Array, inlined, kernel
-from .._kernels.lanes import bits, equal, larger, less, load, magnitude, select, smaller, store
+from .._kernels.lanes import Lanes, bits, equal, larger, less, load, magnitude, select, smaller, store
 from .._kernels.system import System
 from .records import (
     ALLOWED,
@@ -26,28 +26,31 @@ from .records import (
     WINDOW_INTEGRAL,
 )
 
-DEFECT_EVERY = 8  # steps; an instability that matters lasts longer
 SMALL_STATE = 1e-6  # of a state's own peak
 
 
-@kernel
+@inlined
+def _defect(trace: Array, k: int, i: int, h: Lanes) -> Lanes:
+    """Of step k. Three in a stretch are enough: an instability that matters lasts longer."""
+    now, then, n = trace[k], trace[k + 1], trace.shape[1] // 2
+    return defect(load(now, i), load(now, n + i), load(then, i), load(then, n + i), 0.5 * h)
+
+
+@inlined
 def measure(trace: Array, clock: Array, gauges: Array) -> None:
     """Fill the rows of the last stretch. The integral is the trapezoidal rule with its end correction."""
     n, h = gauges.shape[1], load(clock, 0)
-    half_step = 0.5 * h
     for i in range(n):
-        y0, f0 = load(trace, i), load(trace, n + i)
-        low, high, total, worst = y0, y0, 0.5 * y0 + h * f0 * (1.0 / 12.0), 0.0 * h
-        for k in range(1, STRETCH + 1):
-            y1 = load(trace, 2 * n * k + i)
-            low, high, total = smaller(y1, low), larger(y1, high), total + y1
-            if k % DEFECT_EVERY == 0 or k == 1:
-                f0, f1 = load(trace, 2 * n * k - n + i), load(trace, 2 * n * k + n + i)
-                worst = larger(defect(y0, f0, y1, f1, half_step), worst)
-            y0 = y1
+        y0, y1 = load(trace, i), load(trace, 2 * n * STRETCH + i)
+        low, high, total = y0, y0, 0.5 * (y0 - y1)
+        for k in range(2, STRETCH + 1, 2):
+            a, b = load(trace, 2 * n * (k - 1) + i), load(trace, 2 * n * k + i)
+            low, high, total = smaller(smaller(b, a), low), larger(larger(b, a), high), total + (a + b)
+        worst = larger(_defect(trace, 0, i, h), 0.0)
+        worst = larger(_defect(trace, STRETCH - 1, i, h), larger(_defect(trace, STRETCH // 2 - 1, i, h), worst))
         store(gauges[NEW_LOW], i, low)
         store(gauges[NEW_HIGH], i, high)
-        store(gauges[NEW_INTEGRAL], i, total - 0.5 * y0 - h * load(trace[STRETCH], n + i) * (1.0 / 12.0))
+        store(gauges[NEW_INTEGRAL], i, total + h * (load(trace, n + i) - load(trace[STRETCH], n + i)) * (1.0 / 12.0))
         store(gauges[DEFECT], i, worst)
 
 
@@ -83,7 +86,7 @@ def measure_spans(spans: Array, count: int, gauges: Array, lane: int, h: float) 
         gauges[NEW_LOW, i, lane], gauges[NEW_HIGH, i, lane], gauges[NEW_INTEGRAL, i, lane] = low, high, total
 
 
-@kernel
+@inlined
 def alarms(gauges: Array) -> int:
     """A bit for each lane whose last stretch was rough or not finite."""
     rough = 0
@@ -95,25 +98,20 @@ def alarms(gauges: Array) -> int:
     return rough
 
 
-@kernel
-def absorb(gauges: Array) -> None:
-    """Add the last stretch to the window and to the run."""
+@inlined
+def absorb(gauges: Array) -> int:
+    """Add the last stretch to the window and to the run. Returns a bit for each lane with a state past its limit."""
+    beyond = 0
     for i in range(gauges.shape[1]):
-        low, high = load(gauges[NEW_LOW], i), load(gauges[NEW_HIGH], i)
+        low, high, integral = load(gauges[NEW_LOW], i), load(gauges[NEW_HIGH], i), load(gauges[NEW_INTEGRAL], i)
+        peak = larger(larger(-low, high), load(gauges[PEAK], i))
         store(gauges[LOW], i, smaller(low, load(gauges[LOW], i)))
         store(gauges[HIGH], i, larger(high, load(gauges[HIGH], i)))
-        store(gauges[PEAK], i, larger(larger(-low, high), load(gauges[PEAK], i)))
-        for row in (INTEGRAL, WINDOW_INTEGRAL):
-            store(gauges[row], i, load(gauges[row], i) + load(gauges[NEW_INTEGRAL], i))
-
-
-@kernel
-def beyond(gauges: Array) -> int:
-    """A bit for each lane in which a state has passed its limit."""
-    mask = 0
-    for i in range(gauges.shape[1]):
-        mask |= bits(less(load(gauges[LIMIT], i), load(gauges[PEAK], i)))
-    return mask
+        store(gauges[PEAK], i, peak)
+        store(gauges[INTEGRAL], i, load(gauges[INTEGRAL], i) + integral)
+        store(gauges[WINDOW_INTEGRAL], i, load(gauges[WINDOW_INTEGRAL], i) + integral)
+        beyond |= bits(less(load(gauges[LIMIT], i), peak))
+    return beyond
 
 
 @inlined

@@ -25,49 +25,49 @@ def _has_grown(g: Array, i: int, lane: int) -> bool:
 
 
 @kernel
-def is_huge(w: Watch, lane: int) -> bool:
-    for i in range(w.gauges.shape[1]):
-        if w.gauges[JUDGED, i, lane] and w.gauges[PEAK, i, lane] > HUGE:
+def is_huge(watch: Watch, lane: int) -> bool:
+    for i in range(watch.gauges.shape[1]):
+        if watch.gauges[JUDGED, i, lane] and watch.gauges[PEAK, i, lane] > HUGE:
             return True
     return False
 
 
 @kernel
-def is_unchecked(system: System, w: Watch, lane: int, time: float, state: Array) -> bool:
+def is_unchecked(system: System, watch: Watch, lane: int, time: float, state: Array) -> bool:
     """Whether a state has passed its limit with nothing ahead that would stop it. Limits are set and raised here.
 
     A seed of 1e-30 passes its limit too, but the rates would be different if it were much larger.
     """
-    n, g, passed = system.n_states, w.gauges, False
+    n, g, passed = system.n_states, watch.gauges, False
     for i in range(n):
         if g[PEAK, i, lane] > g[LIMIT, i, lane]:
             if g[FIRST_SIZE, i, lane] == 0.0:
                 g[FIRST_SIZE, i, lane], g[LIMIT, i, lane] = g[PEAK, i, lane], min(RUNAWAY * g[PEAK, i, lane], HUGE)
             else:
                 passed, g[LIMIT, i, lane] = True, AGAIN * g[PEAK, i, lane]
-    if not passed or is_huge(w, lane):
+    if not passed or is_huge(watch, lane):
         return passed
-    y, taps, now, ahead = w.scratch[0], w.scratch[2], w.scratch[3], w.scratch[4]
+    y, taps, now, ahead = watch.spare.y, watch.spare.taps, watch.spare.rates, watch.spare.later_rates
     for factor, rates in ((1.0, now), (AHEAD, ahead)):
         for i in range(n):
             y[i] = state[i] * (factor if _has_grown(g, i, lane) else 1.0)
         for tap in range(system.n_taps):
             taps[tap] = y[system.tap_state[tap]]
-        call(system.derivative, (time, time, y, taps, w.constants[lane], rates))
+        call(system.derivative, (time, time, y, taps, watch.constants[lane], rates))
     for i in range(n):
         later = ahead[i] / (AHEAD if _has_grown(g, i, lane) else 1.0)
         faster = _has_grown(g, i, lane) and later * state[i] > 0.0 and abs(later) > abs(now[i])
-        allowed = UNCHANGED * abs(now[i]) + 1e-9 * g[PEAK, i, lane] / w.runs[lane].first_step
+        allowed = UNCHANGED * abs(now[i]) + 1e-9 * g[PEAK, i, lane] / watch.runs[lane].first_step
         if g[JUDGED, i, lane] and not (faster or abs(later - now[i]) <= allowed):
             return False
     return True
 
 
 @kernel
-def is_of_population(system: System, w: Watch, lane: int) -> bool:
+def is_of_population(system: System, watch: Watch, lane: int) -> bool:
     """Whether healthy people are among what has grown."""
     for i in range(system.n_states):
-        if system.population[i] and not system.infected[i] and _has_grown(w.gauges, i, lane):
+        if system.population[i] and not system.infected[i] and _has_grown(watch.gauges, i, lane):
             return bool(system.breeds)
     return False
 
@@ -108,13 +108,13 @@ def _decline(g: Array, i: int, lane: int) -> float:
 
 
 @kernel
-def will_rebound(system: System, w: Watch, lane: int, state: Array) -> bool:
+def will_rebound(system: System, watch: Watch, lane: int, state: Array) -> bool:
     """Whether states that fall towards 0/0 will turn, once their proportions have changed as they are changing now.
 
     No root can tell, and a cycle may pass as close to such a point as it likes.
     """
-    n, g, run = system.n_states, w.gauges, w.runs[lane]
-    y, taps, rates, c = w.scratch[3], w.scratch[2], w.scratch[4], w.constants[lane]
+    n, g, run = system.n_states, watch.gauges, watch.runs[lane]
+    y, taps, rates, c = watch.spare.y, watch.spare.taps, watch.spare.rates, watch.constants[lane]
     slowest, fastest, time = np.inf, 0.0, run.window_end * run.h
     for i in range(n):
         y[i] = 0.0 if _decline(g, i, lane) > 0.0 else state[i]

@@ -1,100 +1,68 @@
-"""The largest Lyapunov exponent, from a twin that runs in the next lane and is pulled back whenever it strays.
+"""The largest Lyapunov exponent, from a twin that runs in another lane and is pulled back whenever it strays.
 
 It is paid for only by points that keep oscillating without repeating.
 """
 
 import numpy as np
 
-from .._integration import stepping
-from .._integration.block import STRETCH, Block
-from .._kernels.jit import Array, entry, kernel
-from .._kernels.lanes import LANES
-from .._kernels.point import prepare
+from .._integration import stepping, twins
+from .._integration.block import STRETCH, Block, node_of
+from .._kernels.jit import inlined, kernel
 from .._kernels.system import System
+from .._labels import Behaviour, Remark
+from .records import CURRENT, PREVIOUS, SIZE, Watch
 
 SEPARATION = 1e-8  # relative: far above rounding, and far below the size of the attractor
 SLACK = 100.0
-MARKS = (0.1, 0.64, 1.0)  # shares of the run at which the growth is read: the transient ends at the first
-LOOK_EVERY = 4  # stretches
+SETTLED, LATE = 0.1, 0.64  # shares of the run: the transient ends at the first
+LOOK_EVERY = 4 * STRETCH  # steps
+# In e-foldings of the twin's distance. Shear alone, on a torus, gives up to ln 10 between SETTLED and the end.
+# A growing oscillation parts twins as well, so chaos must go on after LATE, where the size is steady.
+CHAOTIC, STILL_CHAOTIC, NEUTRAL = 8.0, 4.0, 3.0
 
 
 @kernel
-def _distance(trace: Array, lane: int, sizes: Array) -> float:
-    total = 0.0
-    for k in range(1, STRETCH + 1):
-        for i in range(len(sizes)):
-            if sizes[i] > 0.0:
-                total += ((trace[k, i, lane + 1] - trace[k, i, lane]) / sizes[i]) ** 2
-    return np.sqrt(total / STRETCH)
+def start(system: System, block: Block, watch: Watch, lane: int) -> None:
+    """Start the twin of a run that has just started."""
+    run, begin, sizes = watch.runs[lane], watch.begins[lane], watch.twin_sizes[lane]
+    stepping.start(system, block, run.twin, watch.constants[lane], begin, run.h, run.parts)
+    run.pulled, run.settled_at, run.settled_growth, run.late_growth = 0.0, np.nan, np.nan, np.nan
+    first = True
+    for i in range(system.n_states):
+        sizes[i] = 0.0 if system.counter[i] else watch.measures[lane, PREVIOUS, SIZE, i]
+        # Uneven, so as not to lie along a symmetry; and, but for the first, never into a state that is absent.
+        amount = SEPARATION * min(sizes[i], abs(begin[i])) * (1.0 + 0.37 * i)
+        twins.displace(block, run.twin, i, SEPARATION * sizes[i] if first and amount == 0.0 else amount)
+        first &= system.counter[i] != 0
+
+
+@inlined
+def follow(system: System, block: Block, watch: Watch, lane: int) -> None:
+    """After each stretch."""
+    if node_of(block, lane) % LOOK_EVERY == 0 and node_of(block, lane) < watch.runs[lane].end:
+        _look(system, block, watch, lane)
 
 
 @kernel
-def _pull_rows(rows: Array, lane: int, factor: float) -> None:
-    for row in range(len(rows)):
-        rows[row, lane + 1] = rows[row, lane] + factor * (rows[row, lane + 1] - rows[row, lane])
+def _look(system: System, block: Block, watch: Watch, lane: int) -> None:
+    run, node = watch.runs[lane], node_of(block, lane)
+    distance = twins.distance(block, lane, run.twin, watch.twin_sizes[lane])
+    if node >= SETTLED * run.end and np.isnan(run.settled_at):
+        run.settled_at, run.settled_growth = node, run.pulled + np.log(distance)
+    if LATE * run.end <= node < LATE * run.end + LOOK_EVERY:
+        run.late_growth = run.pulled + np.log(distance)
+    if distance > SLACK * SEPARATION or 0.0 < distance < SEPARATION / SLACK:
+        run.pulled += np.log(distance / SEPARATION)
+        twins.pull(system, block, lane, run.twin, SEPARATION / distance)
 
 
 @kernel
-def _pull(system: System, b: Block, lane: int, factor: float) -> None:
-    """Scale the twin's distance in everything that either lane will read again."""
-    _pull_rows(b.trace[STRETCH], lane, factor)
-    for tap in range(system.n_taps):
-        _pull_rows(b.carried[tap], lane, factor)
-    depth = 0
-    for j in range(system.n_lags):
-        depth = max(depth, b.behind[j, lane] + 4)
-    for back in range(depth):
-        _pull_rows(b.ring[(b.slot[0] - back) & (len(b.ring) - 1)], lane, factor)
-    ours, twins = b.detail.pieces[lane], b.detail.pieces[lane + 1]
-    for piece in range(b.detail.lanes[lane].pieces):
-        for k in range(2, ours.shape[1]):
-            twins[piece, k] = ours[piece, k] + factor * (twins[piece, k] - ours[piece, k])
-
-
-@entry
-def growth(
-    system: System,
-    b: Block,
-    constants: Array,
-    steps: Array,
-    parts: Array,
-    t_end: Array,
-    sizes: Array,
-    begin: Array,
-    out: Array,
-    cancel: Array,
-) -> None:
-    """For up to LANES/2 points, write the time and the logarithm of the twin's distance at each mark to `out`.
-
-    `out` is (points, marks + 1, 2), zero at first; its last row is where the pulls are added up.
-    """
-    count = len(constants)
-    for lane in range(LANES):
-        stepping.stop(b, lane)
-    for point in range(count):
-        for twin in range(2):
-            prepare(system, constants[point], begin)
-            stepping.start(system, b, 2 * point + twin, constants[point], begin, steps[point], parts[point])
-        for i in range(system.n_states):  # uneven, so as not to lie along a symmetry; never into a state that is absent
-            b.trace[STRETCH, i, 2 * point + 1] += SEPARATION * min(sizes[point, i], abs(begin[i])) * (1.0 + 0.37 * i)
-        first = 0
-        while system.counter[first]:
-            first += 1
-        if not np.abs(b.trace[STRETCH, first, 2 * point + 1] - b.trace[STRETCH, first, 2 * point]) > 0.0:
-            b.trace[STRETCH, first, 2 * point + 1] += SEPARATION * sizes[point, first]
-    unfinished = count
-    while unfinished and not cancel[0]:
-        for _ in range(LOOK_EVERY):
-            stepping.advance(system, b)
-        for point in range(count):
-            mark, lane = int(out[point, len(MARKS), 0]), 2 * point
-            if mark == len(MARKS):
-                continue
-            time, distance = b.detail.lanes[lane].node * steps[point], _distance(b.trace, lane, sizes[point])
-            if time >= MARKS[mark] * t_end[point]:
-                out[point, mark, 0], out[point, mark, 1] = time, out[point, len(MARKS), 1] + np.log(distance)
-                out[point, len(MARKS), 0] += 1
-                unfinished -= mark + 1 == len(MARKS)
-            if distance > SLACK * SEPARATION or 0.0 < distance < SEPARATION / SLACK:
-                out[point, len(MARKS), 1] += np.log(distance / SEPARATION)
-                _pull(system, b, lane, SEPARATION / distance)
+def label(block: Block, watch: Watch, lane: int) -> None:
+    """An irregular run that has just ended. It stays undecided where the exponent settles nothing."""
+    run, verdict = watch.runs[lane], watch.verdicts[lane, CURRENT]
+    reached = run.pulled + np.log(twins.distance(block, lane, run.twin, watch.twin_sizes[lane]))
+    growth = reached - run.settled_growth
+    chaotic = growth > CHAOTIC and reached - run.late_growth > STILL_CHAOTIC
+    if chaotic or (abs(growth) < NEUTRAL and verdict.even):
+        verdict.label = Behaviour.CHAOTIC.value if chaotic else Behaviour.QUASIPERIODIC.value
+        verdict.remark, verdict.lyapunov = Remark.NONE.value, growth / ((node_of(block, lane) - run.settled_at) * run.h)

@@ -9,28 +9,28 @@ PROBES = (1.0, 1e-6)  # of the peaks
 
 
 @kernel
-def has_leapt(system: System, w: Watch, lane: int, ended: bool) -> bool:
+def has_leapt(system: System, watch: Watch, lane: int, ended: bool) -> bool:
     """Until the run has ended, the latest window is left out: a state may set out with an error larger than itself."""
-    g, negative = w.gauges, False
+    g, negative = watch.gauges, False
     for i in range(system.n_states if system.keeps_positive and not system.timed else 0):
         floor = -PLAINLY * g[PEAK, i, lane]
-        lately = ended and (g[LOW, i, lane] < floor or w.measures[lane, CURRENT, FINAL, i] < floor)
+        lately = ended and (g[LOW, i, lane] < floor or watch.measures[lane, CURRENT, FINAL, i] < floor)
         negative |= g[JUDGED, i, lane] != 0.0 and (lately or g[OLD_LOW, i, lane] < floor)
-    return negative and _keeps_positive(system, w, lane)
+    return negative and _keeps_positive(system, watch, lane)
 
 
 @kernel
-def _keeps_positive(system: System, w: Watch, lane: int) -> bool:
+def _keeps_positive(system: System, watch: Watch, lane: int) -> bool:
     """At this point too, whose parameters or start may be negative."""
-    y, taps, rates = w.scratch[3], w.scratch[2], w.scratch[4]
+    y, taps, rates = watch.spare.y, watch.spare.taps, watch.spare.rates
     for i in range(system.n_states):
         for share in PROBES:
             for j in range(system.n_states):
-                y[j] = share * w.gauges[PEAK, j, lane]
+                y[j] = share * watch.gauges[PEAK, j, lane]
             for tap in range(system.n_taps):
                 taps[tap] = y[system.tap_state[tap]]
             y[i] = 0.0
-            call(system.derivative, (0.0, 0.0, y, taps, w.constants[lane], rates))
-            if not system.counter[i] and (rates[i] < 0.0 or w.begins[lane, i] < 0.0):
+            call(system.derivative, (0.0, 0.0, y, taps, watch.constants[lane], rates))
+            if not system.counter[i] and (rates[i] < 0.0 or watch.begins[lane, i] < 0.0):
                 return False
     return True

@@ -9,21 +9,23 @@ import numpy as np
 from .._kernels.jit import Array
 from .._kernels.lanes import LANES, lane_array
 from .._kernels.point import begin_size
+from .._kernels.ring import STRETCH
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
+from .._stability.newton import Solver, new_solver
+from .._stability.roots import Spectrum, new_spectrum
 
 MAX_WINDOWS = 128
 MAX_SEGMENTS = 256  # the latest returns to the section, and the latest maxima, that are remembered
 MAX_PEAKS = 64
 
-IDLE, WAITING, RUNNING = 0, 1, 2
 UNRESOLVED = -1  # in place of a label: the step was too long to tell anything
 
 _FLOAT, _INT = np.float64, np.int64
 RUN = np.dtype(
     [
         # the point
-        ("phase", _INT),
+        ("batch", _INT),
         ("point", _INT),
         ("t_end", _FLOAT),
         ("first_step", _FLOAT),
@@ -44,6 +46,12 @@ RUN = np.dtype(
         ("window_start", _FLOAT),
         ("window_end", _FLOAT),
         ("previous_length", _FLOAT),
+        # the twin, whose distance is given by its logarithm
+        ("twin", _INT),  # its lane, or -1
+        ("pulled", _FLOAT),  # what has been taken off the distance so far
+        ("settled_at", _FLOAT),
+        ("settled_growth", _FLOAT),
+        ("late_growth", _FLOAT),
         # the section, which is where `reference` rises through `level`
         ("reference", _INT),
         ("level", _FLOAT),
@@ -63,6 +71,7 @@ VERDICT = np.dtype(
         ("parts", _INT),
         ("t_stop", _FLOAT),
         ("period", _FLOAT),
+        ("lyapunov", _FLOAT),
         ("windows", _INT),
         ("error", _FLOAT),
         ("noise", _FLOAT),  # the error of interpolation, relative to the states' sizes
@@ -101,8 +110,43 @@ class Section(Workspace):
     noise: Array  # (lane, state): the largest error of interpolation in this window
     maxima: Array  # (lane, MAX_SEGMENTS, position and value), a ring
     levels: Array  # (lane), for vector loads
-    watched: Array  # one number: a bit for each lane whose returns are being recorded
     references: Array  # (state): a bit for each watched lane that has it as its reference
+    signs: Array  # (state, node of the stretch): a bit for each lane in which it is falling
+    watched: int = 0  # a bit for each lane whose returns are being recorded
+
+
+class Batch(Workspace, constant=True):
+    number: int
+    constants: Array
+    attractors: Array  # for each point a stable equilibrium or NaN
+    roots: Array  # its rightmost root
+    order: Array  # the points to run
+    taken: Array  # one number, which threads share: how many of them lanes have taken
+
+
+class Outbox(Workspace):
+    """A row for each point that has been finished since it was last emptied."""
+
+    batches: Array
+    points: Array
+    verdicts: Array
+    measures: Array
+    peaks: Array
+    count: int = 0
+
+
+class Spare(Workspace):
+    """Rows to work in, which hold nothing for long."""
+
+    state: Array  # where a lane is being judged
+    peaks: Array
+    allowed: Array
+    rounding: Array
+    rest: Array
+    y: Array
+    taps: Array
+    rates: Array
+    later_rates: Array
 
 
 class Watch(Workspace):
@@ -117,30 +161,44 @@ class Watch(Workspace):
     measures: Array
     snapshots: Array  # the state at the end of each window
     peaks: Array
-    scratch: Array
+    twin_sizes: Array  # (lane, state): what the twin's distance is measured by
+    solver: Solver
+    spectrum: Spectrum
+    rest: Array  # the equilibrium that was last sought
+    spare: Spare
+    # A bit for each lane. One that has none of the first three is idle.
+    running: int = 0
+    waiting: int = 0  # it has a point, and its next run has not started
+    lent: int = 0  # as a twin; it may be waiting too
+    paired: int = 0  # it is running, with a twin
+    calm: float = 0.0  # no lane reaches the end of a window for this many steps
 
 
-def watch(system: System) -> Watch:
+def new_watch(system: System) -> Watch:
     n = system.n_states
     section = Section(
-        np.empty((LANES, MAX_SEGMENTS, 1 + 3 * n)),
-        np.zeros((LANES, n)),
-        np.zeros((LANES, MAX_SEGMENTS, 2)),
-        lane_array(),
-        np.zeros(1, np.int64),
-        np.zeros(n, np.int64),
+        segments=np.empty((LANES, MAX_SEGMENTS, 1 + 3 * n)),
+        noise=np.zeros((LANES, n)),
+        maxima=np.zeros((LANES, MAX_SEGMENTS, 2)),
+        levels=lane_array(),
+        references=np.zeros(n, np.int64),
+        signs=np.zeros((n, STRETCH + 1), np.int64),
     )
     return Watch(
-        np.zeros(LANES, RUN),
-        np.zeros((LANES, system.n_constants)),
-        np.zeros((LANES, begin_size(system))),
-        lane_array(GAUGES, n),
-        np.zeros(n, np.int64),
-        section,
-        np.zeros((LANES, n)),
-        np.zeros((LANES, 2), VERDICT),
-        np.zeros((LANES, 2, MEASURES, n)),
-        np.empty((LANES, 2, MAX_WINDOWS, n)),
-        np.zeros((LANES, 2, MAX_PEAKS)),
-        np.zeros((5, max(2 * n, system.n_taps))),
+        runs=np.zeros(LANES, RUN),
+        constants=np.zeros((LANES, system.n_constants)),
+        begins=np.zeros((LANES, begin_size(system))),
+        gauges=lane_array(GAUGES, n),
+        sunk=np.zeros(n, np.int64),
+        section=section,
+        equilibrium=np.zeros((LANES, n)),
+        verdicts=np.zeros((LANES, 2), VERDICT),
+        measures=np.zeros((LANES, 2, MEASURES, n)),
+        snapshots=np.empty((LANES, 2, MAX_WINDOWS, n)),
+        peaks=np.zeros((LANES, 2, MAX_PEAKS)),
+        twin_sizes=np.zeros((LANES, n)),
+        solver=new_solver(n),
+        spectrum=new_spectrum(n, system.n_lags),
+        rest=np.zeros(n),
+        spare=Spare(*np.zeros((9, max(2 * n, system.n_taps)))),
     )

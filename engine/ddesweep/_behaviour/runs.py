@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._integration import breakdown, scales, stepping
-from .._integration.block import STRETCH, Block
-from .._kernels.jit import Array, Record, copy, fill, kernel
+from .._integration import breakdown, pinning, scales, stepping
+from .._integration.block import STRETCH, Block, has_sunk, node_of, slope_of, was_floored
+from .._integration.careful import state_at
+from .._kernels.jit import Array, Record, call, copy, fill, kernel
 from .._kernels.point import longest_lag
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
@@ -25,15 +26,14 @@ from .records import (
     OLD_LOW,
     PEAK,
     PREVIOUS,
-    RUNNING,
     SIZE,
     UNRESOLVED,
     WINDOW_INTEGRAL,
     Settings,
     Watch,
 )
-from .settling import Tools
 
+MAX_STEPS = 2**25  # in one run
 WINDOW_GROWTH = 1.25  # each window ends this much later than the one before
 FEWEST_STRETCHES = 2  # in a window
 WATCHED_FROM = 0.6  # of t_end; a run that may not stop early is watched from the first window that ends after this
@@ -42,12 +42,12 @@ SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window
 
 
 @kernel
-def plan(system: System, w: Watch, s: scales.Scales, settings: Settings, lane: int) -> None:
+def plan(system: System, settings: Settings, block: Block, watch: Watch, lane: int) -> None:
     """Set up the prepared point in this lane for its first run."""
-    run, c = w.runs[lane], w.constants[lane]
+    run, c = watch.runs[lane], watch.constants[lane]
     fastest = slowest = 0.0
     if np.isnan(settings.t_end) or np.isnan(settings.step):
-        fastest, slowest = scales.rates_at_start(system, c, w.begins[lane], s)
+        fastest, slowest = scales.rates_at_start(system, c, watch.begins[lane], block.slopes)
     run.t_end = scales.default_t_end(system, c, fastest, slowest) if np.isnan(settings.t_end) else settings.t_end
     if np.isnan(settings.step):
         run.first_step = scales.first_step(system, c, fastest, run.t_end)
@@ -61,39 +61,92 @@ def plan(system: System, w: Watch, s: scales.Scales, settings: Settings, lane: i
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
     run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
-    w.verdicts[lane, PREVIOUS].label, w.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
-    clear(w, lane)
+    watch.verdicts[lane, PREVIOUS].label, watch.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
+    watch.verdicts[lane, PREVIOUS].irregular = False
+    clear(watch, lane)
 
 
 @kernel
-def clear(w: Watch, lane: int) -> None:
-    verdict = w.verdicts[lane, CURRENT]
+def clear(watch: Watch, lane: int) -> None:
+    verdict = watch.verdicts[lane, CURRENT]
     verdict.label, verdict.remark = UNRESOLVED, Remark.NONE.value
-    verdict.h, verdict.parts = w.runs[lane].first_step / w.runs[lane].parts, w.runs[lane].parts
-    verdict.t_stop = verdict.period = verdict.error = np.nan
+    verdict.h, verdict.parts = watch.runs[lane].first_step / watch.runs[lane].parts, watch.runs[lane].parts
+    verdict.t_stop = verdict.period = verdict.error = verdict.lyapunov = np.nan
     verdict.noise = verdict.deepest = 0.0
     verdict.windows = verdict.peaks = verdict.negative = 0
     verdict.irregular = verdict.even = False
-    fill(w.measures[lane, CURRENT], np.nan)
+    fill(watch.measures[lane, CURRENT], np.nan)
 
 
 @kernel
-def start(system: System, b: Block, w: Watch, lane: int) -> None:
-    run, begin = w.runs[lane], w.begins[lane]
-    clear(w, lane)
-    run.phase, run.h = RUNNING, run.first_step / run.parts
+def start(system: System, block: Block, watch: Watch, lane: int) -> None:
+    run, begin = watch.runs[lane], watch.begins[lane]
+    clear(watch, lane)
+    run.h = run.first_step / run.parts
     run.end = run.t_end / run.h
     if abs(run.end - np.rint(run.end)) < 1e-13 * run.end:
         run.end = np.rint(run.end)
-    stepping.start(system, b, lane, w.constants[lane], begin, run.h, run.parts)
-    gauges.open_run(system, w.gauges, lane, begin)
+    stepping.start(system, block, lane, watch.constants[lane], begin, run.h, run.parts)
+    gauges.open_run(system, watch.gauges, lane, begin)
     run.window, run.window_end, run.modulation, run.trend = 0, 0.0, np.nan, np.nan
     run.growth = np.nan
     for i in range(system.n_states):
-        w.sunk[i] &= ~(1 << lane)
+        watch.sunk[i] &= ~(1 << lane)
     run.segments = run.segments_before = run.maxima = run.reference = 0
-    w.section.watched[0] &= ~(1 << lane)
     _schedule(run)
+
+
+@kernel
+def never_moves(system: System, block: Block, watch: Watch, lane: int) -> bool:
+    """Label a run that has just started, if its whole history is an equilibrium."""
+    run, verdict, measures = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.measures[lane, CURRENT]
+    for i in range(system.n_states):
+        move = abs(slope_of(block, i, lane)) * run.h
+        if not (system.counter[i] or move <= settling.ARRIVED * abs(watch.begins[lane, i])):
+            return False
+    call(system.history, (0.0, -run.h, watch.constants[lane], system.literals, watch.spare.y))
+    if not settling.starts_at_rest(system, watch, lane, watch.spare.y):
+        return False
+    verdict.t_stop, verdict.error = run.t_end, 0.0
+    for i in range(system.n_states):  # where all else stands still, a counter keeps the rate that it starts with
+        if system.counter[i] and not system.is_fixed[i] and slope_of(block, i, lane) != 0.0:
+            measures[FINAL, i] += slope_of(block, i, lane) * run.t_end
+            measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = np.nan
+    return True
+
+
+@kernel
+def attend(system: System, settings: Settings, block: Block, watch: Watch, lane: int) -> bool:
+    """Look at a lane that has reached a mark of some kind. True if its run is over."""
+    run, node, state = watch.runs[lane], node_of(block, lane), watch.spare.state
+    position = min(node, run.end)
+    state_at(system, block, lane, position, state)
+    if _runs_away(system, watch, lane, position * run.h, state):
+        return True
+    if node >= run.window_end and _close_window(system, block, watch, settings, lane, state):
+        _check_underflow(system, block, watch, lane)
+        return True
+    if node >= MAX_STEPS:
+        verdict = watch.verdicts[lane, CURRENT]
+        verdict.label, verdict.remark, verdict.t_stop = Behaviour.UNDECIDED.value, Remark.WORK_LIMIT.value, node * run.h
+        copy(state, watch.measures[lane, CURRENT, FINAL], system.n_states)
+        return True
+    return False
+
+
+@kernel
+def _check_underflow(system: System, block: Block, watch: Watch, lane: int) -> None:
+    """Coming to rest does not depend on when a state returns from the floor, but all else does."""
+    verdict = watch.verdicts[lane, CURRENT]
+    moves = verdict.label == Behaviour.PERIODIC.value or verdict.label == Behaviour.UNDECIDED.value
+    stuck = verdict.label == Behaviour.UNDECIDED.value or verdict.remark == Remark.ON_UNSTABLE_EQUILIBRIUM.value
+    for i in range(system.n_states):
+        risen = gauges.size_of(watch.gauges, i, lane) > stepping.RISEN and not settling.is_sunk(watch, i, lane)
+        returned = moves and was_floored(block, i, lane) and risen and not system.counter[i]
+        if returned or (stuck and pinning.repulsion(system, block, lane, i, watch.begins[lane, i]) > 0.0):
+            verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.UNDERFLOW.value
+            verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False
+            fill(watch.measures[lane, CURRENT], np.nan)
 
 
 @kernel
@@ -109,64 +162,75 @@ def _schedule(run: Record) -> None:
 
 
 @kernel
-def break_down(system: System, b: Block, w: Watch, lane: int) -> bool:
+def break_down(system: System, block: Block, watch: Watch, lane: int) -> bool:
     """Look into a stretch that seemed rough, before `absorb`. True if the run diverged, or its step is too long."""
-    run, verdict, peaks, allowed = w.runs[lane], w.verdicts[lane, CURRENT], w.scratch[0], w.scratch[2]
+    run, verdict, peaks, allowed = (
+        watch.runs[lane],
+        watch.verdicts[lane, CURRENT],
+        watch.spare.peaks,
+        watch.spare.allowed,
+    )
     for i in range(system.n_states):
-        peaks[i], allowed[i] = w.gauges[PEAK, i, lane], w.gauges[ALLOWED, i, lane]
-    k = breakdown.first_rough_step(system, b, lane, peaks, allowed)
+        peaks[i], allowed[i] = watch.gauges[PEAK, i, lane], watch.gauges[ALLOWED, i, lane]
+    k = breakdown.first_rough_step(system, block, lane, peaks, allowed)
     for i in range(system.n_states):
-        w.gauges[ALLOWED, i, lane] = allowed[i]
+        watch.gauges[ALLOWED, i, lane] = allowed[i]
     if k == STRETCH:
         return False
-    if breakdown.is_undefined(system, b, lane, k):
+    if breakdown.is_undefined(system, block, lane, k):
         verdict.remark = Remark.NO_VALUE.value
-    position = breakdown.blow_up(system, b, lane, k, peaks)
+    position = breakdown.blow_up(system, block, lane, k, peaks)
     if position <= run.end:
-        state = b.detail.scratch[breakdown.Y0]
-        diverge(system, w, lane, position * run.h, state)
-        _note_depth(system, w, lane, True)
+        state = breakdown.last_state(block)
+        diverge(system, watch, lane, position * run.h, state)
+        _note_depth(system, watch, lane, True)
         for i in range(system.n_states):
-            for node in range(k + 1 if system.holds_people[i] and w.gauges[IS_REAL, i, lane] else 0):
-                verdict.deepest = min(verdict.deepest, b.trace[node, i, lane] / (peaks[i] + 1e-300))
+            for node in range(k + 1 if system.holds_people[i] and watch.gauges[IS_REAL, i, lane] else 0):
+                verdict.deepest = min(verdict.deepest, block.trace[node, i, lane] / (peaks[i] + 1e-300))
             if state[i] < -peaks[i] and not system.counter[i]:
                 verdict.deepest = -1.0
     return True
 
 
 @kernel
-def _note_depth(system: System, w: Watch, lane: int, ended: bool) -> None:
+def _note_depth(system: System, watch: Watch, lane: int, ended: bool) -> None:
     """A window is judged when the next ends, since a state may set out from zero with an error larger than itself."""
-    verdict = w.verdicts[lane, CURRENT]
+    verdict = watch.verdicts[lane, CURRENT]
     if system.epidemic:
-        verdict.deepest = min(verdict.deepest, gauges.depth(system, w.gauges, LOW if ended else OLD_LOW, lane))
-        verdict.deepest = min(verdict.deepest, gauges.depth(system, w.gauges, OLD_LOW, lane))
+        verdict.deepest = min(verdict.deepest, gauges.depth(system, watch.gauges, LOW if ended else OLD_LOW, lane))
+        verdict.deepest = min(verdict.deepest, gauges.depth(system, watch.gauges, OLD_LOW, lane))
 
 
 @kernel
-def runs_away(system: System, w: Watch, lane: int, time: float, state: Array) -> bool:
+def _runs_away(system: System, watch: Watch, lane: int, time: float, state: Array) -> bool:
     """Look at a run in which a state has passed its limit. True if that ends it."""
-    if not growth.is_unchecked(system, w, lane, time, state):
+    if not growth.is_unchecked(system, watch, lane, time, state):
         return False
-    _note_depth(system, w, lane, True)
-    as_a_whole = w.verdicts[lane, CURRENT].deepest > -growth.POSITIVE and growth.is_of_population(system, w, lane)
-    if as_a_whole and growth.infection_gains(system, w.gauges, lane, HIGH, OLD_HIGH) and not growth.is_huge(w, lane):
+    _note_depth(system, watch, lane, True)
+    as_a_whole = watch.verdicts[lane, CURRENT].deepest > -growth.POSITIVE and growth.is_of_population(
+        system, watch, lane
+    )
+    if (
+        as_a_whole
+        and growth.infection_gains(system, watch.gauges, lane, HIGH, OLD_HIGH)
+        and not growth.is_huge(watch, lane)
+    ):
         return False
-    diverge(system, w, lane, time, state)
+    diverge(system, watch, lane, time, state)
     if as_a_whole:
-        w.verdicts[lane, CURRENT].label = Behaviour.GROWING.value
+        watch.verdicts[lane, CURRENT].label = Behaviour.GROWING.value
     return True
 
 
 @kernel
-def _drop_rounding(system: System, b: Block, w: Watch, lane: int, state: Array) -> None:
+def _drop_rounding(system: System, block: Block, watch: Watch, lane: int, state: Array) -> None:
     """Treat as absent the states that began at zero and hold only rounding."""
-    g, peaks, rounding, doubtful = w.gauges, w.scratch[0], w.scratch[2], False
+    g, peaks, rounding, doubtful = watch.gauges, watch.spare.peaks, watch.spare.rounding, False
     for i in range(system.n_states):
         peaks[i] = g[PEAK, i, lane]
         doubtful |= peaks[i] > 0.0 and not g[IS_REAL, i, lane]
     if doubtful:
-        breakdown.mark_rounding(system, b.detail, w.constants[lane], w.runs[lane].first_step, peaks, rounding)
+        breakdown.mark_rounding(system, block, watch.constants[lane], watch.runs[lane].first_step, peaks, rounding)
         for i in range(system.n_states):
             if rounding[i] and not g[IS_REAL, i, lane]:
                 state[i] = g[PEAK, i, lane] = g[LOW, i, lane] = g[HIGH, i, lane] = 0.0
@@ -174,35 +238,34 @@ def _drop_rounding(system: System, b: Block, w: Watch, lane: int, state: Array) 
 
 
 @kernel
-def diverge(system: System, w: Watch, lane: int, time: float, state: Array) -> None:
-    verdict = w.verdicts[lane, CURRENT]
+def diverge(system: System, watch: Watch, lane: int, time: float, state: Array) -> None:
+    verdict = watch.verdicts[lane, CURRENT]
     verdict.label, verdict.remark, verdict.t_stop = Behaviour.DIVERGED.value, Remark.NONE.value, time
     verdict.irregular = False
-    fill(w.measures[lane, CURRENT], np.nan)
-    copy(state, w.measures[lane, CURRENT, FINAL], system.n_states)
+    fill(watch.measures[lane, CURRENT], np.nan)
+    copy(state, watch.measures[lane, CURRENT, FINAL], system.n_states)
 
 
 @kernel
-def close_window(system: System, b: Block, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
+def _close_window(system: System, block: Block, watch: Watch, settings: Settings, lane: int, state: Array) -> bool:
     """Judge the window that ends at `state`. True if that ends the run."""
-    _drop_rounding(system, b, w, lane, state)
+    _drop_rounding(system, block, watch, lane, state)
     for i in range(system.n_states):
-        w.sunk[i] = w.sunk[i] & ~(1 << lane) | b.sinking[i] & 1 << lane
-        b.sinking[i] &= ~(1 << lane)
-    if positivity.has_leapt(system, w, lane, False):
-        w.verdicts[lane, CURRENT].t_stop = w.runs[lane].window_end * w.runs[lane].h
+        watch.sunk[i] = watch.sunk[i] & ~(1 << lane) | has_sunk(block, i, lane) << lane
+    if positivity.has_leapt(system, watch, lane, False):
+        watch.verdicts[lane, CURRENT].t_stop = watch.runs[lane].window_end * watch.runs[lane].h
         return True
-    ended = _judge(system, w, t, settings, lane, state)
+    ended = _judge(system, watch, settings, lane, state)
     if ended:
-        _note_depth(system, w, lane, True)
-        _clear_counters(system, w, lane)
+        _note_depth(system, watch, lane, True)
+        _clear_counters(system, watch, lane)
     return ended
 
 
 @kernel
-def _clear_counters(system: System, w: Watch, lane: int) -> None:
+def _clear_counters(system: System, watch: Watch, lane: int) -> None:
     """A counter that is still counting has a last value, but no long-run one."""
-    g, measures = w.gauges, w.measures[lane, CURRENT]
+    g, measures = watch.gauges, watch.measures[lane, CURRENT]
     for i in range(system.n_states):
         counting = not g[HIGH, i, lane] - g[LOW, i, lane] <= settling.STILL_AT_END * g[PEAK, i, lane]
         if system.counter[i] and counting and not system.is_fixed[i]:
@@ -210,11 +273,16 @@ def _clear_counters(system: System, w: Watch, lane: int) -> None:
 
 
 @kernel
-def _judge(system: System, w: Watch, t: Tools, settings: Settings, lane: int, state: Array) -> bool:
-    run, verdict, measures, g = w.runs[lane], w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.gauges
+def _judge(system: System, watch: Watch, settings: Settings, lane: int, state: Array) -> bool:
+    run, verdict, measures, g = (
+        watch.runs[lane],
+        watch.verdicts[lane, CURRENT],
+        watch.measures[lane, CURRENT],
+        watch.gauges,
+    )
     last, time = run.window_end == run.end, run.window_end * run.h
-    _note_depth(system, w, lane, False)
-    copy(state, w.snapshots[lane, CURRENT, run.window], system.n_states)
+    _note_depth(system, watch, lane, False)
+    copy(state, watch.snapshots[lane, CURRENT, run.window], system.n_states)
     verdict.windows, verdict.t_stop, verdict.noise = run.window + 1, run.t_end if last else time, 0.0
     may_stop = settings.early_stop and not system.drifts and run.window_start * run.h >= run.quiet_time
     if last or may_stop:
@@ -223,41 +291,43 @@ def _judge(system: System, w: Watch, t: Tools, settings: Settings, lane: int, st
             measures[FINAL, i], measures[LEAST, i], measures[GREATEST, i] = state[i], low, high
             measures[MEAN, i] = min(max(g[WINDOW_INTEGRAL, i, lane] / (run.window_end - run.window_start), low), high)
             measures[SIZE, i] = max(-low, high, SMALLEST_SIZE * g[PEAK, i, lane])
-            if w.section.watched[0] >> lane & 1 and measures[SIZE, i] > 0.0 and not system.counter[i]:
-                verdict.noise = max(verdict.noise, w.section.noise[lane, i] / measures[SIZE, i])
-        if settling.settled(system, w, t, lane, last) or cycles.periodic(system, w, t, lane, settings.tolerance, last):
+            if watch.section.watched >> lane & 1 and measures[SIZE, i] > 0.0 and not system.counter[i]:
+                verdict.noise = max(verdict.noise, watch.section.noise[lane, i] / measures[SIZE, i])
+        if settling.settled(system, watch, lane, last) or cycles.periodic(
+            system, watch, lane, settings.tolerance, last
+        ):
             return True
     trend = growth.lasting_trend(system, run, g, lane) if system.no_scale and not system.drifts else 0.0
     if last:
         verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.OUT_OF_TIME.value
-        if trend == 0.0 and _is_unstable_and_linear(system, w, t, lane):
-            diverge(system, w, lane, run.t_end, state)
+        if trend == 0.0 and _is_unstable_and_linear(system, watch, lane):
+            diverge(system, watch, lane, run.t_end, state)
         elif trend > 0.0:
-            diverge(system, w, lane, run.t_end, state)
+            diverge(system, watch, lane, run.t_end, state)
             verdict.label = Behaviour.GROWING.value
         elif trend < 0.0:
-            settling.label_extinct(system, w, lane)
+            settling.label_extinct(system, watch, lane)
         else:
-            cycles.mark_irregular(w, lane)
+            cycles.mark_irregular(watch, lane)
         return True
-    run.modulation = cycles.modulation(w, lane)[0] if w.section.watched[0] >> lane & 1 else np.nan
+    run.modulation = cycles.modulation(watch, lane)[0] if watch.section.watched >> lane & 1 else np.nan
     run.window += 1
     _schedule(run)
     if may_stop or run.window_end > 0.5 * WATCHED_FROM * run.end:  # in time to know the trend
-        section.choose(w.runs, g, w.section, lane, may_stop, run.window_end > WATCHED_FROM * run.end)
+        section.choose(watch.runs, g, watch.section, lane, may_stop, run.window_end > WATCHED_FROM * run.end)
     gauges.open_window(g, lane, state)
     return False
 
 
 @kernel
-def _is_unstable_and_linear(system: System, w: Watch, t: Tools, lane: int) -> bool:
+def _is_unstable_and_linear(system: System, watch: Watch, lane: int) -> bool:
     """A linear model has nothing that could end the growth of an unstable mode."""
-    run, g, growing = w.runs[lane], w.gauges, False
+    run, g, growing = watch.runs[lane], watch.gauges, False
     for i in range(system.n_states):
         growing |= gauges.swing_of(g, i, lane) > g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane]
     if not (system.linear and growing and settling.is_autonomous(system, run)):
         return False
-    if not settling.equilibrium_near(system, w, t, lane, w.begins[lane], True):
+    if not settling.equilibrium_near(system, watch, lane, watch.begins[lane], True):
         return False
-    settling.find_root(system, w, t, lane)
+    settling.find_root(system, watch, lane)
     return run.root_status == CERTAIN and run.root.real * run.t_end > 1.0

@@ -5,11 +5,11 @@ This costs a little for every oscillation, so it is done only for lanes that may
 
 import numpy as np
 
-from .._integration.block import STRETCH, hermite, hermite_slopes
+from .._integration.block import STRETCH, Block, hermite, hermite_slopes, node_of
 from .._kernels.jit import Array, Record, inlined, kernel
-from .._kernels.lanes import bits, first_lane, less, load
+from .._kernels.lanes import bits, lanes_in, less, load
 from .gauges import SMALL_STATE, size_of, swing_of
-from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, OLD_HIGH, OLD_LOW, PEAK, Section
+from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, NEW_HIGH, NEW_LOW, OLD_HIGH, OLD_LOW, PEAK, Section
 
 NOISE = 1e-9  # a state that varies by less than this share of its size is not oscillating
 STEADY = 0.97  # a swing that shrinks by this factor, or grows by its inverse, twice in a row is not yet worth following
@@ -49,16 +49,18 @@ def _passage(level: float, y0: float, rise0: float, y1: float, rise1: float) -> 
 
 
 @inlined
-def _note(run: Record, gauges: Array, s: Section, lane: int, i: int, position: float, value: float, top: bool) -> None:
+def _note(
+    run: Record, gauges: Array, section: Section, lane: int, i: int, position: float, value: float, top: bool
+) -> None:
     """An extreme of state i."""
     n = gauges.shape[1]
-    ended = run.segments > 0 and position < s.segments[lane, (run.segments - 1) % MAX_SEGMENTS, 0]
-    segment = s.segments[lane, (run.segments - ended) % MAX_SEGMENTS]
+    ended = run.segments > 0 and position < section.segments[lane, (run.segments - 1) % MAX_SEGMENTS, 0]
+    segment = section.segments[lane, (run.segments - ended) % MAX_SEGMENTS]
     segment[1 + i], segment[1 + n + i] = min(segment[1 + i], value), max(segment[1 + n + i], value)
     gauges[LOW, i, lane], gauges[HIGH, i, lane] = min(gauges[LOW, i, lane], value), max(gauges[HIGH, i, lane], value)
     if i == run.peak_state and top:
-        s.maxima[lane, run.maxima % MAX_SEGMENTS, 0] = position
-        s.maxima[lane, run.maxima % MAX_SEGMENTS, 1] = value
+        section.maxima[lane, run.maxima % MAX_SEGMENTS, 0] = position
+        section.maxima[lane, run.maxima % MAX_SEGMENTS, 1] = value
         run.maxima += 1
 
 
@@ -84,14 +86,14 @@ def _on_span(span: Array, n: int, i: int, h: float) -> Cubic:
 
 
 @kernel
-def record_spans(spans: Array, count: int, run: Record, gauges: Array, s: Section, lane: int) -> None:
+def record_spans(spans: Array, count: int, run: Record, gauges: Array, section: Section, lane: int) -> None:
     """`record`, for one lane with switches in its last stretch (see `careful.spans`). An extreme may be a corner."""
     n = gauges.shape[1]
     for k in range(count):
         start, length, cubic = spans[k, 0], spans[k, 1] - spans[k, 0], _on_span(spans[k], n, run.reference, run.h)
         if cubic[0] < run.level <= cubic[2]:
             theta = _passage(run.level, *cubic)
-            s.segments[lane, run.segments % MAX_SEGMENTS, 0] = start + theta * length
+            section.segments[lane, run.segments % MAX_SEGMENTS, 0] = start + theta * length
             run.segments += 1
             for i in range(n):
                 integral = gauges[INTEGRAL, i, lane] + length * _area(theta, *_on_span(spans[k], n, i, run.h))
@@ -99,57 +101,59 @@ def record_spans(spans: Array, count: int, run: Record, gauges: Array, s: Sectio
                     integral += (spans[before, 1] - spans[before, 0]) * _area(
                         1.0, *_on_span(spans[before], n, i, run.h)
                     )
-                _divide(run, s.segments[lane], n, i, hermite(theta, *_on_span(spans[k], n, i, run.h)), integral)
+                _divide(run, section.segments[lane], n, i, hermite(theta, *_on_span(spans[k], n, i, run.h)), integral)
         for i in range(n):
             y0, rise0, y1, rise1 = _on_span(spans[k], n, i, run.h)
             if (rise0 < 0.0) != (rise1 < 0.0):
                 theta = _turn(y0, rise0, y1, rise1)
                 _note(
-                    run, gauges, s, lane, i, start + theta * length, hermite(theta, y0, rise0, y1, rise1), rise1 < 0.0
+                    run,
+                    gauges,
+                    section,
+                    lane,
+                    i,
+                    start + theta * length,
+                    hermite(theta, y0, rise0, y1, rise1),
+                    rise1 < 0.0,
                 )
-            _note(run, gauges, s, lane, i, start + length, y1, rise1 >= 0.0 > spans[k + 1, 2 + n + i])
+            _note(run, gauges, section, lane, i, start + length, y1, rise1 >= 0.0 > spans[k + 1, 2 + n + i])
 
 
 @kernel
-def record(trace: Array, lanes: Array, runs: Array, gauges: Array, s: Section, watched: int) -> None:
-    """Go through the last stretch for the `watched` lanes. `gauges` must not have absorbed it yet."""
-    n, levels = gauges.shape[1], load(s.levels, 0)
+def record(block: Block, runs: Array, gauges: Array, section: Section, watched: int) -> None:
+    """Go through the last stretch for the `watched` lanes. `gauges` must have measured it, and not yet absorbed it."""
+    n, trace, levels, signs = gauges.shape[1], block.trace, load(section.levels, 0), section.signs
+    crosses = turns = 0
     for i in range(n):
-        s.references[i] = 0
-    remaining = watched
-    while remaining:
-        lane = first_lane(remaining)
-        remaining &= remaining - 1
-        s.references[runs[lane].reference] |= 1 << lane
-    for k in range(STRETCH):
-        crossing = 0
+        spanned = bits(less(load(gauges[NEW_LOW], i), levels)) & ~bits(less(load(gauges[NEW_HIGH], i), levels))
+        crosses |= spanned & section.references[i] & watched
+        falls, first = signs[i], bits(less(load(trace, n + i), 0.0))
+        for k in range(STRETCH + 1):
+            falls[k] = bits(less(load(trace, 2 * n * k + n + i), 0.0))
+            turns |= (falls[k] ^ first) & watched
+    for k in range(STRETCH if crosses | turns else 0):
+        for i in range(n if crosses else 0):
+            if section.references[i] & crosses:
+                rises = bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
+                for lane in lanes_in(section.references[i] & crosses & rises):
+                    _cross(trace, k, lane, node_of(block, lane) - STRETCH + k, runs, gauges, section.segments[lane])
         for i in range(n):
-            if s.references[i]:
-                crossing |= (
-                    s.references[i] & bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
-                )
-        remaining = crossing
-        while remaining:
-            lane = first_lane(remaining)
-            remaining &= remaining - 1
-            _cross(trace, k, lane, lanes[lane].node - STRETCH + k, runs, gauges, s.segments[lane])
-        for i in range(n):
-            falls, then_falls = bits(less(load(trace[k], n + i), 0.0)), bits(less(load(trace[k + 1], n + i), 0.0))
-            remaining = watched & (falls ^ then_falls)
-            while remaining:
-                lane = first_lane(remaining)
-                remaining &= remaining - 1
-                run = runs[lane]
-                y0, rise0, y1, rise1 = _interval(trace, k, i, lane, run.h)
-                theta = _turn(y0, rise0, y1, rise1)
-                position, value = lanes[lane].node - STRETCH + k + theta, hermite(theta, y0, rise0, y1, rise1)
-                if not position <= run.end:
-                    continue
-                # The jump in the third derivative between two steps gives h^4 y''''/384, the error of the cubic.
-                a, b, c, d = _interval(trace, k - 1 if k else 1, i, lane, run.h)
-                jump = rise0 + rise1 - 2.0 * (y1 - y0) - (b + d - 2.0 * (c - a))
-                s.noise[lane, i] = max(s.noise[lane, i], abs(jump) / 64.0)
-                _note(run, gauges, s, lane, i, position, value, rise1 < 0.0)
+            for lane in lanes_in(turns & (signs[i, k] ^ signs[i, k + 1])):
+                _note_turn(trace, k, i, lane, node_of(block, lane) - STRETCH + k, runs[lane], gauges, section)
+
+
+@inlined
+def _note_turn(
+    trace: Array, k: int, i: int, lane: int, node: int, run: Record, gauges: Array, section: Section
+) -> None:
+    y0, rise0, y1, rise1 = _interval(trace, k, i, lane, run.h)
+    theta = _turn(y0, rise0, y1, rise1)
+    if node + theta <= run.end:
+        # The jump in the third derivative between two steps gives h^4 y''''/384, the error of the cubic.
+        a, b, c, d = _interval(trace, k - 1 if k else 1, i, lane, run.h)
+        jump = rise0 + rise1 - 2.0 * (y1 - y0) - (b + d - 2.0 * (c - a))
+        section.noise[lane, i] = max(section.noise[lane, i], abs(jump) / 64.0)
+        _note(run, gauges, section, lane, i, node + theta, hermite(theta, y0, rise0, y1, rise1), rise1 < 0.0)
 
 
 @inlined
@@ -172,7 +176,7 @@ def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Arra
 
 
 @kernel
-def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, late: bool) -> None:
+def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool, late: bool) -> None:
     """At the end of a window, set the section for the next: through the middle of the state that swings the most.
 
     The lane is watched if that is `wanted` or the run is `late`, and the swing is not plainly on its way up or down.
@@ -182,9 +186,9 @@ def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, late
         swing = swing_of(gauges, i, lane) / max(size_of(gauges, i, lane), np.sqrt(SMALL_STATE) * gauges[PEAK, i, lane])
         if swing > widest * (1.5 if reference == run.reference else 1.0) / (1.5 if i == run.reference else 1.0):
             reference, widest = i, swing
-        s.noise[lane, i] = 0.0
-    was_watched, bit = s.watched[0] >> lane & 1, 1 << lane
-    s.watched[0] &= ~bit
+        section.noise[lane, i] = 0.0
+    was_watched, bit = section.watched >> lane & 1, 1 << lane
+    section.watched &= ~bit
     had, run.segments_before = run.segments - run.segments_before, run.segments
     if reference >= 0:
         low, swing = gauges[LOW, reference, lane], gauges[HIGH, reference, lane] - gauges[LOW, reference, lane]
@@ -192,10 +196,12 @@ def choose(runs: Array, gauges: Array, s: Section, lane: int, wanted: bool, late
         run.trend = trend
         moving = (trend < STEADY and before < STEADY) or (trend * STEADY > 1.0 and before * STEADY > 1.0)
         if not moving and (late or (wanted and ABRUPT < trend < 1.0 / ABRUPT)):
-            s.watched[0] |= bit
+            section.watched |= bit
             if was_watched and reference == run.reference and had < PLENTY and 0.25 < (run.level - low) / swing < 0.75:
                 return
             # Never quite the same level, in case one grazes a minor peak.
-            run.level = s.levels[lane] = low + swing * (0.4 + 0.2 * (0.618 * run.window % 1.0))
+            run.level = section.levels[lane] = low + swing * (0.4 + 0.2 * (0.618 * run.window % 1.0))
             run.reference = reference
+            for i in range(n):
+                section.references[i] = section.references[i] & ~bit | (i == reference) << lane
     run.segments = run.segments_before = run.maxima = 0

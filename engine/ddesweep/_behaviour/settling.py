@@ -6,11 +6,10 @@ from .._integration.stepping import FLOOR
 from .._kernels import totals
 from .._kernels.jit import Array, Record, copy, fill, inlined, kernel
 from .._kernels.system import System
-from .._kernels.workspace import Workspace
 from .._labels import Behaviour, Remark
 from .._stability import roots
 from .._stability.candidates import same
-from .._stability.newton import Solver, newton, solver
+from .._stability.newton import newton
 from .gauges import size_of, swing_of
 from .growth import will_rebound
 from .records import CURRENT, FINAL, GREATEST, HIGH, JUDGED, LEAST, LOW, MEAN, OLD_HIGH, OLD_LOW, PEAK, SIZE, Watch
@@ -25,36 +24,26 @@ ROUNDING = 1e-13
 SUNK = 1e-100  # of its peak
 
 
-class Tools(Workspace):
-    solver: Solver
-    spectrum: roots.Spectrum
-    x: Array
-
-
-def tools(system: System) -> Tools:
-    return Tools(solver(system.n_states), roots.spectrum(system.n_states, system.n_lags), np.zeros(system.n_states))
-
-
 @kernel
-def equilibrium_near(system: System, w: Watch, t: Tools, lane: int, state: Array, drifted: bool) -> bool:
-    """Find `t.x` from a state. States that have been zero all along stay zero.
+def equilibrium_near(system: System, watch: Watch, lane: int, state: Array, drifted: bool) -> bool:
+    """Find `watch.rest` from a state. States that have been zero all along stay zero.
 
     A total that is conserved through a delay drifts by the error of the step. If `drifted`, it is that of the state.
     """
-    c = w.constants[lane]
+    c = watch.constants[lane]
     for i in range(system.n_states):
-        t.solver.free[i] = t.spectrum.active[i] = w.gauges[PEAK, i, lane] > 0.0
-        t.solver.typical[i] = w.gauges[PEAK, i, lane] if t.solver.free[i] and not system.counter[i] else 1.0
+        watch.solver.free[i] = watch.spectrum.active[i] = watch.gauges[PEAK, i, lane] > 0.0
+        watch.solver.typical[i] = watch.gauges[PEAK, i, lane] if watch.solver.free[i] and not system.counter[i] else 1.0
     for law in range(system.n_laws):
         c[system.at_totals + law] = c[system.at_starts + law] if law < system.n_constraints else 0.0
         is_summed = system.is_class[law] and system.infected[system.dependent[law]]
         if law < system.n_constraints and system.is_delayed[law] and not is_summed:
             if drifted or not totals.is_exact(system, c, law):
                 c[system.at_totals + law] = totals.at_rest(
-                    system, c, law, state, w.begins[lane, system.begin_scratch :]
+                    system, c, law, state, watch.begins[lane, system.begin_scratch :]
                 )
-    copy(state, t.x, system.n_states)
-    return newton(system, c, t.x, t.solver)
+    copy(state, watch.rest, system.n_states)
+    return newton(system, c, watch.rest, watch.solver)
 
 
 @kernel
@@ -65,12 +54,12 @@ def _rightmost(system: System, c: Array, x: Array, spectrum: roots.Spectrum) -> 
 
 
 @kernel
-def find_root(system: System, w: Watch, t: Tools, lane: int) -> None:
-    """Set the run's `root` to the rightmost one of `t.x`, unless it is that already."""
-    run = w.runs[lane]
-    if not same(t.x, w.equilibrium[lane], system.n_states):
-        copy(t.x, w.equilibrium[lane], system.n_states)
-        run.root, run.root_status = _rightmost(system, w.constants[lane], t.x, t.spectrum)
+def find_root(system: System, watch: Watch, lane: int) -> None:
+    """Set the run's `root` to the rightmost one of `watch.rest`, unless it is that already."""
+    run = watch.runs[lane]
+    if not same(watch.rest, watch.equilibrium[lane], system.n_states):
+        copy(watch.rest, watch.equilibrium[lane], system.n_states)
+        run.root, run.root_status = _rightmost(system, watch.constants[lane], watch.rest, watch.spectrum)
 
 
 @inlined
@@ -80,27 +69,29 @@ def is_autonomous(system: System, run: Record) -> bool:
 
 
 @inlined
-def is_sunk(w: Watch, i: int, lane: int) -> bool:
+def is_sunk(watch: Watch, i: int, lane: int) -> bool:
     """Whether the state still falls to the floor, whatever it does in between."""
-    return w.sunk[i] >> lane & 1 != 0 and size_of(w.gauges, i, lane) <= SUNK * w.gauges[PEAK, i, lane]
+    return watch.sunk[i] >> lane & 1 != 0 and size_of(watch.gauges, i, lane) <= SUNK * watch.gauges[PEAK, i, lane]
 
 
 @kernel
-def is_not_growing(w: Watch, i: int, lane: int) -> bool:
-    g, swing = w.gauges, swing_of(w.gauges, i, lane)
+def is_not_growing(watch: Watch, i: int, lane: int) -> bool:
+    g, swing = watch.gauges, swing_of(watch.gauges, i, lane)
     return (
         swing <= max(g[OLD_HIGH, i, lane] - g[OLD_LOW, i, lane], 0.0)
         or swing <= ROUNDING * size_of(g, i, lane) + 1e10 * FLOOR
-        or is_sunk(w, i, lane)
+        or is_sunk(watch, i, lane)
     )
 
 
 @kernel
-def has_died_out(system: System, w: Watch, lane: int, share: float) -> bool:
+def has_died_out(system: System, watch: Watch, lane: int, share: float) -> bool:
     """Every infected state is below this share of its peak, and not growing."""
     for i in range(system.n_states):
         if system.infected[i] and not system.counter[i]:
-            if not (size_of(w.gauges, i, lane) <= share * w.gauges[PEAK, i, lane] and is_not_growing(w, i, lane)):
+            if not (
+                size_of(watch.gauges, i, lane) <= share * watch.gauges[PEAK, i, lane] and is_not_growing(watch, i, lane)
+            ):
                 return False
     return bool(system.epidemic)
 
@@ -114,9 +105,9 @@ def _swings_within(gauges: Array, lane: int, share: float) -> bool:
 
 
 @kernel
-def _closing_in(w: Watch, lane: int, state: Array, near: float, shrunk: float) -> bool:
+def _closing_in(watch: Watch, lane: int, state: Array, near: float, shrunk: float) -> bool:
     """The window is `near` the state, and nearer than `shrunk` times the window before."""
-    g = w.gauges
+    g = watch.gauges
     for i in range(g.shape[1]):
         if not g[JUDGED, i, lane]:
             continue
@@ -129,9 +120,9 @@ def _closing_in(w: Watch, lane: int, state: Array, near: float, shrunk: float) -
 
 
 @kernel
-def _is_held(w: Watch, lane: int, state: Array) -> bool:
+def _is_held(watch: Watch, lane: int, state: Array) -> bool:
     """On an unstable equilibrium, as by an exact symmetry, and not merely in a trough beside it."""
-    g = w.gauges
+    g = watch.gauges
     for i in range(g.shape[1]):
         away = max(abs(g[LOW, i, lane] - state[i]), abs(g[HIGH, i, lane] - state[i]))
         if g[JUDGED, i, lane] and not away <= 10.0 * ROUNDING * abs(state[i]):
@@ -140,74 +131,81 @@ def _is_held(w: Watch, lane: int, state: Array) -> bool:
 
 
 @kernel
-def settled(system: System, w: Watch, t: Tools, lane: int, last: bool) -> bool:
+def settled(system: System, watch: Watch, lane: int, last: bool) -> bool:
     """If the run has come to rest, label it."""
-    run, measures, state, near = w.runs[lane], w.measures[lane, CURRENT], w.scratch[0], NEAR_AT_END if last else NEAR
-    if not _swings_within(w.gauges, lane, 2.0 * near):
+    run, measures, state, near = (
+        watch.runs[lane],
+        watch.measures[lane, CURRENT],
+        watch.spare.rest,
+        NEAR_AT_END if last else NEAR,
+    )
+    if not _swings_within(watch.gauges, lane, 2.0 * near):
         return False
     still = STILL_AT_END if last else STILL
-    if is_autonomous(system, run) and equilibrium_near(system, w, t, lane, measures[MEAN], True):
-        copy(t.x, state, system.n_states)
-        if _closing_in(w, lane, state, near, 1.0):
-            find_root(system, w, t, lane)
+    if is_autonomous(system, run) and equilibrium_near(system, watch, lane, measures[MEAN], True):
+        copy(watch.rest, state, system.n_states)
+        if _closing_in(watch, lane, state, near, 1.0):
+            find_root(system, watch, lane)
             shrunk = np.exp(DECAY * run.root.real * run.previous_length * run.h)
             if run.root_status == roots.CERTAIN and run.root.real < 0.0:
-                if not _closing_in(w, lane, state, near, shrunk):
+                if not _closing_in(watch, lane, state, near, shrunk):
                     return False
-                if system.n_constraints and not equilibrium_near(system, w, t, lane, state, False):
+                if system.n_constraints and not equilibrium_near(system, watch, lane, state, False):
                     return False
-                _label(system, w, t, lane, t.x, True, ARRIVED)
+                _label(system, watch, lane, watch.rest, True, ARRIVED)
                 return True
-        elif _swings_within(w.gauges, lane, still):
-            find_root(system, w, t, lane)
-        if same(t.x, w.equilibrium[lane], system.n_states) and (
+        elif _swings_within(watch.gauges, lane, still):
+            find_root(system, watch, lane)
+        if same(watch.rest, watch.equilibrium[lane], system.n_states) and (
             run.root_status == roots.CERTAIN or run.root.real > ARRIVED / run.h
         ):
-            if last and run.root.real > 0.0 and _is_held(w, lane, state):
-                _label(system, w, t, lane, state, True, ARRIVED)
-                w.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
+            if last and run.root.real > 0.0 and _is_held(watch, lane, state):
+                _label(system, watch, lane, state, True, ARRIVED)
+                watch.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
                 return True
             return False  # the roots have had their say: this is a deep trough, or a slow passage
     for i in range(system.n_states):
-        if not is_not_growing(w, i, lane):
+        if not is_not_growing(watch, i, lane):
             return False
-    if not (run.window > 0 and _swings_within(w.gauges, lane, still)):
+    if not (run.window > 0 and _swings_within(watch.gauges, lane, still)):
         return False
-    if is_autonomous(system, run) and will_rebound(system, w, lane, measures[FINAL]):
+    if is_autonomous(system, run) and will_rebound(system, watch, lane, measures[FINAL]):
         return False
-    extinct = has_died_out(system, w, lane, still)
+    extinct = has_died_out(system, watch, lane, still)
     for i in range(system.n_states):
         state[i] = 0.0 if extinct and system.infected[i] and not system.counter[i] else measures[FINAL, i]
-    _label(system, w, t, lane, state, False, still)
+    _label(system, watch, lane, state, False, still)
     return True
 
 
 @kernel
-def starts_at_rest(system: System, w: Watch, t: Tools, lane: int, history: Array) -> bool:
+def starts_at_rest(system: System, watch: Watch, lane: int, history: Array) -> bool:
     """If the whole history is an equilibrium, label it: the solution stays there, whatever rounding would do."""
-    begin, measures = w.begins[lane], w.measures[lane, CURRENT]
-    if system.timed or system.history_varies or not equilibrium_near(system, w, t, lane, begin, True):
+    begin, measures = watch.begins[lane], watch.measures[lane, CURRENT]
+    if system.timed or system.history_varies or not equilibrium_near(system, watch, lane, begin, True):
         return False
     for i in range(system.n_states):
-        if not system.counter[i] and (history[i] != begin[i] or not abs(t.x[i] - begin[i]) <= ROUNDING * abs(begin[i])):
+        if not system.counter[i] and (
+            history[i] != begin[i] or not abs(watch.rest[i] - begin[i]) <= ROUNDING * abs(begin[i])
+        ):
             return False
     copy(begin, measures[FINAL], system.n_states)
-    fill(t.spectrum.active, True)
-    _label(system, w, t, lane, begin, True, 0.0)
-    if _rightmost(system, w.constants[lane], t.x, t.spectrum)[0].real > 0.0:
-        w.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
+    fill(watch.spectrum.active, True)
+    _label(system, watch, lane, begin, True, 0.0)
+    if _rightmost(system, watch.constants[lane], watch.rest, watch.spectrum)[0].real > 0.0:
+        watch.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
     return True
 
 
 @kernel
-def _label(system: System, w: Watch, t: Tools, lane: int, state: Array, exact: bool, gone: float) -> None:
+def _label(system: System, watch: Watch, lane: int, state: Array, exact: bool, gone: float) -> None:
     """`exact` if the state is an equilibrium. One that is below the share `gone` of its peak has died out."""
-    verdict, measures, c = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT], w.constants[lane]
+    verdict, measures, c = watch.verdicts[lane, CURRENT], watch.measures[lane, CURRENT], watch.constants[lane]
     verdict.label = Behaviour.DISEASE_FREE.value if system.epidemic else Behaviour.STEADY.value
     verdict.remark = Remark.NONE.value
     copy(state, measures[MEAN], system.n_states)
     if exact:
-        totals.fill_counters(system, c, system.at_starts, measures[MEAN], w.begins[lane, system.begin_scratch :])
+        totals.fill_counters(system, c, system.at_starts, measures[MEAN], watch.begins[lane, system.begin_scratch :])
     lived, lives, absent = False, False, False
     for i in range(system.n_states):
         if system.counter[i] and not np.isfinite(measures[MEAN, i]):
@@ -215,27 +213,27 @@ def _label(system: System, w: Watch, t: Tools, lane: int, state: Array, exact: b
         measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i]
         if system.counter[i]:
             continue
-        if abs(state[i]) <= max(ARRIVED, gone) * w.gauges[PEAK, i, lane]:
-            measures[SIZE, i] = w.gauges[PEAK, i, lane]
+        if abs(state[i]) <= max(ARRIVED, gone) * watch.gauges[PEAK, i, lane]:
+            measures[SIZE, i] = watch.gauges[PEAK, i, lane]
         if system.infected[i] and state[i] != 0.0:
             verdict.label = Behaviour.ENDEMIC.value
         if system.population[i] and not system.infected[i]:
-            lived |= w.gauges[PEAK, i, lane] > 0.0
-            lives |= state[i] != 0.0 if exact else abs(state[i]) > gone * w.gauges[PEAK, i, lane]
-        absent |= exact and not t.spectrum.active[i]
+            lived |= watch.gauges[PEAK, i, lane] > 0.0
+            lives |= state[i] != 0.0 if exact else abs(state[i]) > gone * watch.gauges[PEAK, i, lane]
+        absent |= exact and not watch.spectrum.active[i]
     if system.breeds and lived and not lives and verdict.label == Behaviour.DISEASE_FREE.value:
-        label_extinct(system, w, lane)
+        label_extinct(system, watch, lane)
     if absent:  # stable among the states that are present, but perhaps not against the others
-        fill(t.spectrum.active, True)
-        if _rightmost(system, c, t.x, t.spectrum)[0].real > 0.0:
+        fill(watch.spectrum.active, True)
+        if _rightmost(system, c, watch.rest, watch.spectrum)[0].real > 0.0:
             verdict.remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
 
 
 @kernel
-def label_extinct(system: System, w: Watch, lane: int) -> None:
-    verdict, measures = w.verdicts[lane, CURRENT], w.measures[lane, CURRENT]
+def label_extinct(system: System, watch: Watch, lane: int) -> None:
+    verdict, measures = watch.verdicts[lane, CURRENT], watch.measures[lane, CURRENT]
     verdict.label, verdict.remark = Behaviour.EXTINCT.value, Remark.NONE.value
     for i in range(system.n_states):
         if system.population[i]:
             measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = 0.0
-            measures[SIZE, i] = w.gauges[PEAK, i, lane]
+            measures[SIZE, i] = watch.gauges[PEAK, i, lane]

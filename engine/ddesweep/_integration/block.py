@@ -6,19 +6,20 @@ cubic Hermite interpolants of the nodes in a ring, which holds value and slope o
 
 import numpy as np
 
-from .._kernels.jit import Array, inlined
-from .._kernels.lanes import LANES, lane_array
+from .._kernels.jit import Array, inlined, kernel
+from .._kernels.lanes import LANES, aligned_array, lane_array
 from .._kernels.point import begin_size
+from .._kernels.ring import PLACES, STRETCH, WEIGHTS
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
-from .scales import Scales, scales
+from .scales import Slopes, new_slopes
 
-STRETCH = 16  # steps between looks at the lanes
 MAX_ECHOES = 256  # of one kink, through the delays; further ones, the mildest, are left to error control
 MAX_KINKS = 1024  # ahead of a run at any time
 MAX_PIECES = 3 * MAX_KINKS  # as many that are kept, and two for each kink ahead
 MAX_CAREFUL = 4096
 RING_MARGIN = STRETCH + 8  # nodes beyond the longest delay
+RING_GAP = 4  # slots between two lanes' rings, which would otherwise compete for the same lines of the cache
 MAX_RING_BYTES = 2**29
 NEVER = 2**62
 
@@ -27,7 +28,6 @@ LANE = np.dtype(
         ("h", np.float64),
         ("tolerance", np.float64),  # positions closer than this, in steps, are one position
         ("node", np.int64),  # the last one reached
-        ("origin", np.int64),  # node k is in the ring's slot origin + k
         ("kinks", np.int64),  # these three count what the arrays of the same name hold
         ("careful", np.int64),
         ("pieces", np.int64),
@@ -36,15 +36,43 @@ LANE = np.dtype(
         ("parts", np.int64),  # the step is the point's first step over this
         ("searched", np.float64),  # the position up to which all switches are known
         ("last_switch", np.float64),
-        ("whole", np.bool_),  # every delay is a whole number of steps, and not zero
     ],
     align=True,
 )
 
 
-class Detail(Workspace):
-    """What the scalar code needs; the first index is the lane."""
+class Spare(Workspace):
+    """Rows that scalar code works in. They hold nothing from one call of the integrator to the next."""
 
+    piece: Array  # the one that is being stepped over
+    stage: Array
+    slope: Array
+    total: Array
+    taps: Array
+    history: Array  # values, then slopes
+    y0: Array
+    f0: Array
+    y1: Array
+    f1: Array
+    sizes: Array
+    echoes: Array  # the positions of a kink and its echoes,
+    orders: Array  # and of the derivative that jumps at each
+    wide: Array
+
+
+class Block(Workspace):
+    # For the vector code. The last index is the lane, except in the ring (see `_kernels.ring`).
+    trace: Array  # (STRETCH + 1, states then slopes): the nodes of the last stretch
+    wide_constants: Array
+    clock: Array  # h, and the node
+    weights: Array  # (delays, WEIGHTS)
+    ring: Array  # (lane, slots, value and slope of each stored state)
+    ring_starts: Array
+    masks: Array
+    cursors: Array  # for each delay, and then for the writing: the first node that the next stretch needs a place for
+    places: Array
+
+    # For the scalar code. The first index is the lane.
     lanes: Array
     constants: Array
     delays: Array
@@ -52,74 +80,103 @@ class Detail(Workspace):
     careful: Array  # sorted steps that the vector kernel would get wrong
     pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both
     crests: Array  # of each summed class, since it was last summed
-    scratch: Array  # not by lane, nor is the rest
-    wide_scratch: Array
+
     spans: Array  # see `careful.spans`
-    scales: Scales
+    slopes: Slopes
+    spare: Spare
+
+    # A bit for each lane.
+    floored: Array  # for each state: it has been held at `stepping.FLOOR`
+    sinking: Array  # the same, since `has_sunk` was last asked
+    moving: int = 0
+    between: int = 0  # a delay is zero, or no whole number of steps
+    following: int = 0  # see `stepping.FOLLOWING`
+    uneven: int = 0  # the last stretch had a step in pieces
+
+    calm: int = 0  # no lane needs care for this many steps
 
 
-class Block(Workspace):
-    """In each array the last index is the lane."""
-
-    trace: Array  # (STRETCH + 1, states then slopes): the nodes of the last stretch
-    constants: Array
-    clock: Array  # h, and the node
-    delayed: Array  # for each tap: its value in mid-step, at the step's end, and the weight of the stage's own state
-    weights: Array  # for each delay: of three nodes in mid-step, then of the later two at the end; value and slope each
-    behind: Array  # for each delay: how far the newest node that a step reads lies behind its start
-    carried: Array  # for each tap: the two nodes before that one
-    ring: Array  # (slots, value and slope of each stored state)
-    slot: Array  # one number: where the current nodes are, before wrapping round
-    floored: Array  # for each state, a bit for each lane in which it has been held at `stepping.FLOOR`
-    sinking: Array  # the same, since the caller last cleared it
-    uneven: Array  # one number: a bit for each lane whose last stretch had a step in pieces
-    detail: Detail
-
-
-def block(system: System) -> Block:
-    n, lags, taps = system.n_states, system.n_lags, system.n_taps
-    lanes = np.zeros(LANES, LANE)
-    lanes["next_careful"] = NEVER
-    detail = Detail(
-        lanes,
-        np.zeros((LANES, system.n_constants)),
-        np.zeros((LANES, lags)),
-        np.empty((LANES, MAX_KINKS)),
-        np.empty((LANES, MAX_CAREFUL), np.int64),
-        np.empty((LANES, MAX_PIECES, 2 + 4 * n)),
-        np.zeros((LANES, system.n_summed)),
-        np.zeros((10, max(2 + 4 * n, taps, MAX_ECHOES))),
-        np.zeros(max(begin_size(system), 2 * system.n_gaps, 2 * system.n_history_gaps)),
-        np.empty((MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
-        scales(system),
+def new_block(system: System) -> Block:
+    n, lags = system.n_states, system.n_lags
+    rows = np.zeros((13, max(2 + 4 * n, system.n_taps, MAX_ECHOES)))
+    block = Block(
+        trace=lane_array(STRETCH + 1, 2 * n),
+        wide_constants=lane_array(system.n_constants),
+        clock=lane_array(2),
+        weights=lane_array(lags, WEIGHTS),
+        ring=np.zeros((LANES, 0, 2 * system.n_stored)),
+        ring_starts=lane_array(dtype=np.int32),
+        masks=lane_array(dtype=np.int32),
+        cursors=lane_array(lags + 1, dtype=np.int32),
+        places=lane_array(lags + 1, PLACES, dtype=np.int32),
+        lanes=np.zeros(LANES, LANE),
+        constants=np.zeros((LANES, system.n_constants)),
+        delays=np.zeros((LANES, lags)),
+        kinks=np.empty((LANES, MAX_KINKS)),
+        careful=np.empty((LANES, MAX_CAREFUL), np.int64),
+        pieces=np.empty((LANES, MAX_PIECES, 2 + 4 * n)),
+        crests=np.zeros((LANES, system.n_summed)),
+        spans=np.empty((MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
+        slopes=new_slopes(system),
+        spare=Spare(*rows, wide=np.zeros(max(begin_size(system), 2 * system.n_gaps, 2 * system.n_history_gaps))),
+        floored=np.zeros(n, np.int64),
+        sinking=np.zeros(n, np.int64),
     )
-    return Block(
-        lane_array(STRETCH + 1, 2 * n),
-        lane_array(system.n_constants),
-        lane_array(2),
-        lane_array(3 * taps),
-        lane_array(lags, 10),
-        np.zeros((lags, LANES), np.int64),
-        lane_array(taps, 4),
-        lane_array(4 * STRETCH, 2 * system.n_stored),
-        np.zeros(1, np.int64),
-        np.zeros(n, np.int64),
-        np.zeros(n, np.int64),
-        np.zeros(1, np.int64),
-        detail,
-    )
+    make_room(block, 4 * STRETCH)
+    return block
 
 
-def with_ring(b: Block, slots: int) -> Block:
-    """The same block, in mid-run if need be, with a ring of at least this length."""
-    old = len(b.ring)
-    if slots <= old:
-        return b
-    ring = lane_array(1 << (int(slots) - 1).bit_length(), b.ring.shape[1])
-    recent = b.slot[0] - np.arange(old)
-    ring[recent % len(ring)] = b.ring[recent % old]
-    b.ring = ring
-    return b
+def make_room(block: Block, slots: int) -> None:
+    """For a ring of at least this length, in mid-run if need be."""
+    old = block.ring
+    if slots > old.shape[1] - RING_GAP:
+        block.ring = aligned_array(LANES, (1 << (int(slots) - 1).bit_length()) + RING_GAP, old.shape[2])
+        block.ring_starts[:] = np.arange(LANES) * block.ring[0].size
+        for lane, mask in enumerate(block.masks if old.size else ()):
+            block.ring[lane, : mask + 1] = old[lane, : mask + 1]
+
+
+@inlined
+def has_room(block: Block, slots: float) -> bool:
+    return slots <= block.ring.shape[1] - RING_GAP
+
+
+@inlined
+def slot_of(block: Block, lane: int, node: int) -> Array:
+    return block.ring[lane, node & block.masks[lane]]
+
+
+@kernel
+def keep_node(system: System, block: Block, lane: int, node: int, row: Array) -> None:
+    """Copy it from a row of the trace into the ring."""
+    slot = slot_of(block, lane, node)
+    for k in range(system.n_stored):
+        slot[2 * k], slot[2 * k + 1] = row[system.stored[k], lane], row[system.n_states + system.stored[k], lane]
+
+
+@inlined
+def node_of(block: Block, lane: int) -> int:
+    """The last one that the lane has reached."""
+    return block.lanes[lane].node
+
+
+@inlined
+def slope_of(block: Block, i: int, lane: int) -> float:
+    """At that node."""
+    return block.trace[STRETCH, len(block.floored) + i, lane]
+
+
+@inlined
+def was_floored(block: Block, i: int, lane: int) -> bool:
+    return block.floored[i] >> lane & 1 != 0
+
+
+@inlined
+def has_sunk(block: Block, i: int, lane: int) -> bool:
+    """Whether the state has been held at the floor since this was last asked."""
+    sunk = block.sinking[i] >> lane & 1 != 0
+    block.sinking[i] &= ~(1 << lane)
+    return sunk
 
 
 def longest_ring(system: System) -> int:

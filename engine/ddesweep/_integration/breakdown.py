@@ -6,8 +6,8 @@ from .._kernels.jit import Array, call, copy, inlined, kernel
 from .._kernels.lanes import Lanes, magnitude
 from .._kernels.system import System
 from . import scales
-from .block import STRETCH, Block, Detail
-from .careful import TAPS, past
+from .block import STRETCH, Block
+from .careful import past
 
 ROUGH = 0.25  # a defect of this share of the state's size: the step is about 1.5 over the rate
 RESOLVED = 1.0  # a step that is at most this over the fastest rate is not to blame for a defect
@@ -20,7 +20,6 @@ ACCEPTED = 0.03  # the defect of a substep, relative to the state
 FROZEN = 0.05  # within a shorter substep than this, delayed values are left as they were
 MAX_SUBSTEPS = 400
 SHORTEST_SUBSTEP = 1e-12
-Y0, F0, Y1, F1, TOTAL, SIZES = 6, 7, 8, 9, 3, 2  # rows of the scratch array
 
 
 @inlined
@@ -30,15 +29,15 @@ def defect(y0: Lanes, f0: Lanes, y1: Lanes, f1: Lanes, half_step: Lanes) -> Lane
 
 
 @kernel
-def first_rough_step(system: System, b: Block, lane: int, peaks: Array, allowed: Array) -> int:
+def first_rough_step(system: System, block: Block, lane: int, peaks: Array, allowed: Array) -> int:
     """In the last stretch, or STRETCH if there is none. `peaks` are the states' sizes before it, and are updated.
 
     A state that sets out from zero, takes a pulse or holds only rounding has large defects at any step. Where the step
     resolves every rate they are forgiven, and `allowed` is raised.
     """
-    n, half_step = system.n_states, 0.5 * b.detail.lanes[lane].h
+    n, half_step = system.n_states, 0.5 * block.lanes[lane].h
     for k in range(STRETCH):
-        now, then, checked = b.trace[k], b.trace[k + 1], False
+        now, then, checked = block.trace[k], block.trace[k + 1], False
         for i in range(n):
             peaks[i] = max(peaks[i], abs(now[i, lane]))
         for i in range(n):
@@ -46,7 +45,8 @@ def first_rough_step(system: System, b: Block, lane: int, peaks: Array, allowed:
             if system.counter[i] or gap <= ROUGH * max(peaks[i], abs(then[i, lane])) + allowed[i] < np.inf:
                 continue
             if not (
-                gap < np.inf and (checked or (is_resolved(system, b, lane, k) and is_resolved(system, b, lane, k + 1)))
+                gap < np.inf
+                and (checked or (is_resolved(system, block, lane, k) and is_resolved(system, block, lane, k + 1)))
             ):
                 return k
             allowed[i], checked = FORGIVEN * gap, True
@@ -54,78 +54,78 @@ def first_rough_step(system: System, b: Block, lane: int, peaks: Array, allowed:
 
 
 @kernel
-def is_resolved(system: System, b: Block, lane: int, k: int) -> bool:
+def is_resolved(system: System, block: Block, lane: int, k: int) -> bool:
     """At node k of the last stretch."""
-    d, state, arguments = b.detail, b.detail.lanes[lane], b.detail.scales.arguments
+    state, arguments = block.lanes[lane], block.slopes.arguments
     position = state.node - STRETCH + k
     for row in range(len(arguments)):
         for i in range(system.n_states):
-            arguments[row, i] = b.trace[k, i, lane]
+            arguments[row, i] = block.trace[k, i, lane]
     for tap in range(system.n_taps):
-        delay = d.delays[lane, system.tap_lag[tap]]
+        delay = block.delays[lane, system.tap_lag[tap]]
         if delay >= 1.0:
-            value = past(system, d, b.ring, lane, tap, position - delay, -1e-9)
+            value = past(system, block, lane, tap, position - delay, -1e-9)
             arguments[system.tap_lag[tap] + 1, system.tap_state[tap]] = value
-    return state.h * scales.fastest_rate(system, d.constants[lane], position * state.h, d.scales) <= RESOLVED
+    return state.h * scales.fastest_rate(system, block.constants[lane], position * state.h, block.slopes) <= RESOLVED
 
 
 @kernel
-def is_undefined(system: System, b: Block, lane: int, k: int) -> bool:
+def is_undefined(system: System, block: Block, lane: int, k: int) -> bool:
     """Whether the rough step k was short enough, and left the domain of the equations."""
     for i in range(2 * system.n_states):
-        if np.isnan(b.trace[k + 1, i, lane]):
-            return is_resolved(system, b, lane, k)
+        if np.isnan(block.trace[k + 1, i, lane]):
+            return is_resolved(system, block, lane, k)
     return False
 
 
 @kernel
-def mark_rounding(system: System, d: Detail, c: Array, step: float, peaks: Array, rounding: Array) -> None:
+def mark_rounding(system: System, block: Block, c: Array, step: float, peaks: Array, rounding: Array) -> None:
     """Mark with 1 the states whose inflow and outflow cancel, like a latent class without latency."""
-    n, taps, net = system.n_states, d.scratch[TAPS], d.scratch[F0]
-    for row in range(len(d.scales.arguments)):
-        copy(peaks, d.scales.arguments[row], n)
+    n, taps, net = system.n_states, block.spare.taps, block.spare.f0
+    for row in range(len(block.slopes.arguments)):
+        copy(peaks, block.slopes.arguments[row], n)
     for tap in range(system.n_taps):
         taps[tap] = peaks[system.tap_state[tap]]
-    scales.slopes_at(system, c, 0.0, d.scales)
+    scales.slopes_at(system, c, 0.0, block.slopes)
     call(system.derivative, (0.0, 0.0, peaks, taps, c, net))
     for i in range(n):
         gross = 0.0
         for j in range(n):
-            gross += d.scales.jacobians[0, i, j] * peaks[j]
+            gross += block.slopes.jacobians[0, i, j] * peaks[j]
         rounding[i] = max(peaks[i] / step, abs(net[i])) <= ROUNDING_STATE * gross
 
 
 @kernel
-def blow_up(system: System, b: Block, lane: int, k: int, peaks: Array) -> float:
+def blow_up(system: System, block: Block, lane: int, k: int, peaks: Array) -> float:
     """Follow the solution from node k of the last stretch with adaptive substeps. Returns where it blows up, or NaN.
 
-    The last state reached is left in the scratch row Y0. Each state is measured by its own size.
+    The last state reached is left for `last_state`. Each state is measured by its own size.
     """
-    n, d, state = system.n_states, b.detail, b.detail.lanes[lane]
-    y0, f0, y1, f1 = d.scratch[Y0], d.scratch[F0], d.scratch[Y1], d.scratch[F1]
-    total, taps, sizes = d.scratch[TOTAL], d.scratch[TAPS], d.scratch[SIZES]
+    n, state = system.n_states, block.lanes[lane]
+    y0, f0, y1, f1 = block.spare.y0, block.spare.f0, block.spare.y1, block.spare.f1
+    total, taps, sizes = block.spare.total, block.spare.taps, block.spare.sizes
     first, rounding = float(state.node - STRETCH + k), total
-    mark_rounding(system, d, d.constants[lane], state.h, peaks, rounding)
+    mark_rounding(system, block, block.constants[lane], state.h, peaks, rounding)
     for i in range(n):
-        y0[i] = b.trace[k, i, lane]
-        size = max(peaks[i], abs(b.trace[k, n + i, lane]) * state.h)
+        y0[i] = block.trace[k, i, lane]
+        size = max(peaks[i], abs(block.trace[k, n + i, lane]) * state.h)
         sizes[i] = size if size > 0.0 and not (system.counter[i] or rounding[i]) else np.inf
     position, length, before, longest = first, 0.5, 0.5, 0.0
     for _ in range(MAX_SUBSTEPS):
         h, side = length * state.h, (position + 0.5 * length) * state.h
         for tap in range(system.n_taps):
-            delay = d.delays[lane, system.tap_lag[tap]]
+            delay = block.delays[lane, system.tap_lag[tap]]
             if delay < 1.0:
                 taps[tap] = y0[system.tap_state[tap]]
             elif length > FROZEN or position == first:
-                taps[tap] = past(system, d, b.ring, lane, tap, min(position + 0.5 * length - delay, first), -1e-9)
-        call(system.derivative, (position * state.h, side, y0, taps, d.constants[lane], f0))
+                taps[tap] = past(system, block, lane, tap, min(position + 0.5 * length - delay, first), -1e-9)
+        call(system.derivative, (position * state.h, side, y0, taps, block.constants[lane], f0))
         copy(f0, f1, n)
         copy(f0, total, n)
         for share, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(n):
                 y1[i] = y0[i] + share * h * f1[i]
-            call(system.derivative, (position * state.h + share * h, side, y1, taps, d.constants[lane], f1))
+            call(system.derivative, (position * state.h + share * h, side, y1, taps, block.constants[lane], f1))
             for i in range(n):
                 total[i] += weight * f1[i]
         worst, size, slope = 0.0, 0.0, 0.0
@@ -150,3 +150,9 @@ def blow_up(system: System, b: Block, lane: int, k: int, peaks: Array) -> float:
         if length < SHORTEST_SUBSTEP:
             return position if slope > np.sqrt(EXPLODED) else np.nan
     return np.nan
+
+
+@inlined
+def last_state(block: Block) -> Array:
+    """That `blow_up` has reached."""
+    return block.spare.y0

@@ -10,7 +10,7 @@ from .._kernels import totals
 from .._kernels.jit import inlined, kernel
 from .._kernels.system import System
 from .block import STRETCH, Block
-from .careful import PIECE, SLOPE, just_after, logged, past, slope_at
+from .careful import logged, past, renew_slopes
 from .scales import last_switch
 
 FALLEN = 0.1
@@ -18,48 +18,40 @@ GAUSS = 0.5 / np.sqrt(3.0)  # the two nodes of Gauss's rule lie this share of a 
 
 
 @inlined
-def refresh(system: System, b: Block, lane: int) -> None:
+def refresh(system: System, block: Block, lane: int) -> None:
     """Before a stretch."""
     for k in range(system.n_summed):
-        law, crest = system.summed[k], b.detail.crests[lane, k]
-        value = b.trace[STRETCH, system.dependent[law], lane]
-        due = crest > 0.0 and value < FALLEN * crest and _sum(system, b, lane, law)
-        b.detail.crests[lane, k] = abs(b.trace[STRETCH, system.dependent[law], lane]) if due else max(crest, value)
+        law, crest = system.summed[k], block.crests[lane, k]
+        value = block.trace[STRETCH, system.dependent[law], lane]
+        due = crest > 0.0 and value < FALLEN * crest and _sum(system, block, lane, law)
+        block.crests[lane, k] = abs(block.trace[STRETCH, system.dependent[law], lane]) if due else max(crest, value)
 
 
 @kernel
-def _sum(system: System, b: Block, lane: int, law: int) -> bool:
+def _sum(system: System, block: Block, lane: int, law: int) -> bool:
     """False if it is too early for that."""
-    n, d, state, c = system.n_states, b.detail, b.detail.lanes[lane], b.detail.constants[lane]
-    now, decay, x = state.node * state.h, totals.decay(system, c, law), d.wide_scratch
+    state, c = block.lanes[lane], block.constants[lane]
+    now, decay, x = state.node * state.h, totals.decay(system, c, law), block.spare.wide
     if system.has_source[law] and now <= last_switch(system, c, np.inf):
         return False
     value = c[system.at_starts + law] * np.exp(-decay * now)
     for lag in range(system.n_lags):
-        start = oldest = state.node - d.delays[lane, lag]
+        start = oldest = state.node - block.delays[lane, lag]
         if start < 0.0:
             return False
         while start < state.node:
-            piece = logged(d, lane, start)
-            end = d.pieces[lane, piece, 1] if piece >= 0 else np.floor(start) + 1.0
+            piece = logged(block, lane, start)
+            end = block.pieces[lane, piece, 1] if piece >= 0 else np.floor(start) + 1.0
             for side in (-GAUSS, GAUSS):
                 position = start + (0.5 + side) * (end - start)
                 for tap in range(system.n_taps):
-                    x[system.tap_state[tap]] = past(system, d, b.ring, lane, tap, position, 0.0)
+                    x[system.tap_state[tap]] = past(system, block, lane, tap, position, 0.0)
                 flow = totals.flow(system, c, law, lag, position * state.h, x, x)
                 if flow != 0.0:
                     value -= 0.5 * (end - start) * state.h * flow * np.exp(decay * (position - oldest) * state.h)
             start = end
     if not (np.isfinite(value) and totals.is_exact(system, c, law)):
         return True
-    b.trace[STRETCH, system.dependent[law], lane] = value
-    for i in range(n):
-        x[i] = b.trace[STRETCH, i, lane]
-    d.scratch[PIECE, 0] = np.inf
-    slope_at(system, d, b.ring, lane, float(state.node), just_after(d, lane, float(state.node)), x, d.scratch[SLOPE])
-    for i in range(n):
-        b.trace[STRETCH, n + i, lane] = d.scratch[SLOPE, i]
-    newest = b.ring[b.slot[0] & (len(b.ring) - 1)]
-    for k in range(2 * system.n_stored):
-        newest[k, lane] = b.trace[STRETCH, system.stored[k // 2] + n * (k % 2), lane]
+    block.trace[STRETCH, system.dependent[law], lane] = value
+    renew_slopes(system, block, lane)
     return True

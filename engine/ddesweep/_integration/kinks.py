@@ -10,7 +10,7 @@ import numpy as np
 from .._kernels.jit import Array, Record, copy, inlined, kernel
 from .._kernels.system import System
 from . import switches
-from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Detail
+from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Block
 
 HIGHEST_ORDER = 3
 HORIZON = 2.0**40  # steps; no run gets this far
@@ -49,25 +49,25 @@ def _insert(values: Array, count: int, value: float) -> int:
 
 
 @kernel
-def plan(system: System, d: Detail, lane: int, jumps: bool, breaks: Array) -> None:
+def plan(system: System, block: Block, lane: int, jumps: bool, breaks: Array) -> None:
     """Begin the lane's `kinks` and `careful`. `breaks` are the times where the history itself may jump."""
-    state, found, orders = d.lanes[lane], d.scratch[0], d.scratch[1]
+    state, found, orders = block.lanes[lane], block.spare.echoes, block.spare.orders
     state.kinks = state.careful = state.pieces = state.careful_done = 0
     state.searched, state.last_switch = 0.0 if system.n_switches + system.n_gaps else np.inf, 0.0
     for step in range(2 if system.history_varies else 0):  # the ring may hold nodes from before the history begins
-        _take_care(d, lane, step)
+        _take_care(block, lane, step)
     count = _add(found, orders, 0, 0.0, 0 if jumps else 1, state.tolerance)
     for time in breaks:
         if time < 0.0:
             count = _add(found, orders, count, time / state.h, 0, state.tolerance)
-    time = -_longest(d, lane) * state.h
+    time = -_longest(block, lane) * state.h
     while system.n_history_gaps and time < 0.0 and count < MAX_ECHOES:
         time = switches.next_turn(
-            system.history_gaps, system.n_history_gaps, d.constants[lane], time, 0.0, state.h, d.wide_scratch
+            system.history_gaps, system.n_history_gaps, block.constants[lane], time, 0.0, state.h, block.spare.wide
         )
         count = _add(found, orders, count, time / state.h, 0, state.tolerance)
-    _follow(d, lane, count)
-    look_ahead(system, d, lane)
+    _follow(block, lane, count)
+    look_ahead(system, block, lane)
 
 
 @inlined
@@ -77,36 +77,36 @@ def is_due(state: Record) -> bool:
 
 
 @kernel
-def look_ahead(system: System, d: Detail, lane: int) -> None:
-    state, c = d.lanes[lane], d.constants[lane]
-    _forget(system, d, lane)
+def look_ahead(system: System, block: Block, lane: int) -> None:
+    state, c = block.lanes[lane], block.constants[lane]
+    _forget(system, block, lane)
     while is_due(state):
         since, until = state.searched * state.h, (state.searched + SEARCH_SPAN) * state.h
         since += 0.5 * (state.tolerance * state.h + 1e-14 * since)
-        time = switches.next_switch(system, c, since, until, state.h, d.wide_scratch)
+        time = switches.next_switch(system, c, since, until, state.h, block.spare.wide)
         state.searched = min(time, until) / state.h
         if time <= until:
-            _cut(d, lane, state.last_switch, state.searched)
+            _cut(block, lane, state.last_switch, state.searched)
             state.last_switch = state.searched
-            _follow(d, lane, _add(d.scratch[0], d.scratch[1], 0, state.searched, 1, state.tolerance))
-    d.careful[lane, state.careful] = NEVER
-    state.next_careful = d.careful[lane, 0]
+            _follow(block, lane, _add(block.spare.echoes, block.spare.orders, 0, state.searched, 1, state.tolerance))
+    block.careful[lane, state.careful] = NEVER
+    state.next_careful = block.careful[lane, 0]
 
 
 @kernel
-def _cut(d: Detail, lane: int, start: float, end: float) -> None:
+def _cut(block: Block, lane: int, start: float, end: float) -> None:
     """A pulse that is shorter than the step must be refined with the step, or its error would never show."""
-    state = d.lanes[lane]
+    state = block.lanes[lane]
     cuts = min(CUTS * state.parts, MOST_CUTS)
     if 1e4 * (state.tolerance + 1e-14 * end) < end - start < min(SHORT_PULSE * state.parts, cuts):
         for k in range(1, cuts):
-            _split(d, lane, start + (end - start) * k / cuts, MAX_KINKS // 2)
+            _split(block, lane, start + (end - start) * k / cuts, MAX_KINKS // 2)
 
 
 @kernel
-def _follow(d: Detail, lane: int, count: int) -> None:
-    """Take up the kinks in the first two rows of scratch, and their echoes."""
-    state, delays, found, orders = d.lanes[lane], d.delays[lane], d.scratch[0], d.scratch[1]
+def _follow(block: Block, lane: int, count: int) -> None:
+    """Take up the kinks in `spare.echoes`, and their echoes."""
+    state, delays, found, orders = block.lanes[lane], block.delays[lane], block.spare.echoes, block.spare.orders
     extrapolates, first = False, count
     for order in range(HIGHEST_ORDER):
         for k in range(count):
@@ -117,54 +117,57 @@ def _follow(d: Detail, lane: int, count: int) -> None:
     for k in range(count):
         if orders[k] >= 2 and found[k] == np.rint(found[k]) and not extrapolates:
             continue  # on a node, where value and slope are continuous
-        _split(d, lane, found[k], MAX_KINKS if k < first else MAX_KINKS // 2)
+        _split(block, lane, found[k], MAX_KINKS if k < first else MAX_KINKS // 2)
 
 
 @kernel
-def _split(d: Detail, lane: int, position: float, room: int) -> None:
+def _split(block: Block, lane: int, position: float, room: int) -> None:
     """Have the step that holds this position split there, and the steps that read it taken with care."""
-    state, own = d.lanes[lane], np.ceil(position) - 1.0  # a node stores its right side: a kink spoils the step before
+    state, own = (
+        block.lanes[lane],
+        np.ceil(position) - 1.0,
+    )  # a node stores its right side: a kink spoils the step before
     if state.kinks >= room:
         return
     if own >= state.node:
         known = False
         for k in range(state.kinks):
-            known |= abs(d.kinks[lane, k] - position) <= state.tolerance + 1e-14 * position
-        state.kinks = state.kinks if known else _insert(d.kinks[lane], state.kinks, position)
-        _take_care(d, lane, own)
-    for delay in d.delays[lane]:
+            known |= abs(block.kinks[lane, k] - position) <= state.tolerance + 1e-14 * position
+        state.kinks = state.kinks if known else _insert(block.kinks[lane], state.kinks, position)
+        _take_care(block, lane, own)
+    for delay in block.delays[lane]:
         reader = own + max(np.floor(delay), 1.0)
         for later in range(0 if delay == 0.0 else 2 if delay > 1.0 and delay - np.floor(delay) > 0.5 else 1):
             if state.careful < MAX_CAREFUL - MAX_KINKS:
-                _take_care(d, lane, reader + later)
+                _take_care(block, lane, reader + later)
 
 
 @kernel
-def _take_care(d: Detail, lane: int, step: float) -> None:
-    if step >= d.lanes[lane].node:
-        d.lanes[lane].careful = _insert(d.careful[lane, : MAX_CAREFUL - 1], d.lanes[lane].careful, step)
+def _take_care(block: Block, lane: int, step: float) -> None:
+    if step >= block.lanes[lane].node:
+        block.lanes[lane].careful = _insert(block.careful[lane, : MAX_CAREFUL - 1], block.lanes[lane].careful, step)
 
 
 @inlined
-def _longest(d: Detail, lane: int) -> float:
+def _longest(block: Block, lane: int) -> float:
     longest = 0.0
-    for delay in d.delays[lane]:
+    for delay in block.delays[lane]:
         longest = max(longest, delay)
     return longest
 
 
 @kernel
-def _forget(system: System, d: Detail, lane: int) -> None:
+def _forget(system: System, block: Block, lane: int) -> None:
     """Drop the kinks and steps that are passed, and the pieces that no delay reaches or that there is no room for."""
-    state, passed, old = d.lanes[lane], 0, max(d.lanes[lane].pieces - MAX_KINKS, 0)
-    while passed < state.kinks and d.kinks[lane, passed] <= state.node:
+    state, passed, old = block.lanes[lane], 0, max(block.lanes[lane].pieces - MAX_KINKS, 0)
+    while passed < state.kinks and block.kinks[lane, passed] <= state.node:
         passed += 1
     state.kinks, state.careful = state.kinks - passed, state.careful - state.careful_done
-    copy(d.kinks[lane, passed:], d.kinks[lane], state.kinks)
-    copy(d.careful[lane, state.careful_done :], d.careful[lane], state.careful)
+    copy(block.kinks[lane, passed:], block.kinks[lane], state.kinks)
+    copy(block.careful[lane, state.careful_done :], block.careful[lane], state.careful)
     state.careful_done = 0
-    while old < state.pieces and d.pieces[lane, old, 1] < state.node - _longest(d, lane) - STRETCH:
+    while old < state.pieces and block.pieces[lane, old, 1] < state.node - _longest(block, lane) - STRETCH:
         old += 1
     state.pieces -= old
     for piece in range(state.pieces if old else 0):
-        copy(d.pieces[lane, old + piece], d.pieces[lane, piece], 2 + 4 * system.n_states)
+        copy(block.pieces[lane, old + piece], block.pieces[lane, piece], 2 + 4 * system.n_states)

@@ -6,7 +6,6 @@ Its steps then round to nothing, whatever their length, so it stays there even w
 from .._kernels.jit import call, kernel
 from .._kernels.system import System
 from .block import STRETCH, Block
-from .careful import SLOPE, STAGE, TAPS
 
 FROZEN = 1e-15  # the relative move in a stretch
 PROBE = 1e-6
@@ -14,25 +13,28 @@ ALONE = 1e-6  # all else moves the rate by less than this share of what the stat
 
 
 @kernel
-def repulsion(system: System, b: Block, lane: int, i: int, start: float) -> float:
+def repulsion(system: System, block: Block, lane: int, i: int, start: float) -> float:
     """The rate at which such a state ought to be leaving; negative if it is drawn closer, and zero for any other."""
-    value = b.trace[STRETCH, i, lane]
-    if system.counter[i] or value == start or not abs(value - b.trace[0, i, lane]) < FROZEN * abs(value):
+    value = block.trace[STRETCH, i, lane]
+    if system.counter[i] or value == start or not abs(value - block.trace[0, i, lane]) < FROZEN * abs(value):
         return 0.0
-    rate = _rate(system, b, lane, i, 1.0, 1.0)
-    own, others = _rate(system, b, lane, i, 1.0 - PROBE, 1.0) - rate, _rate(system, b, lane, i, 1.0, 1.0 - PROBE) - rate
+    rate = _rate(system, block, lane, i, 1.0, 1.0)
+    own, others = (
+        _rate(system, block, lane, i, 1.0 - PROBE, 1.0) - rate,
+        _rate(system, block, lane, i, 1.0, 1.0 - PROBE) - rate,
+    )
     return -own / (PROBE * value) if abs(others) + abs(rate) < ALONE * abs(own) else 0.0
 
 
 @kernel
-def _rate(system: System, b: Block, lane: int, i: int, own: float, others: float) -> float:
+def _rate(system: System, block: Block, lane: int, i: int, own: float, others: float) -> float:
     """Of state i, with it and with all else multiplied by these factors. Delayed values are taken as current ones."""
-    d, time = b.detail, b.detail.lanes[lane].node * b.detail.lanes[lane].h
-    y, taps, rates = d.scratch[STAGE], d.scratch[TAPS], d.scratch[SLOPE]
+    time = block.lanes[lane].node * block.lanes[lane].h
+    y, taps, rates = block.spare.stage, block.spare.taps, block.spare.slope
     for j in range(system.n_states):
-        y[j] = b.trace[STRETCH, j, lane] * others ** (1.0 + 0.37 * j)
+        y[j] = block.trace[STRETCH, j, lane] * others ** (1.0 + 0.37 * j)
     for tap in range(system.n_taps):
         taps[tap] = y[system.tap_state[tap]]
-    y[i] = b.trace[STRETCH, i, lane] * own
-    call(system.derivative, (time, time, y, taps, d.constants[lane], rates))
+    y[i] = block.trace[STRETCH, i, lane] * own
+    call(system.derivative, (time, time, y, taps, block.constants[lane], rates))
     return rates[i]

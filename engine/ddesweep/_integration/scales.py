@@ -17,55 +17,61 @@ RUN_IN_LIFETIMES, RUN_IN_DELAYS, RUN_IN_WAVES = 400.0, 3000.0, 1000.0
 SHORTEST_DEFAULT_RUN, LONGEST_DEFAULT_RUN = 2.0**16, 2.0**20  # first steps
 
 
-class Scales(Workspace):
+class Slopes(Workspace):
     arguments: Array
     jacobians: Array
     vectors: Array
 
 
-def scales(system: System) -> Scales:
+def new_slopes(system: System) -> Slopes:
     n, terms = system.n_states, system.n_lags + 1
-    return Scales(np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((3, n)))
+    return Slopes(np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((3, n)))
 
 
 @kernel
-def rates_at_start(system: System, c: Array, begin: Array, s: Scales) -> tuple[float, float]:
+def rates_at_start(system: System, c: Array, begin: Array, slopes: Slopes) -> tuple[float, float]:
     """The fastest rate, and the slowest at which a state turns over, at the start and after any switch."""
     fastest, slowest = 0.0, np.inf
-    for row in range(len(s.arguments)):
-        copy(begin, s.arguments[row], system.n_states)
+    for row in range(len(slopes.arguments)):
+        copy(begin, slopes.arguments[row], system.n_states)
     for switch in range(-1, system.n_switches):
         time = max(c[system.at_switches + switch], 0.0) * (1.0 + 1e-9) if switch >= 0 else 0.0
-        fastest = max(fastest, fastest_rate(system, c, time, s))
+        fastest = max(fastest, fastest_rate(system, c, time, slopes))
         for i in range(system.n_states):
-            if s.jacobians[0, i, i] > 0.0:
-                slowest = min(slowest, s.jacobians[0, i, i])
+            if slopes.jacobians[0, i, i] > 0.0:
+                slowest = min(slowest, slopes.jacobians[0, i, i])
     return fastest, slowest
 
 
 @kernel
-def slopes_at(system: System, c: Array, time: float, s: Scales) -> None:
-    """Leave in the first of `s.jacobians` the sizes of the slopes at `s.arguments`, summed over the delays."""
+def slopes_at(system: System, c: Array, time: float, slopes: Slopes) -> None:
+    """Leave in the first of `slopes.jacobians` the sizes of the slopes at `slopes.arguments`, summed over the delays."""
     clock, c[system.at_clock] = c[system.at_clock], time
-    fill(s.jacobians, 0.0)
-    call(system.linearise, (s.arguments, c, s.jacobians))
+    fill(slopes.jacobians, 0.0)
+    call(system.linearise, (slopes.arguments, c, slopes.jacobians))
     c[system.at_clock] = clock
     for i in range(system.n_states):
         for j in range(system.n_states):
             size = 0.0
-            for a in range(len(s.jacobians)):
-                size += abs(s.jacobians[a, i, j])
-            s.jacobians[0, i, j] = size if np.isfinite(size) else 0.0
+            for a in range(len(slopes.jacobians)):
+                size += abs(slopes.jacobians[a, i, j])
+            slopes.jacobians[0, i, j] = size if np.isfinite(size) else 0.0
 
 
 @kernel
-def fastest_rate(system: System, c: Array, time: float, s: Scales) -> float:
-    """The Perron root of |J| at `s.arguments`, which bounds every rate.
+def fastest_rate(system: System, c: Array, time: float, slopes: Slopes) -> float:
+    """The Perron root of |J| at `slopes.arguments`, which bounds every rate.
 
     Each state's growth under the power method is taken by itself, and late, so that units do not matter.
     """
-    n, total, vector, image, earlier = system.n_states, s.jacobians[0], s.vectors[0], s.vectors[1], s.vectors[2]
-    slopes_at(system, c, time, s)
+    n, total, vector, image, earlier = (
+        system.n_states,
+        slopes.jacobians[0],
+        slopes.vectors[0],
+        slopes.vectors[1],
+        slopes.vectors[2],
+    )
+    slopes_at(system, c, time, slopes)
     fill(vector, 1.0)
     growth, diagonal, largest = 1.0, 0.0, 0.0
     for iteration in range(2 * POWER_ITERATIONS):

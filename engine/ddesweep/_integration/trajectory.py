@@ -9,8 +9,8 @@ import numpy as np
 from .._kernels.jit import Array, entry
 from .._kernels.point import begin_size, prepare
 from .._kernels.system import System
-from . import block, breakdown, pinning, scales, stepping
-from .block import STRETCH, Block
+from . import breakdown, pinning, scales, stepping
+from .block import RING_MARGIN, STRETCH, Block, longest_ring, make_room, new_block, was_floored
 from .careful import state_at
 
 MAX_STEPS = 2**24
@@ -56,16 +56,17 @@ def integrate(
     c, begin = np.zeros(system.n_constants), np.zeros(begin_size(system))
     c[: len(parameters)] = parameters
     t_end = float(times[-1]) or 1.0
-    h, slots = _plan(system, c, begin, t_end, step or math.nan, scales.scales(system))
+    block = new_block(system)
+    h, slots = _plan(system, c, begin, t_end, step or math.nan, block.slopes)
 
     def run(parts: int) -> Trajectory | None:
-        needed = slots * parts + block.RING_MARGIN
-        if t_end / h * parts > MAX_STEPS or needed > block.longest_ring(system):
+        needed = slots * parts + RING_MARGIN
+        if t_end / h * parts > MAX_STEPS or needed > longest_ring(system):
             return None
         values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
-        b = block.with_ring(block.block(system), math.ceil(needed))
+        make_room(block, math.ceil(needed))
         allowed, rounding, overdue = np.zeros((3, system.n_states))
-        blow_up, undefined = _run(system, b, c, begin, h, parts, times, values, peaks, allowed, rounding, overdue)
+        blow_up, undefined = _run(system, block, c, begin, h, parts, times, values, peaks, allowed, rounding, overdue)
         counts, excess = (begin[: system.n_states] != 0) | (rounding == 0), c[system.at_starts : system.at_lags]
         return Trajectory(values, peaks, h / parts, blow_up, bool(overdue.max() > OVERDUE), counts, undefined, excess)
 
@@ -111,20 +112,22 @@ def _gap(coarse: Trajectory, fine: Trajectory) -> float:
 
 
 @entry
-def _plan(system: System, c: Array, begin: Array, t_end: float, step: float, s: scales.Scales) -> tuple[float, float]:
+def _plan(
+    system: System, c: Array, begin: Array, t_end: float, step: float, slopes: scales.Slopes
+) -> tuple[float, float]:
     """Prepare the point. Returns its first step, and the longest delay in such steps."""
     prepare(system, c, begin)
     if np.isnan(step):
-        h = scales.first_step(system, c, scales.rates_at_start(system, c, begin, s)[0], t_end)
+        h = scales.first_step(system, c, scales.rates_at_start(system, c, begin, slopes)[0], t_end)
     else:
         h = scales.fitted_step(system, c, step)
-    return h, stepping.slots_needed(system, c, h) - block.RING_MARGIN
+    return h, stepping.slots_needed(system, c, h) - RING_MARGIN
 
 
 @entry
 def _run(
     system: System,
-    b: Block,
+    block: Block,
     c: Array,
     begin: Array,
     first_step: float,
@@ -137,26 +140,26 @@ def _run(
     overdue: Array,
 ) -> tuple[float, bool]:
     """Fill the arrays from `values` on. Returns the time of a blow-up, or NaN, and whether a rate had no value."""
-    lane, h, done, doubted, undefined = b.detail.lanes[0], first_step / parts, 0, False, False
-    stepping.start(system, b, 0, c, begin, h, parts)
+    lane, h, done, doubted, undefined = block.lanes[0], first_step / parts, 0, False, False
+    stepping.start(system, block, 0, c, begin, h, parts)
     while done < len(times):
-        stepping.advance(system, b)
-        k, end = breakdown.first_rough_step(system, b, 0, peaks, allowed), np.nan
+        stepping.advance(system, block)
+        k, end = breakdown.first_rough_step(system, block, 0, peaks, allowed), np.nan
         if k < STRETCH and not doubted:
-            end, undefined = breakdown.blow_up(system, b, 0, k, peaks), breakdown.is_undefined(system, b, 0, k)
+            end, undefined = breakdown.blow_up(system, block, 0, k, peaks), breakdown.is_undefined(system, block, 0, k)
         doubted = k < STRETCH
         reached = lane.node if np.isnan(end) else lane.node - STRETCH + k
         while done < len(times) and times[done] / h <= reached:
-            state_at(system, b, 0, times[done] / h, values[done])
+            state_at(system, block, 0, times[done] / h, values[done])
             done += 1
         if done < len(times) and not np.isnan(end):
             return end * h, False
         for i in range(system.n_states):
-            if not (np.isfinite(b.trace[STRETCH, i, 0]) or system.counter[i]):
+            if not (np.isfinite(block.trace[STRETCH, i, 0]) or system.counter[i]):
                 return np.nan, undefined
-            if b.floored[i] & 1 and abs(b.trace[STRETCH, i, 0]) > stepping.RISEN and not system.counter[i]:
+            if was_floored(block, i, 0) and abs(block.trace[STRETCH, i, 0]) > stepping.RISEN and not system.counter[i]:
                 overdue[i] = np.inf
             if lane.node % (LOOK_EVERY * STRETCH) == 0 and overdue[i] <= OVERDUE:
-                overdue[i] += LOOK_EVERY * STRETCH * h * pinning.repulsion(system, b, 0, i, begin[i])
-    breakdown.mark_rounding(system, b.detail, c, first_step, peaks, rounding)
+                overdue[i] += LOOK_EVERY * STRETCH * h * pinning.repulsion(system, block, 0, i, begin[i])
+    breakdown.mark_rounding(system, block, c, first_step, peaks, rounding)
     return np.nan, True

@@ -27,7 +27,7 @@ from . import codegen
 from .jit import Array
 from .system import System
 
-_DYNAMICS = ("setup", "derivative", "step", "short_step", "steady", "incidence", "linearise", "flows", "gaps")
+_DYNAMICS = ("setup", "derivative", "steps", "short_steps", "steady", "incidence", "linearise", "flows", "gaps")
 _START = ("history", "begin", "history_gaps")
 
 _compiling = threading.Lock()
@@ -43,7 +43,6 @@ def compiled(form: Symbolic) -> System:
 def _compile(form: Symbolic) -> System:
     facts, rest = structure(form), steady(form)
     dynamics, start = codegen.dynamics(form), codegen.start(form)
-    stored = sorted({tap.state for tap in form.taps})
     fields: dict[str, Any] = {
         **_addresses(dynamics.source, _DYNAMICS),
         **_addresses(start.source, _START),
@@ -57,7 +56,7 @@ def _compile(form: Symbolic) -> System:
     return System(
         **fields,
         n_constants=dynamics.layout.size,
-        n_stored=len(stored),
+        n_stored=len(form.stored),
         n_breaks=start.breaks,
         n_history_gaps=start.gaps,
         n_constraints=len(rest.constraints),
@@ -65,8 +64,8 @@ def _compile(form: Symbolic) -> System:
         literals=np.array(start.literals, float),
         tap_state=_whole(tap.state for tap in form.taps),
         tap_lag=_whole(tap.lag for tap in form.taps),
-        tap_stored=_whole(stored.index(tap.state) for tap in form.taps),
-        stored=_whole(stored),
+        tap_stored=_whole(form.stored.index(tap.state) for tap in form.taps),
+        stored=_whole(form.stored),
         timed=any(TIME in rate.free_symbols for rate in form.rates),
         history_varies=any(TIME in expression.free_symbols for expression in form.history),
         epidemic=bool(form.infected),

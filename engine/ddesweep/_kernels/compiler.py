@@ -125,6 +125,8 @@ def _linked(module: Any, libraries: list[Any], linkage: Linkage) -> Any:
 class _ProgramLibrary(_Library):
     """Callees become private, so that LLVM can drop their unused arguments and Numba's codes for exceptions."""
 
+    unrolls = False
+
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:  # the vector code that asks for this may be inlined here
             if not function.is_declaration:
@@ -139,10 +141,15 @@ class _ProgramLibrary(_Library):
             module.get_function(name).linkage = Linkage.external
         # Most loops run over a handful of states, where vectorising or unrolling them costs both compile time and run time.
         tuning = create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+        tuning.loop_vectorization = tuning.slp_vectorization = False
+        tuning.loop_unrolling = self.unrolls
         builder = create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(module, builder)
         self._finalize_final_module()
+
+
+class _ModelLibrary(_ProgramLibrary):
+    unrolls = True  # the series of the elementary functions
 
 
 class PartCompiler(Compiler):
@@ -165,3 +172,7 @@ class PartCompiler(Compiler):
 
 class ProgramCompiler(PartCompiler):
     library = _ProgramLibrary
+
+
+class ModelCompiler(PartCompiler):
+    library = _ModelLibrary

@@ -13,7 +13,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from .._cache import KernelCache
-from .compiler import PartCompiler, ProgramCompiler
+from .compiler import ModelCompiler, PartCompiler, ProgramCompiler
 from .views import Viewed, ViewType
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
@@ -23,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without its runtime Numba cannot allocate, and so counts no references: callers own every workspace.
 # Fast-math stays off: it breaks tests for NaN, and Numba would apply it to the lanes too.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_NUMBERS = dict.fromkeys(("t", "side"), types.float64) | dict.fromkeys(("first", "last", "whole"), types.int64)
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
@@ -79,10 +80,11 @@ def inlined(function: F) -> F:
 
 
 def exported(function: Callable[..., None]) -> Any:
-    """Compile a C function. Arguments named `t` and `side` are floats, and the others pointers to floats."""
-    names = inspect.signature(function).parameters
-    arguments = tuple(types.float64 if name in ("t", "side") else types.CPointer(types.float64) for name in names)
-    compiled: Any = CFunc(function, (arguments, types.void), {}, dict(OPTIONS), ProgramCompiler)
+    """Compile a C function. Its arguments are pointers to floats, unless their names say otherwise."""
+    arguments = tuple(
+        _NUMBERS.get(name, types.CPointer(types.float64)) for name in inspect.signature(function).parameters
+    )
+    compiled: Any = CFunc(function, (arguments, types.void), {}, dict(OPTIONS), ModelCompiler)
     compiled._cache = KernelCache(function)
     compiled.compile()
     return compiled
@@ -90,7 +92,7 @@ def exported(function: Callable[..., None]) -> Any:
 
 @intrinsic
 def call(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Call the C function at `address` with a tuple of floats and of arrays, which it receives as pointers.
+    """Call the C function at `address` with a tuple of numbers and of arrays, which it receives as pointers.
 
     Calling by address is what lets all other compiled code be compiled once, for every model.
     """
@@ -102,12 +104,24 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
             if isinstance(kind, ViewType):
                 passed.append(builder.extract_value(value, 0))
             else:
-                passed.append(context.cast(builder, value, kind, types.float64))
+                passed.append(
+                    context.cast(builder, value, kind, types.float64 if kind in types.real_domain else types.int64)
+                )
         prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
         builder.call(builder.inttoptr(values[0], prototype.as_pointer()), passed)
         return context.get_dummy_value()
 
     return types.none(types.int64, arguments), generate
+
+
+@intrinsic
+def claim(typing_context: Any, counter: Any) -> Any:
+    """Add one to `counter[0]`, and return what it was. Of several threads, no two get the same number."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.atomic_rmw("add", builder.extract_value(values[0], 0), ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), generate
 
 
 @inlined

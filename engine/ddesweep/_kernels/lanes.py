@@ -5,6 +5,7 @@ as fast as the rest. Every lane gets the same instructions, so a point's result 
 Each function takes plain floats too. Truth values are 0.0 and 1.0, which LLVM turns back into masks.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -12,13 +13,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, imputils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .compiler import CACHE_LINE
 from .jit import Array
 from .shortcuts import intrinsic_of
-from .views import ViewType, parts
+from .views import ViewType
 
 LANES = 16
 Lanes: TypeAlias = Any
@@ -27,31 +28,32 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 
 
-class _LanesType(types.Type):
+class LanesType(types.Type):
     def __init__(self, width: int) -> None:
         self.vector = ir.VectorType(ir.DoubleType(), width)
         super().__init__(name=f"Lanes{width}")
 
 
-_lanes = _LanesType(LANES)
-
-
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, kind.vector)
 
 
-def lane_array(*shape: int) -> Array:
-    """Zeros of shape (*shape, LANES), with each row on a cache line of its own."""
-    size = int(np.prod(shape)) * LANES
-    memory = np.zeros(size + CACHE_LINE // 8)
-    skip = -memory.ctypes.data % CACHE_LINE // 8
-    return memory[skip : skip + size].reshape(*shape, LANES)
+def lane_array(*shape: int, dtype: Any = float) -> Array:
+    """Zeros of shape (*shape, LANES), with each row on cache lines of its own."""
+    return aligned_array(*shape, LANES, dtype=dtype)
+
+
+def aligned_array(*shape: int, dtype: Any = float) -> Array:
+    size, item = math.prod(shape), np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE // item, dtype)
+    skip = -memory.ctypes.data % CACHE_LINE // item
+    return memory[skip : skip + size].reshape(shape)
 
 
 def is_lanes(kind: Any) -> bool:
-    return isinstance(kind, _LanesType)
+    return isinstance(kind, LanesType)
 
 
 def _spread(builder: Any, value: Any, vector: Any) -> Any:
@@ -120,10 +122,10 @@ def _define_operators() -> None:
         generate = _lowering(build)
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
             type_callable(function)(lambda context: on_lanes)
-            for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+            for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
                 lower_builtin(function, *kinds)(generate)
     type_callable(operator.neg)(lambda context: lambda a: a if is_lanes(a) else None)
-    lower_builtin(operator.neg, _LanesType)(_lowering(lambda builder, a: builder.fneg(a)))
+    lower_builtin(operator.neg, LanesType)(_lowering(lambda builder, a: builder.fneg(a)))
 
 
 def _constant(like: Any, value: float) -> Any:
@@ -170,24 +172,24 @@ two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from 
 binary_exponent = _elementwise("binary_exponent", 1, _binary_exponent)  # lanes only: floor(log2(a)), a normal and > 0
 
 
-def _first_float(context: Any, builder: Any, kind: Any, memory: Any) -> Any:
+def first_element(builder: Any, kind: Any, memory: Any) -> Any:
     return builder.extract_value(memory, 0) if isinstance(kind, ViewType) else memory
 
 
-def _pointer(context: Any, builder: Any, kind: Any, memory: Any, row: Any, vector: Any) -> Any:
+def _pointer(builder: Any, kind: Any, memory: Any, row: Any, vector: Any) -> Any:
     builder.function.attributes.alignstack = CACHE_LINE  # or vectors that spill would straddle cache lines
-    start = builder.gep(_first_float(context, builder, kind, memory), [builder.mul(row, _INT64(vector.count))])
+    start = builder.gep(first_element(builder, kind, memory), [builder.mul(row, _INT64(vector.count))])
     return builder.bitcast(start, vector.as_pointer())
 
 
 def loader(width: int) -> Any:
     """`load(memory, row)`: a row of a contiguous array or pointer, seen as rows of `width` floats."""
-    kind = _LanesType(width)
+    kind = LanesType(width)
 
     @intrinsic
     def load(typing_context: Any, memory: Any, row: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.load(_pointer(context, builder, memory, values[0], values[1], kind.vector), align=8)
+            return builder.load(_pointer(builder, memory, values[0], values[1], kind.vector), align=8)
 
         return kind(memory, types.int64), generate
 
@@ -202,29 +204,10 @@ def store(typing_context: Any, memory: Any, row: Any, value: Any) -> Any:
     """The reverse of `load`, in rows as wide as the value."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _pointer(context, builder, memory, values[0], values[1], value.vector), align=8)
+        builder.store(values[2], _pointer(builder, memory, values[0], values[1], value.vector), align=8)
         return context.get_dummy_value()
 
     return (types.none(memory, types.int64, value), generate) if is_lanes(value) else None
-
-
-@intrinsic
-def load_behind(typing_context: Any, ring: Any, slot: Any, behind: Any, row: Any) -> Any:
-    """`ring[slot - behind[lane], row, lane]` for each lane, wrapping round. The ring's length is a power of two."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, length, rows, _ = parts(builder, values[0])
-        distances = _first_float(context, builder, behind, values[2])
-        start = builder.gep(data, [builder.mul(values[3], _INT64(LANES))])
-        vector = _lanes.vector(None)
-        for lane in range(LANES):  # plain loads: the processor's gather instruction measured twice as slow
-            index = builder.sub(values[1], builder.load(builder.gep(distances, [_INT64(lane)])))
-            index = builder.mul(builder.and_(index, builder.sub(length, _INT64(1))), builder.mul(rows, _INT64(LANES)))
-            element = builder.load(builder.gep(start, [builder.add(index, _INT64(lane))]))
-            vector = builder.insert_element(vector, element, _INT32(lane))
-        return vector
-
-    return _lanes(ring, types.int64, behind, types.int64), generate
 
 
 @intrinsic
@@ -232,14 +215,34 @@ def bits(typing_context: Any, test: Any) -> Any:
     """An integer whose bit `lane` is set where `test` is true."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(_is_true(builder, values[0]), ir.IntType(LANES)), _INT64)
+        return builder.zext(builder.bitcast(_is_true(builder, values[0]), ir.IntType(test.vector.count)), _INT64)
 
-    return types.int64(_lanes), generate
+    return types.int64(test), generate
+
+
+class _SetBits(types.SimpleIteratorType):
+    pass
+
+
+_set_bits = _SetBits("set_bits", types.int64)
+
+
+@register_model(_SetBits)
+class _SetBitsModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _INT64.as_pointer())
 
 
 @intrinsic
-def first_lane(typing_context: Any, mask: Any) -> Any:
-    """The lowest lane whose bit is set."""
-    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
-        values[0], cgutils.true_bit
-    )
+def lanes_in(typing_context: Any, mask: Any) -> Any:
+    """Go through the lanes whose bits are set now, from the lowest."""
+    return _set_bits(types.int64), lambda context, builder, _, values: cgutils.alloca_once_value(builder, values[0])
+
+
+@lower_builtin("iternext", _SetBits)
+@imputils.iternext_impl(imputils.RefType.UNTRACKED)
+def _next_lane(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
+    mask = builder.load(values[0])
+    result.set_valid(builder.icmp_signed("!=", mask, _INT64(0)))
+    result.yield_(builder.cttz(mask, cgutils.false_bit))
+    builder.store(builder.and_(mask, builder.sub(mask, _INT64(1))), values[0])

@@ -1,5 +1,11 @@
-"""The source of a model's right-hand side, and of one RK4 step of all lanes."""
+"""The source of a model's right-hand side, and of the classical RK4 steps `first` to `last` of a stretch in all lanes.
 
+In that source y and a are a node's states and slopes, s is a stage, and b, d, e and f are the slopes that follow.
+For each tap, p, q and r are three nodes in the ring with the slopes P, Q and R, from which Hermite's cubic gives the
+delayed value in mid-step (m) and at the step's end (z).
+"""
+
+import os
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
@@ -8,10 +14,12 @@ from numba.core.registry import cpu_target
 from .._model.symbolic import Symbolic
 from .lanes import LANES
 from .printer import Printer, define
+from .ring import EARLIER, END, MIDDLE, OWN, PLACES, WEIGHTS
 
-# The lanes are stepped in parts whose values fit the processor's registers. With few states, twice as many do.
-FEW_STATES = 2
-MIDDLE, END, OWN_WEIGHT, TAP_ROWS = 0, 1, 2, 3  # a tap's rows in `z`
+# The lanes are stepped in parts. One register of them leaves the processor waiting for each stage, so it takes two,
+# unless the states are so many that they keep it busy.
+FEW_STATES = int(os.environ.get("FEW", 8))
+ARGUMENTS = "first, last, whole, trace, ring, places, weights, c, clock"
 
 
 def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
@@ -26,17 +34,13 @@ def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, 
     ]
     reads = [*_indexed("y", range(n)), *_indexed("z", range(len(taps))), *_indexed("c", constants.values())]
     width = _register_width() * (2 if n <= FEW_STATES else 1)
-
-    def step(name: str, short_delays: bool) -> str:
-        lines = _step(form, rates, constants, LANES // width, short_delays)
-        return define("exported", name, "now, then, z, c, clock", lines)
-
+    writer = _Steps(form, rates, constants, LANES // width)
     return [
         define("inlined", "rates", ", ".join(["t", "side", *states, *taps, *constants]), body),
         define("exported", "derivative", "t, side, y, z, c, f", [_call(_indexed("f", range(n)), "t", reads)]),
-        f"load = loader({width})\n",
-        step("step", short_delays=False),
-        step("short_step", short_delays=True) if taps else "short_step = step\n",
+        f"load, fetch = loader({width}), fetcher({width})\n",
+        define("exported", "steps", ARGUMENTS, writer.lines(short=False)),
+        define("exported", "short_steps", ARGUMENTS, writer.lines(short=True)) if taps else "short_steps = steps\n",
     ]
 
 
@@ -53,40 +57,94 @@ def _call(targets: Iterable[str], time: str, arguments: Iterable[str]) -> str:
     return f"{', '.join(targets)}, = rates({', '.join([time, 'side', *arguments])})"
 
 
-def _step(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], parts: int, short: bool) -> list[str]:
-    """With `short`, a delayed value may be given relative to the stage's own state (see `_integration.stepping`).
+def _indented(lines: Iterable[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
-    Without it two stages share each delayed value, and the compiler works out what depends on that alone just once.
-    """
-    n = len(rates)
 
-    def at(row: int) -> str:
-        return f"{row * parts} + part"
+class _Steps:
+    def __init__(self, form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], parts: int) -> None:
+        self._form, self._rates, self._constants, self._parts = form, rates, constants, parts
 
-    def each(pattern: str) -> list[str]:
-        return [pattern.format(i=i, state=at(i), slope=at(n + i)) for i in range(n)]
+    def lines(self, short: bool) -> list[str]:
+        """With `short`, a delayed value may be given relative to the stage's own state (see `_integration.stepping`).
 
-    def stage(slope: str, time: str, state: str, row: int) -> list[str]:
-        delayed = [
-            f"load(z, {at(TAP_ROWS * q + row)})"
-            + (f" + load(z, {at(TAP_ROWS * q + OWN_WEIGHT)}) * s{tap.state}" if short else "")
-            for q, tap in enumerate(form.taps)
+        Without it two stages share each delayed value, and what depends on that alone is worked out just once.
+        """
+        n, stride = len(self._rates), 2 * len(self._rates) * self._parts
+        step = [
+            f"now, then, place = k * {stride} + part, (k + 1) * {stride} + part, k * {self._parts} + part",
+            *self._delayed_values(),
+            "",
+            f"h = {self._row('clock', 0)}",
+            f"t = ({self._row('clock', 1)} + k) * h",
+            "half, sixth = 0.5 * h, h * (1.0 / 6.0)",
+            "side = t + half",
+            *(f"{name} = {self._row('c', slot)}" for name, slot in self._constants.items()),
+            *(f"y{i}, a{i} = {self._row('trace', i, 'now')}, {self._row('trace', n + i, 'now')}" for i in range(n)),
+            *self._stage("b", "side", "y{i} + half * a{i}", "m", short),
+            *self._stage("d", "side", "y{i} + half * b{i}", "m", short),
+            *self._stage("e", "t + h", "y{i} + h * d{i}", "z", short),
+            *self._stage("f", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i})) + sixth * e{i}", "z", short),
+            "",
+            *self._new_node(),
         ]
-        return ["", *each("s{i} = " + state), _call(each(slope), time, [*each("s{i}"), *delayed, *constants])]
+        part = [
+            f"if not bits(less(0.0, {self._row('clock', 0)})):",
+            "    continue",
+            f"place = first * {self._parts} + part",
+            *self._fetches("p", 0),
+            *self._fetches("q", 1),
+            "for k in range(first, last):",
+            *_indented(step),
+        ]
+        return [f"for part in range({self._parts}):", *_indented(part)]
 
-    lines = [
-        f"h = load(clock, {at(0)})",
-        f"t = load(clock, {at(1)}) * h",
-        "half, sixth = 0.5 * h, h * (1.0 / 6.0)",
-        "side = t + half",
-        *(f"{name} = load(c, {at(slot)})" for name, slot in constants.items()),
-        *each("y{i}, a{i} = load(now, {state}), load(now, {slope})"),
-        *stage("b{i}", "side", "y{i} + half * a{i}", MIDDLE),
-        *stage("d{i}", "side", "y{i} + half * b{i}", MIDDLE),
-        *stage("e{i}", "t + h", "y{i} + h * d{i}", END),
-        *stage("f{i}", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i})) + sixth * e{i}", END),
-        *each("store(then, {state}, s{i})"),
-        # A rate that is a plain number has to be widened.
-        *(f"store(then, {at(n + i)}, f{i}{'' if rate.free_symbols else ' + 0.0 * h'})" for i, rate in enumerate(rates)),
-    ]
-    return [f"for part in range({parts}):", *(f"    {line}" for line in lines)]
+    def _row(self, array: str, row: int, base: str = "part") -> str:
+        return f"load({array}, {base} + {row * self._parts})"
+
+    def _in_ring(self, lag: int, row: int, state: int) -> str:
+        column = 2 * self._form.stored.index(state)
+        return f"ring, places, place + {(lag * PLACES + row) * self._parts}, {column}"
+
+    def _fetches(self, node: str, row: int) -> list[str]:
+        return [
+            f"{node}_{j}, {node.upper()}_{j} = fetch({self._in_ring(tap.lag, row, tap.state)})"
+            for j, tap in enumerate(self._form.taps)
+        ]
+
+    def _weighted(self, j: int, row: int, nodes: str, total: str = "") -> str:
+        """The fused operations are spelt out, so that terms with a weight of zero can be left out and change no bit."""
+        for k, node in enumerate(nodes):
+            weight = self._row("weights", self._form.taps[j].lag * WEIGHTS + row + k)
+            total = f"fused({weight}, {node}_{j}, {total})" if total else f"{weight} * {node}_{j}"
+        return total
+
+    def _delayed_values(self) -> list[str]:
+        taps = range(len(self._form.taps))
+        return [
+            *self._fetches("r", EARLIER),
+            *(f"m_{j}, z_{j} = {self._weighted(j, MIDDLE + 2, 'qQrR')}, r_{j}" for j in taps),
+            *(["if not whole:"] if taps else []),
+            *(f"    m_{j} = {self._weighted(j, MIDDLE, 'pP', f'm_{j}')}" for j in taps),
+            *(f"    z_{j} = {self._weighted(j, END, 'qQrR')}" for j in taps),
+            *(f"p_{j}, P_{j}, q_{j}, Q_{j} = q_{j}, Q_{j}, r_{j}, R_{j}" for j in taps),
+        ]
+
+    def _stage(self, slope: str, time: str, state: str, delayed: str, short: bool) -> list[str]:
+        n = len(self._rates)
+        taps = [
+            f"{delayed}_{j}" + (f" + {self._row('weights', tap.lag * WEIGHTS + OWN)} * s{tap.state}" if short else "")
+            for j, tap in enumerate(self._form.taps)
+        ]
+        arguments = [*(f"s{i}" for i in range(n)), *taps, *self._constants]
+        stage = [f"s{i} = {state.format(i=i)}" for i in range(n)]
+        return ["", *stage, _call((f"{slope}{i}" for i in range(n)), time, arguments)]
+
+    def _new_node(self) -> list[str]:
+        n, written = len(self._rates), len(self._form.lags)
+        return [
+            *(f"f{i} += 0.0 * h" for i, rate in enumerate(self._rates) if not rate.free_symbols),  # widens a number
+            *(f"store(trace, then + {i * self._parts}, s{i})" for i in range(n)),
+            *(f"store(trace, then + {(n + i) * self._parts}, f{i})" for i in range(n)),
+            *(f"put({self._in_ring(written, EARLIER, i)}, s{i}, f{i})" for i in self._form.stored),
+        ]

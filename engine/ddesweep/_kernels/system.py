@@ -8,8 +8,8 @@ class System(Workspace, constant=True):
     # Addresses, or 0 for a kernel that the model has no use for. `codegen` says what each does.
     setup: int
     derivative: int
-    step: int
-    short_step: int
+    steps: int
+    short_steps: int
     steady: int
     incidence: int
     linearise: int

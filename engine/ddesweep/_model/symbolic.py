@@ -44,6 +44,11 @@ class Symbolic:
         """For the same symbols: a position in `lags`, or -1."""
         return dict.fromkeys(self.states, -1) | {tap.symbol: tap.lag for tap in self.taps}
 
+    @functools.cached_property
+    def stored(self) -> list[int]:
+        """The states that are delayed."""
+        return sorted({tap.state for tap in self.taps})
+
     def at_rest(self, expression: sp.Expr) -> sp.Expr:
         """The expression on a constant solution, where a delayed state is the state."""
         return expression.xreplace({tap.symbol: self.states[tap.state] for tap in self.taps})

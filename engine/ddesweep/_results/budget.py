@@ -11,6 +11,7 @@ import psutil
 from .._errors import InputError
 from .._sweep import worker
 from .._sweep.plan import Plan
+from .._sweep.pool import Pool
 from .._sweep.tiles import Chunk
 from . import schema
 
@@ -46,12 +47,12 @@ def check_memory(plan: Plan) -> None:
 
 def core_seconds(plan: Plan) -> tuple[float, int]:
     """The time on one core, without compiling, and the number of random points that it is scaled up from."""
-    job, cancel = worker.job(plan) | {"along": None}, np.zeros(1, np.uint8)
+    job, cancel = worker.job(plan), np.zeros(1, np.uint8)
+    job["along"] = None
     for count in (1, *TRIAL_SIZES):  # the first call compiles
         began = time.perf_counter()
-        worker.compute(
-            job, Chunk(plan.random_points(count), count if plan.sizes else 1, np.zeros((0, 2), np.int64)), cancel
-        )
+        chunk = Chunk(plan.random_points(count), count if plan.sizes else 1, np.zeros((0, 2), np.int64))
+        Pool(job, iter([(count, chunk)]), lambda key, fields: None, cancel).work()
         spent = time.perf_counter() - began
         if count > 1 and (spent > TRIAL_SECONDS / 4 or count >= plan.points):
             break

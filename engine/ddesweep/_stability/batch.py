@@ -52,7 +52,7 @@ def place(system: System, parameters: Array, axis: Axis, targets: Array, with_R0
     constants = np.zeros((len(parameters), system.n_constants))
     constants[:, : system.n_parameters] = parameters
     points = Points(constants, np.zeros(len(parameters), bool), np.full(len(parameters), np.nan))
-    _place(system, constants, axis, targets, with_R0, reproduction.work(system), points.feasible, points.R0)
+    _place(system, constants, axis, targets, with_R0, reproduction.new_work(system), points.feasible, points.R0)
     return points
 
 
@@ -63,14 +63,14 @@ def _place(
     axis: Axis,
     targets: Array,
     with_R0: bool,
-    w: reproduction.Work,
+    work: reproduction.Work,
     feasible: Array,
     R0: Array,
 ) -> None:
     for point in range(len(constants)):
-        feasible[point] = boundaries.place(system, constants[point], axis, targets[point], w)
+        feasible[point] = boundaries.place(system, constants[point], axis, targets[point], work)
         if feasible[point] and with_R0:
-            R0[point] = reproduction.reproduction_number(system, constants[point], w)
+            R0[point] = reproduction.reproduction_number(system, constants[point], work)
 
 
 def equilibria(system: System, points: Points, cancel: Array, hints: Array | None = None) -> Equilibria:
@@ -79,7 +79,9 @@ def equilibria(system: System, points: Points, cancel: Array, hints: Array | Non
     counts, tables = np.zeros(count, np.int64), branches.tables(system, count)
     hints = np.full((count, system.n_states), np.nan) if hints is None else hints
     if not system.forced:
-        _analyse(system, points.constants, points.feasible, hints, branches.analysis(system), counts, tables, cancel)
+        _analyse(
+            system, points.constants, points.feasible, hints, branches.new_analysis(system), counts, tables, cancel
+        )
     tables = tables[:, : max(counts.max(initial=0), 1 + system.epidemic)].copy()
     tables[np.arange(tables.shape[1]) >= counts[:, None]] = np.nan
     for point, branch in np.argwhere(tables[:, :, STATUS] == UNRESOLVED):
@@ -94,16 +96,16 @@ def _analyse(
     constants: Array,
     feasible: Array,
     hints: Array,
-    a: branches.Analysis,
+    analysis: branches.Analysis,
     counts: Array,
     tables: Array,
     cancel: Array,
 ) -> None:
     for point in range(len(constants)):
         if feasible[point] and not cancel[0]:
-            prepare(system, constants[point], a.search.work.begin)
-            copy(hints[point], a.search.hints[0], system.n_states)
-            counts[point] = branches.analyse(system, constants[point], tables[point], a)
+            prepare(system, constants[point], analysis.search.work.begin)
+            copy(hints[point], analysis.search.hints[0], system.n_states)
+            counts[point] = branches.analyse(system, constants[point], tables[point], analysis)
 
 
 def leading_roots(system: System, constants: Array, state: Array) -> Array | None:
@@ -164,7 +166,7 @@ def boundaries_between(
     pairs = np.ascontiguousarray(pairs, np.int64)
     room = boundaries.MAX_SWITCHES * MAX_BRANCHES
     out, done, parts = np.zeros((4 * room, HEAD + system.n_states + system.n_constants)), 0, []
-    work = (boundaries.bracket(system), branches.analysis(system), np.zeros(system.n_constants))
+    work = (boundaries.new_bracket(system), branches.new_analysis(system), np.zeros(system.n_constants))
     while done < len(pairs) and not system.forced:
         inputs = (points.constants, points.feasible, targets, found.counts, found.tables, pairs)
         done, count = _locate(system, axis, *inputs, done, *work, out, room, cancel)
@@ -190,8 +192,8 @@ def _locate(
     tables: Array,
     pairs: Array,
     first: int,
-    b: boundaries.Bracket,
-    a: branches.Analysis,
+    bracket: boundaries.Bracket,
+    analysis: branches.Analysis,
     c: Array,
     out: Array,
     room: int,
@@ -207,9 +209,11 @@ def _locate(
             continue
         for end, point in ((LEFT, low), (END, high)):
             value = targets[point] if axis.along == boundaries.ALONG_R0 else constants[point, axis.along]
-            boundaries.set_end(b, end, value, counts[point], tables[point])
+            boundaries.set_end(bracket, end, value, counts[point], tables[point])
         copy(constants[low], c, system.n_constants)
-        for _ in range(boundaries.locate(system, c, axis, targets[low], b, a, out[written : written + room])):
+        for _ in range(
+            boundaries.locate(system, c, axis, targets[low], bracket, analysis, out[written : written + room])
+        ):
             out[written, BRACKET] = pair
             written += 1
     return len(pairs), written

@@ -45,16 +45,16 @@ def members(reaches: Array, first: int, states: Array) -> int:
 
 
 @kernel
-def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, p: Part) -> tuple[int, float]:
+def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, part: Part) -> tuple[int, float]:
     """Copy the part's matrices, balanced and divided by their rate, with the delays multiplied by it.
 
     Returns the number of matrices, of which the first is undelayed, and the rate.
     """
-    part, part_lags, p.n_fixed[0] = p.matrices, p.lags, 0
-    fill(part[0], 0.0)
+    matrices, part_lags, part.n_fixed[0] = part.matrices, part.lags, 0
+    fill(matrices[0], 0.0)
     for i in range(n):
-        p.fixed[i] = fixed[states[i]]
-        p.n_fixed[0] += p.fixed[i]
+        part.fixed[i] = fixed[states[i]]
+        part.n_fixed[0] += part.fixed[i]
     part_lags[0], terms = 0.0, 1
     for a in range(len(jacobians)):
         delayed = a > 0 and lags[a - 1] > 0.0
@@ -64,32 +64,32 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
                 entry = jacobians[a, states[i], states[j]]
                 used |= entry != 0.0
                 if delayed:
-                    part[terms, i, j] = entry
-                elif a == 0 or not p.fixed[i]:
-                    part[0, i, j] += entry
+                    matrices[terms, i, j] = entry
+                elif a == 0 or not part.fixed[i]:
+                    matrices[0, i, j] += entry
         if delayed and used:
             part_lags[terms] = lags[a - 1]
             terms += 1
     if n > 1:
-        balance(part, part_lags, terms, n, 0.0)
-    for i in range(n if p.n_fixed[0] else 0):  # weights are no rates: that of the dependent state is 1
-        unit = -part[0, i, i] if p.fixed[i] else 1.0
+        balance(matrices, part_lags, terms, n, 0.0)
+    for i in range(n if part.n_fixed[0] else 0):  # weights are no rates: that of the dependent state is 1
+        unit = -matrices[0, i, i] if part.fixed[i] else 1.0
         for j in range(n):
-            part[0, i, j] /= unit
-    rate = constrained.reach(p, n, terms, 0.0) if p.n_fixed[0] else 0.0
-    for a in range(0 if p.n_fixed[0] else terms):
-        rate += frobenius(part[a], n)
+            matrices[0, i, j] /= unit
+    rate = constrained.reach(part, n, terms, 0.0) if part.n_fixed[0] else 0.0
+    for a in range(0 if part.n_fixed[0] else terms):
+        rate += frobenius(matrices[a], n)
     if rate > 0.0:
         for a in range(terms):
             part_lags[a] *= rate
             for i in range(n):
                 for j in range(n):
-                    part[a, i, j] /= 1.0 if a == 0 and p.fixed[i] else rate
+                    matrices[a, i, j] /= 1.0 if a == 0 and part.fixed[i] else rate
     return terms, rate
 
 
 @kernel
-def balance(part: Array, lags: Array, terms: int, n: int, line: float) -> None:
+def balance(matrices: Array, lags: Array, terms: int, n: int, line: float) -> None:
     """Rescale the states until each acts on the others as strongly as they act on it (Osborne's iteration).
 
     A delayed term counts with its weight on `line`, a vertical line of the complex plane.
@@ -102,8 +102,8 @@ def balance(part: Array, lags: Array, terms: int, n: int, line: float) -> None:
                 weight = np.exp(-line * lags[a]) if line != 0.0 else 1.0
                 for j in range(n):
                     if j != i:
-                        incoming += weight * abs(part[a, i, j])
-                        outgoing += weight * abs(part[a, j, i])
+                        incoming += weight * abs(matrices[a, i, j])
+                        outgoing += weight * abs(matrices[a, j, i])
             if incoming == 0.0 or outgoing == 0.0:
                 continue
             scale = np.sqrt(incoming / outgoing)
@@ -111,8 +111,8 @@ def balance(part: Array, lags: Array, terms: int, n: int, line: float) -> None:
             for a in range(terms):
                 for j in range(n):
                     if j != i:
-                        part[a, i, j] /= scale
-                        part[a, j, i] *= scale
+                        matrices[a, i, j] /= scale
+                        matrices[a, j, i] *= scale
         if settled:
             return
 

@@ -22,8 +22,8 @@ class Analysis(Workspace):
     spectrum: roots.Spectrum
 
 
-def analysis(system: System) -> Analysis:
-    return Analysis(equilibria.search(system), roots.spectrum(system.n_states, system.n_lags))
+def new_analysis(system: System) -> Analysis:
+    return Analysis(equilibria.new_search(system), roots.new_spectrum(system.n_states, system.n_lags))
 
 
 def tables(system: System, count: int) -> Array:
@@ -56,9 +56,9 @@ def _precedes(system: System, a: Array, b: Array) -> bool:
 
 
 @kernel
-def analyse(system: System, c: Array, table: Array, a: Analysis) -> int:
+def analyse(system: System, c: Array, table: Array, analysis: Analysis) -> int:
     """Fill the table for a prepared point. Returns the number of branches."""
-    found = equilibria.find(system, c, table, a.search)
+    found = equilibria.find(system, c, table, analysis.search)
     lags, count, singular = c[system.at_lags : system.at_switches], 0, 0
     for branch in range(min(found, MAX_BRANCHES)):
         row = table[branch]
@@ -69,8 +69,8 @@ def analyse(system: System, c: Array, table: Array, a: Analysis) -> int:
         is_second = system.epidemic and branch > 0 and infected_total(system, row) == 0.0
         if is_second and table[0, STATUS] == roots.SINGULAR:
             continue  # where the disease-free states form a line, branch 0 stands for all
-        roots.linearise(system, c, row, a.spectrum)
-        root, row[UNSTABLE], status, _ = roots.rightmost(lags, a.spectrum)
+        roots.linearise(system, c, row, analysis.spectrum)
+        root, row[UNSTABLE], status, _ = roots.rightmost(lags, analysis.spectrum)
         row[STATUS] = max(status, roots.SINGULAR if row[equilibria.DOUBLE] else roots.CERTAIN)
         row[REAL], row[IMAG] = root.real, root.imag
         singular += row[STATUS] == roots.SINGULAR

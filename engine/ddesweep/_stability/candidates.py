@@ -22,40 +22,40 @@ def same(a: Array, b: Array, n: int) -> bool:
 
 
 @kernel
-def _indistinct(system: System, c: Array, a: Array, b: Array, w: reproduction.Work) -> bool:
+def _indistinct(system: System, c: Array, a: Array, b: Array, work: reproduction.Work) -> bool:
     """Whether the equations are too nearly linear between two solutions for them to be two.
 
     Near a bifurcation rounding scatters the copies of one equilibrium far wider than SAME. Between true neighbours
     the Jacobian changes by its own size, however close they are. Distant ones may have like slopes, as on either
     side of a sigmoid, but then that slope is far from leading from one to the other.
     """
-    n, s = system.n_states, w.solver
-    evaluate(system.steady, c, a, s.f, w.inflow_jacobian)
+    n, solver = system.n_states, work.solver
+    evaluate(system.steady, c, a, solver.f, work.inflow_jacobian)
     for i in range(n):
         change = terms = 0.0
         for j in range(n):
-            change += w.inflow_jacobian[i, j] * (b[j] - a[j])
-            terms += abs(w.inflow_jacobian[i, j]) * max(abs(a[j]), abs(b[j]), s.typical[j])
+            change += work.inflow_jacobian[i, j] * (b[j] - a[j])
+            terms += abs(work.inflow_jacobian[i, j]) * max(abs(a[j]), abs(b[j]), solver.typical[j])
         if abs(change) > SCATTER * terms:
             return False
-    copy(w.inflow_jacobian.flat, s.lu.flat, n * n)
-    if not factor(s):
+    copy(work.inflow_jacobian.flat, solver.lu.flat, n * n)
+    if not factor(solver):
         return False
     for probe in range(2):
         share = levels.GOLDEN if probe else 1.0
         for i in range(n):
-            s.trial[i] = a[i] + share * (b[i] - a[i])
-        evaluate(system.steady, c, s.trial, s.f, s.jacobian)
+            solver.trial[i] = a[i] + share * (b[i] - a[i])
+        evaluate(system.steady, c, solver.trial, solver.f, solver.jacobian)
         for i in range(n):
-            s.step[i] = 0.0
+            solver.step[i] = 0.0
             for j in range(n):
-                s.step[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * (b[j] - a[j])
-        solve(s, s.step)
+                solver.step[i] += (solver.jacobian[i, j] - work.inflow_jacobian[i, j]) * (b[j] - a[j])
+        solve(solver, solver.step)
         bend = apart = 0.0
         for i in range(n):
             size = max(abs(a[i]), abs(b[i]))
             if size > 0.0:
-                bend += abs(s.step[i]) / size
+                bend += abs(solver.step[i]) / size
                 apart += abs(b[i] - a[i]) / size
         if not bend < NEARLY_LINEAR * apart:
             return False
@@ -63,77 +63,77 @@ def _indistinct(system: System, c: Array, a: Array, b: Array, w: reproduction.Wo
 
 
 @kernel
-def admit(system: System, c: Array, found: Array, count: int, w: reproduction.Work) -> int:
-    """Run Newton's method from `w.x`, and add what it finds if that is new. Returns the new count."""
+def admit(system: System, c: Array, found: Array, count: int, work: reproduction.Work) -> int:
+    """Run Newton's method from `work.x`, and add what it finds if that is new. Returns the new count."""
     n = system.n_states
-    if count > MAX_BRANCHES or not newton(system, c, w.x, w.solver):
+    if count > MAX_BRANCHES or not newton(system, c, work.x, work.solver):
         return count
-    if system.epidemic and not reproduction.is_population(system, w.x):
+    if system.epidemic and not reproduction.is_population(system, work.x):
         return count
     for i in range(n):  # far out, an equation can vanish by underflow alone
         slope = 0.0
         for j in range(n):
-            slope += abs(w.solver.jacobian[i, j])
-        if slope == 0.0 and abs(w.x[i]) > 10.0 * w.solver.typical[i]:
+            slope += abs(work.solver.jacobian[i, j])
+        if slope == 0.0 and abs(work.x[i]) > 10.0 * work.solver.typical[i]:
             return count
     for other in range(count):
-        if same(w.x, found[other], n):
+        if same(work.x, found[other], n):
             return count
     for other in range(count):
-        if _indistinct(system, c, w.x, found[other], w):
+        if _indistinct(system, c, work.x, found[other], work):
             return count
-    if not (_is_determined(system, c, w.x, w) and _is_smooth_around(system, c, w.x, w)):
+    if not (_is_determined(system, c, work.x, work) and _is_smooth_around(system, c, work.x, work)):
         return count
-    copy(w.x, found[count], n)
+    copy(work.x, found[count], n)
     return count + 1
 
 
 @kernel
-def _is_determined(system: System, c: Array, x: Array, w: reproduction.Work) -> bool:
+def _is_determined(system: System, c: Array, x: Array, work: reproduction.Work) -> bool:
     """Each state that acts at all must do so in an equation that is solved well enough to notice it.
 
     Beside a huge slope in one state every residual looks like rounding, wherever the other states are.
     """
-    n, s = system.n_states, w.solver
-    evaluate(system.steady, c, x, s.f, s.jacobian)
+    n, solver = system.n_states, work.solver
+    evaluate(system.steady, c, x, solver.f, solver.jacobian)
     for j in range(n):
         acts, noticed = False, False
         for i in range(n):
-            effect = abs(s.jacobian[i, j]) * max(abs(x[j]), s.typical[j])
-            acts, noticed = acts or effect > 0.0, noticed or abs(s.f[i]) < NOTICED * effect
+            effect = abs(solver.jacobian[i, j]) * max(abs(x[j]), solver.typical[j])
+            acts, noticed = acts or effect > 0.0, noticed or abs(solver.f[i]) < NOTICED * effect
         if acts and not noticed:
             return False
     return True
 
 
 @kernel
-def _is_smooth_around(system: System, c: Array, x: Array, w: reproduction.Work) -> bool:
+def _is_smooth_around(system: System, c: Array, x: Array, work: reproduction.Work) -> bool:
     """A residual is judged against the slopes, which lets in two impostors.
 
     One is a pole, whose slope is gone a hair away. The other is far out, where sin(x) has a zero within rounding of
     every x, and its slope jumps about between neighbours.
     """
-    n, s = system.n_states, w.solver
+    n, solver = system.n_states, work.solver
     for i in range(n):
-        s.trial[i] = x[i] * (1.0 + SAME * (1.0 + 0.37 * i))
-    evaluate(system.steady, c, s.trial, s.step, s.lu)
-    evaluate(system.steady, c, x, s.f, s.jacobian)
+        solver.trial[i] = x[i] * (1.0 + SAME * (1.0 + 0.37 * i))
+    evaluate(system.steady, c, solver.trial, solver.step, solver.lu)
+    evaluate(system.steady, c, x, solver.f, solver.jacobian)
     for i in range(n):
         here = beside = 0.0
         for j in range(n):
-            here, beside = here + abs(s.jacobian[i, j] * x[j]), beside + abs(s.lu[i, j] * x[j])
-        if beside < ERRATIC * here and abs(s.step[i]) < abs(s.f[i]):
+            here, beside = here + abs(solver.jacobian[i, j] * x[j]), beside + abs(solver.lu[i, j] * x[j])
+        if beside < ERRATIC * here and abs(solver.step[i]) < abs(solver.f[i]):
             return False
     for i in range(n):
         for share in NEIGHBOURS:
-            if abs(x[i]) <= FAR * s.typical[i]:
+            if abs(x[i]) <= FAR * solver.typical[i]:
                 break
-            copy(x, s.trial, n)
+            copy(x, solver.trial, n)
             bend = size = 0.0
             for side in range(-1, 2):
-                s.trial[i] = x[i] * (1.0 + side * share)
-                evaluate(system.steady, c, s.trial, s.f, s.jacobian)
-                bend, size = bend + s.jacobian[i, i] * (1.0 if side else -2.0), size + abs(s.jacobian[i, i])
+                solver.trial[i] = x[i] * (1.0 + side * share)
+                evaluate(system.steady, c, solver.trial, solver.f, solver.jacobian)
+                bend, size = bend + solver.jacobian[i, i] * (1.0 if side else -2.0), size + abs(solver.jacobian[i, i])
             if abs(bend) > ERRATIC * size:
                 return False
     return True

@@ -23,38 +23,38 @@ def _argument(z: complex) -> float:
 
 
 @kernel
-def _evaluate(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
+def _evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
     """`_invert`, and for a positive `bound` also `_safe_stride`. The commonest sizes get their loops unrolled."""
-    if p.n_fixed[0]:
-        return constrained.evaluate(p, n, terms, z, bound)
+    if part.n_fixed[0]:
+        return constrained.evaluate(part, n, terms, z, bound)
     if n == 2:
-        return _evaluate_at_size(p, 2, terms, z, bound)
+        return _evaluate_at_size(part, 2, terms, z, bound)
     if n == 3:
-        return _evaluate_at_size(p, 3, terms, z, bound)
-    return _evaluate_at_size(p, n, terms, z, bound)
+        return _evaluate_at_size(part, 3, terms, z, bound)
+    return _evaluate_at_size(part, n, terms, z, bound)
 
 
 @inlined
-def _evaluate_at_size(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
-    determinant, slope = _invert(p, n, terms, z)
-    return determinant, slope, _safe_stride(p, n, terms, bound) if bound > 0.0 else 0.0
+def _evaluate_at_size(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
+    determinant, slope = _invert(part, n, terms, z)
+    return determinant, slope, _safe_stride(part, n, terms, bound) if bound > 0.0 else 0.0
 
 
 @inlined
-def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
+def _invert(part: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
     """Invert M(z). Returns det M up to a positive factor, and (det M)'/det M."""
-    m, a = p.inverse, p.matrices
+    m, a = part.inverse, part.matrices
     for i in range(n):
         for j in range(n):
             m[i, j] = -a[0, i, j]
         m[i, i] += z
     for term in range(1, terms):
-        angle, size = -z.imag * p.lags[term], np.exp(-z.real * p.lags[term])
-        factor = p.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
+        angle, size = -z.imag * part.lags[term], np.exp(-z.real * part.lags[term])
+        factor = part.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
         for i in range(n):
             for j in range(n):
                 m[i, j] -= times(factor, a[term, i, j])
-    determinant = invert_in_place(p, n)
+    determinant = invert_in_place(part, n)
     if norm2(determinant) == 0.0:
         return 0.0j, 0.0j
     slope = 0.0j
@@ -65,14 +65,14 @@ def _invert(p: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
         for i in range(n):
             for j in range(n):
                 trace += times(m[i, j], a[term, j, i])
-        slope += times(p.factors[term], p.lags[term]) * trace
+        slope += times(part.factors[term], part.lags[term]) * trace
     return determinant, slope
 
 
 @inlined
-def _safe_stride(p: Part, n: int, terms: int, bound: float) -> float:
+def _safe_stride(part: Part, n: int, terms: int, bound: float) -> float:
     """How far z can move upwards while E = M(z)^-1 M(z') - I keeps a Frobenius norm below `bound`."""
-    m, plain = p.inverse, 0.0
+    m, plain = part.inverse, 0.0
     for i in range(n):
         for j in range(n):
             plain += norm2(m[i, j])
@@ -84,32 +84,32 @@ def _safe_stride(p: Part, n: int, terms: int, bound: float) -> float:
             for i in range(n):
                 entry = 0.0j
                 for k in range(n):
-                    entry += times(m[i, k], p.matrices[term, k, j])
+                    entry += times(m[i, k], part.matrices[term, k, j])
                 total += norm2(entry)
-        size = np.sqrt(total * norm2(p.factors[term]))
-        turning += size * p.lags[term]  # a factor moves no faster than this,
+        size = np.sqrt(total * norm2(part.factors[term]))
+        turning += size * part.lags[term]  # a factor moves no faster than this,
         swing += 2.0 * size  # and no further than this
     return max(bound / (plain + turning), (bound - swing) / plain)
 
 
 @kernel
-def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, float]:
+def count_right_of(part: Part, n: int, terms: int, line: float) -> tuple[int, int, float]:
     """Count the roots with a real part above `line`, by the argument principle.
 
     With |E| below `bound`, the argument of det(I + E) stays within pi, so no turn can be missed between nodes.
-    Where the line passes closest to roots, Newton's guesses for them go to `p.guesses`.
+    Where the line passes closest to roots, Newton's guesses for them go to `part.guesses`.
     Returns the count (-1 if a root lies on the line), the number of guesses, and how near a root is at Im z = 0.
     """
     bound = min(0.95, 1.9 / np.sqrt(n))
-    reach, degree = constrained.reach(p, n, terms, line) / bound if p.n_fixed[0] else 0.0, n - p.n_fixed[0]
-    for term in range(0 if p.n_fixed[0] else terms):
-        reach += frobenius(p.matrices[term], n) * np.exp(-line * p.lags[term]) / bound
+    reach, degree = constrained.reach(part, n, terms, line) / bound if part.n_fixed[0] else 0.0, n - part.n_fixed[0]
+    for term in range(0 if part.n_fixed[0] else terms):
+        reach += frobenius(part.matrices[term], n) * np.exp(-line * part.lags[term]) / bound
     top = np.sqrt(max(reach * reach - line * line, 0.0))  # above this, M(z)/z is within `bound` of I
     height, turned, guesses, at_axis = 0.0, 0.0, 0, 0.0
     previous, pull, rising, guess = 0.0j, 0.0, True, 0.0j
     for node in range(MAX_NODES):
         z = complex(line, height)
-        determinant, slope, stride = _evaluate(p, n, terms, z, bound)
+        determinant, slope, stride = _evaluate(part, n, terms, z, bound)
         if not norm2(determinant) > 0.0:
             break
         if node == 0:
@@ -119,11 +119,11 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
             if (sense > 0.0) == (determinant.imag < 0.0) and (sense != 0.0 or determinant.real < 0.0):
                 turned += 2.0 * np.pi if determinant.imag < 0.0 else -2.0 * np.pi
         if rising and norm2(slope) < pull:
-            guesses = _keep(p, guesses, guess, pull)
+            guesses = _keep(part, guesses, guess, pull)
         previous, rising, pull, guess = determinant, norm2(slope) >= pull, norm2(slope), z - reciprocal(slope)
         if height >= top:
             if rising:
-                guesses = _keep(p, guesses, guess, pull)
+                guesses = _keep(part, guesses, guess, pull)
             angle = np.arctan2(height, line)
             turned += _argument(determinant)
             rest = _argument(determinant) - degree * angle
@@ -136,23 +136,23 @@ def count_right_of(p: Part, n: int, terms: int, line: float) -> tuple[int, int, 
 
 
 @inlined
-def _keep(p: Part, count: int, guess: complex, pull: float) -> int:
+def _keep(part: Part, count: int, guess: complex, pull: float) -> int:
     """Insert by falling pull, which is nearness to the line, dropping the last if there is no room."""
     place = count
-    while place > 0 and p.pulls[place - 1] < pull:
+    while place > 0 and part.pulls[place - 1] < pull:
         if place < MAX_GUESSES:
-            p.guesses[place], p.pulls[place] = p.guesses[place - 1], p.pulls[place - 1]
+            part.guesses[place], part.pulls[place] = part.guesses[place - 1], part.pulls[place - 1]
         place -= 1
     if place < MAX_GUESSES:
-        p.guesses[place], p.pulls[place] = guess, pull
+        part.guesses[place], part.pulls[place] = guess, pull
     return min(count + 1, MAX_GUESSES)
 
 
 @kernel
-def polish(p: Part, n: int, terms: int, z: complex) -> complex:
+def polish(part: Part, n: int, terms: int, z: complex) -> complex:
     """Newton's method on det M. Returns a root with Im >= 0, or NaN."""
     for _ in range(NEWTON_ITERATIONS):
-        determinant, slope, _ = _evaluate(p, n, terms, z, 0.0)
+        determinant, slope, _ = _evaluate(part, n, terms, z, 0.0)
         step = reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
         z -= step
         size = max(np.sqrt(norm2(z)), TINY_ROOT)

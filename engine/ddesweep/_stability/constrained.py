@@ -27,37 +27,37 @@ def _window(z: complex, lag: float) -> tuple[complex, complex]:
 
 
 @kernel
-def evaluate(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
+def evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
     """As `characteristic._evaluate`."""
-    m, a = p.inverse, p.matrices
+    m, a = part.inverse, part.matrices
     for i in range(n):
         for j in range(n):
             m[i, j] = -a[0, i, j]
-        m[i, i] += 0.0 if p.fixed[i] else z
+        m[i, i] += 0.0 if part.fixed[i] else z
     for term in range(1, terms):
-        p.factors[term], window = np.exp(-z * p.lags[term]), _window(z, p.lags[term])[0]
+        part.factors[term], window = np.exp(-z * part.lags[term]), _window(z, part.lags[term])[0]
         for i in range(n):
             for j in range(n):
-                m[i, j] -= (window if p.fixed[i] else p.factors[term]) * a[term, i, j]
-    determinant = invert_in_place(p, n)
+                m[i, j] -= (window if part.fixed[i] else part.factors[term]) * a[term, i, j]
+    determinant = invert_in_place(part, n)
     if norm2(determinant) == 0.0:
         return 0.0j, 0.0j, 0.0
     slope, plain, turning, swing = 0.0j, 0.0, 0.0, 0.0
     for j in range(n):
-        for i in range(0 if p.fixed[j] else n):
+        for i in range(0 if part.fixed[j] else n):
             slope += m[i, j] if i == j else 0.0j
             plain += norm2(m[i, j])
     for term in range(1, terms):
-        lag, factor = p.lags[term], abs(p.factors[term])
+        lag, factor = part.lags[term], abs(part.factors[term])
         window = min(lag * max(factor, 1.0), (1.0 + factor) / abs(z)) if z != 0.0 else lag  # bounds from here upwards
         speed = min(0.5 * lag * lag * max(factor, 1.0), (lag * factor + window) / abs(z)) if z != 0.0 else lag * lag
         for fixed in (False, True):
-            change, size = _window(z, lag)[1] if fixed else -lag * p.factors[term], 0.0
+            change, size = _window(z, lag)[1] if fixed else -lag * part.factors[term], 0.0
             for i in range(n):
                 for j in range(n):
                     entry = 0.0j
                     for k in range(n):
-                        entry += m[i, k] * a[term, k, j] if p.fixed[k] == fixed else 0.0j
+                        entry += m[i, k] * a[term, k, j] if part.fixed[k] == fixed else 0.0j
                     size += norm2(entry)
                     slope -= change * entry if i == j else 0.0j
             turning += np.sqrt(size) * (speed if fixed else lag * factor)
@@ -66,19 +66,19 @@ def evaluate(p: Part, n: int, terms: int, z: complex, bound: float) -> tuple[com
 
 
 @kernel
-def reach(p: Part, n: int, terms: int, line: float) -> float:
+def reach(part: Part, n: int, terms: int, line: float) -> float:
     """Right of the line, M(z) differs from its form at infinity by less than this over |z|."""
     weights = of_rates = of_totals = 0.0
     for term in range(terms):
         rates = totals = 0.0
         for i in range(n):
             for j in range(n):
-                if not p.fixed[i]:
-                    rates += p.matrices[term, i, j] ** 2
+                if not part.fixed[i]:
+                    rates += part.matrices[term, i, j] ** 2
                 elif term > 0:
-                    totals += p.matrices[term, i, j] ** 2
+                    totals += part.matrices[term, i, j] ** 2
                 elif i != j:
-                    weights += p.matrices[term, i, j] ** 2
-        factor = np.exp(-line * p.lags[term])
+                    weights += part.matrices[term, i, j] ** 2
+        factor = np.exp(-line * part.lags[term])
         of_rates, of_totals = of_rates + np.sqrt(rates) * factor, of_totals + np.sqrt(totals) * (1.0 + factor)
     return (1.0 + np.sqrt(weights)) * of_rates + of_totals

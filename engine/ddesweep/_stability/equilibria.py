@@ -34,7 +34,7 @@ class Search(Workspace):
     sizes: Array
 
 
-def search(system: System) -> Search:
+def new_search(system: System) -> Search:
     n = system.n_states
     random = np.random.default_rng(0)
     count = min(SPREAD_STARTS + SPREAD_PER_STATE * n, MAX_SPREAD)
@@ -44,127 +44,131 @@ def search(system: System) -> Search:
     spread = np.vstack([np.outer(SCALINGS, np.ones(n)), signs * 10.0 ** (decades * strata)])
     starts = np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
     hints = np.full((2 * MAX_BRANCHES + 1, n), np.nan)
-    return Search(reproduction.work(system), levels.curve(n), *starts, hints, np.zeros(n))
+    return Search(reproduction.new_work(system), levels.new_curve(n), *starts, hints, np.zeros(n))
 
 
 @kernel
-def _partner(system: System, c: Array, x: Array, w: reproduction.Work) -> bool:
-    """Put in `w.x` the second zero of the quadratic model along the slowest direction at x.
+def _partner(system: System, c: Array, x: Array, work: reproduction.Work) -> bool:
+    """Put in `work.x` the second zero of the quadratic model along the slowest direction at x.
 
     Near a fold or a transcritical point that is the other equilibrium, however close the two are.
     """
-    n, s, direction = system.n_states, w.solver, w.solver.step
-    evaluate(system.steady, c, x, s.f, w.inflow_jacobian)
-    copy(w.inflow_jacobian.flat, s.lu.flat, n * n)
-    if not factor(s):
+    n, solver, direction = system.n_states, work.solver, work.solver.step
+    evaluate(system.steady, c, x, solver.f, work.inflow_jacobian)
+    copy(work.inflow_jacobian.flat, solver.lu.flat, n * n)
+    if not factor(solver):
         return False
     for i in range(n):
-        s.trial[i] = max(abs(x[i]), s.typical[i])
-        direction[i] = 0.0 if system.counter[i] else s.trial[i] * (1.0 + 0.37 * i)
+        solver.trial[i] = max(abs(x[i]), solver.typical[i])
+        direction[i] = 0.0 if system.counter[i] else solver.trial[i] * (1.0 + 0.37 * i)
     for _ in range(3):
-        solve(s, direction)
+        solve(solver, direction)
         length = 0.0
         for i in range(n):
-            length += (direction[i] / s.trial[i]) ** 2
+            length += (direction[i] / solver.trial[i]) ** 2
         for i in range(n):
             direction[i] /= np.sqrt(length)
     for i in range(n):
-        w.x[i] = x[i] + PROBE * direction[i]
-    evaluate(system.steady, c, w.x, s.f, s.jacobian)
+        work.x[i] = x[i] + PROBE * direction[i]
+    evaluate(system.steady, c, work.x, solver.f, solver.jacobian)
     for i in range(n):
-        s.spare[i] = 0.0
+        solver.spare[i] = 0.0
         for j in range(n):
-            s.spare[i] += (s.jacobian[i, j] - w.inflow_jacobian[i, j]) * direction[j] / PROBE
-    solve(s, s.spare)
+            solver.spare[i] += (solver.jacobian[i, j] - work.inflow_jacobian[i, j]) * direction[j] / PROBE
+    solve(solver, solver.spare)
     curvature = 0.0
     for i in range(n):
-        curvature += s.spare[i] * direction[i] / s.trial[i] ** 2
+        curvature += solver.spare[i] * direction[i] / solver.trial[i] ** 2
     distance = -2.0 / curvature
     for i in range(n):
-        w.x[i] = x[i] + distance * direction[i]
+        work.x[i] = x[i] + distance * direction[i]
     return abs(distance) < (NEARBY if system.epidemic else 1 / PROBE)
 
 
 @kernel
-def find(system: System, c: Array, found: Array, k: Search) -> int:
+def find(system: System, c: Array, found: Array, search: Search) -> int:
     """Fill the rows of `found` with equilibria, in no order but that row 0 of an epidemic is disease-free, or NaN.
 
     Column DOUBLE marks those that coincide with their partner, as on a fold.
     Returns their number. MAX_BRANCHES + 1 means that there are too many.
     """
-    n, w = system.n_states, k.work
-    set_typical(system, c, w.begin, w.solver)
+    n, work = system.n_states, search.work
+    set_typical(system, c, work.begin, work.solver)
     count, scanned = 0, False
     if system.epidemic:
         count = 1
-        if reproduction.disease_free(system, c, w):
-            copy(w.free_of_disease, found[0], n)
-            count, scanned = _scan(system, c, found, k)
-            scanned = scanned and is_balanced(system, c, found, count, w)
+        if reproduction.disease_free(system, c, work):
+            copy(work.free_of_disease, found[0], n)
+            count, scanned = _scan(system, c, found, search)
+            scanned = scanned and is_balanced(system, c, found, count, work)
         else:
             fill(found[0], np.nan)
     for guess in range(0 if scanned else -1, system.n_guesses):
-        copy(w.begin if guess < 0 else w.begin[at_guess(system, guess) :], w.x, n)
-        count = admit(system, c, found, count, w)
-    for hint in range(len(k.hints)):
-        if np.isnan(k.hints[hint, 0]):
+        copy(work.begin if guess < 0 else work.begin[at_guess(system, guess) :], work.x, n)
+        count = admit(system, c, found, count, work)
+    for hint in range(len(search.hints)):
+        if np.isnan(search.hints[hint, 0]):
             break
-        copy(k.hints[hint], w.x, n)
-        count = admit(system, c, found, count, w)
+        copy(search.hints[hint], work.x, n)
+        count = admit(system, c, found, count, work)
     if not scanned:
-        count = _from_spread(system, c, found, count, k)
-        count = _from_flows(system, c, found, count, k, FEW_FLOWS)
-    count = _from_pairs(system, c, found, count, scanned, w)
-    if not (scanned or count > MAX_BRANCHES or is_balanced(system, c, found, count, w)):
-        before, count = count, add_saddles(system, c, found, count, w)
-        count = count if system.epidemic else _from_flows(system, c, found, count, k, len(k.even))
-        count = _from_pairs(system, c, found, count, scanned, w) if count > before else count
+        count = _from_spread(system, c, found, count, search)
+        count = _from_flows(system, c, found, count, search, FEW_FLOWS)
+    count = _from_pairs(system, c, found, count, scanned, work)
+    if not (scanned or count > MAX_BRANCHES or is_balanced(system, c, found, count, work)):
+        before, count = count, add_saddles(system, c, found, count, work)
+        count = count if system.epidemic else _from_flows(system, c, found, count, search, len(search.even))
+        count = _from_pairs(system, c, found, count, scanned, work) if count > before else count
     return count
 
 
 @kernel
-def _from_flows(system: System, c: Array, found: Array, count: int, k: Search, starts: int) -> int:
+def _from_flows(system: System, c: Array, found: Array, count: int, search: Search, starts: int) -> int:
     """Follow the flow from the start, and from points spread over the range of the equilibria found."""
-    n, w = system.n_states, k.work
-    copy(w.solver.typical, k.sizes, n)
+    n, work = system.n_states, search.work
+    copy(work.solver.typical, search.sizes, n)
     for i in range(n):
         for branch in range(min(count, MAX_BRANCHES)):
-            w.solver.typical[i] = max(w.solver.typical[i], abs(found[branch, i]))
+            work.solver.typical[i] = max(work.solver.typical[i], abs(found[branch, i]))
     for start in range(-1, starts):
         for i in range(n):
-            share = abs(k.even[start, i]) / BEYOND if system.epidemic or system.only_positive else k.even[start, i]
-            w.x[i] = 0.0 if system.counter[i] else w.begin[i] if start < 0 else share * w.solver.typical[i]
-        relax(system, c, w.x, w.solver)
-        count = admit(system, c, found, count, w)
-    copy(k.sizes, w.solver.typical, n)
+            share = (
+                abs(search.even[start, i]) / BEYOND
+                if system.epidemic or system.only_positive
+                else search.even[start, i]
+            )
+            work.x[i] = 0.0 if system.counter[i] else work.begin[i] if start < 0 else share * work.solver.typical[i]
+        relax(system, c, work.x, work.solver)
+        count = admit(system, c, found, count, work)
+    copy(search.sizes, work.solver.typical, n)
     return count
 
 
 @kernel
-def _from_pairs(system: System, c: Array, found: Array, count: int, scanned: bool, w: reproduction.Work) -> int:
+def _from_pairs(system: System, c: Array, found: Array, count: int, scanned: bool, work: reproduction.Work) -> int:
     """Look beside each equilibrium for its partner, and midway between any two."""
     n, branch = system.n_states, 0
     while branch < min(count, MAX_BRANCHES):
         found[branch, DOUBLE] = False
-        if _partner(system, c, found[branch], w):
-            found[branch, DOUBLE] = same(w.x, found[branch], n)
-            count = admit(system, c, found, count, w)
+        if _partner(system, c, found[branch], work):
+            found[branch, DOUBLE] = same(work.x, found[branch], n)
+            count = admit(system, c, found, count, work)
         for other in range(0 if scanned else branch):
             for i in range(n):
-                w.x[i] = 0.5 * (found[branch, i] + found[other, i])
-            count = admit(system, c, found, count, w)
+                work.x[i] = 0.5 * (found[branch, i] + found[other, i])
+            count = admit(system, c, found, count, work)
         branch += 1
     return count
 
 
 @kernel
-def _from_spread(system: System, c: Array, found: Array, count: int, k: Search) -> int:
-    n, w, typical = system.n_states, k.work, k.work.solver.typical
-    for start in range(len(k.spread)):
+def _from_spread(system: System, c: Array, found: Array, count: int, search: Search) -> int:
+    n, work, typical = system.n_states, search.work, search.work.solver.typical
+    for start in range(len(search.spread)):
         for i in range(n):
-            w.x[i] = k.spread[start, i] * typical[i]
-        count = admit(system, c, found, count, w)
-    copy(typical, k.sizes, n)
+            work.x[i] = search.spread[start, i] * typical[i]
+        count = admit(system, c, found, count, work)
+    copy(typical, search.sizes, n)
     branch = 0
     # Put in what an equilibrium lacks; a tiny history says nothing of how much.
     while branch < min(count, MAX_BRANCHES):
@@ -172,44 +176,44 @@ def _from_spread(system: System, c: Array, found: Array, count: int, k: Search) 
         for i in range(n):
             lacks |= found[branch, i] == 0.0 and not system.counter[i]
         if lacks:
-            set_typical(system, c, found[branch], w.solver)
+            set_typical(system, c, found[branch], work.solver)
             for share in INVADERS:
                 for i in range(n):
-                    w.x[i] = share * typical[i] if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
-                count = admit(system, c, found, count, w)
+                    work.x[i] = share * typical[i] if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
+                count = admit(system, c, found, count, work)
         branch += 1
-    copy(k.sizes, typical, n)
+    copy(search.sizes, typical, n)
     before = 1
     while before < count <= MAX_BRANCHES and not system.epidemic:  # evenly over the range of those found, and beyond
         before = count
-        for start in range(len(k.even)):
+        for start in range(len(search.even)):
             for i in range(n):
-                w.x[i] = 0.0
+                work.x[i] = 0.0
                 for branch in range(before):
-                    w.x[i] = max(w.x[i], abs(found[branch, i]))
-                w.x[i] *= k.even[start, i]
-            count = admit(system, c, found, count, w)
+                    work.x[i] = max(work.x[i], abs(found[branch, i]))
+                work.x[i] *= search.even[start, i]
+            count = admit(system, c, found, count, work)
     return count
 
 
 @kernel
-def _scan(system: System, c: Array, found: Array, k: Search) -> tuple[int, bool]:
+def _scan(system: System, c: Array, found: Array, search: Search) -> tuple[int, bool]:
     """Add the endemic equilibria that `levels` finds. Returns the count, and whether that leaves nothing to search."""
-    n, w = system.n_states, k.work
+    n, work = system.n_states, search.work
     complete = False
     for i in range(n):
-        complete |= system.simple_disease_free and w.free_of_disease[i] > 0.0
-    set_typical(system, c, w.free_of_disease, w.solver)
+        complete |= system.simple_disease_free and work.free_of_disease[i] > 0.0
+    set_typical(system, c, work.free_of_disease, work.solver)
     count, strains = 1, 0
     for held in range(n):
         if system.receives[held]:
             strains += 1
-            starts, followed = levels.endemic_starts(system, c, held, k.curve, w)
+            starts, followed = levels.endemic_starts(system, c, held, search.curve, work)
             complete &= followed
             for start in range(starts):
-                copy(k.curve.starts[start], w.x, n)
-                before, count = count, admit(system, c, found, count, w)
+                copy(search.curve.starts[start], work.x, n)
+                before, count = count, admit(system, c, found, count, work)
                 complete &= count > before
                 for i in range(n):  # what is absent there, such as an immune response, may have a state of its own
-                    complete &= w.x[i] != 0.0 or system.counter[i] != 0
+                    complete &= work.x[i] != 0.0 or system.counter[i] != 0
     return count, complete and strains == 1

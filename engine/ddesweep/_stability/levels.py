@@ -33,34 +33,36 @@ class Curve(Workspace):
     starts: Array
 
 
-def curve(n: int) -> Curve:
+def new_curve(n: int) -> Curve:
     return Curve(np.zeros((MAX_NODES, n + 1)), np.zeros((6, n + 1)), np.zeros((MAX_NODES, n + 1)))
 
 
 @kernel
-def _correct(system: System, c: Array, held: int, node: Array, tolerance: float, w: Work) -> bool:
+def _correct(system: System, c: Array, held: int, node: Array, tolerance: float, work: Work) -> bool:
     """Newton's method for the other states and R, which takes the place of the held state among the unknowns."""
-    n, s = system.n_states, w.solver
+    n, solver = system.n_states, work.solver
     for _ in range(ITERATIONS):
-        evaluate(system.steady, c, node, s.f, s.jacobian)
-        evaluate(system.incidence, c, node, w.inflow, w.inflow_jacobian)
+        evaluate(system.steady, c, node, solver.f, solver.jacobian)
+        evaluate(system.incidence, c, node, work.inflow, work.inflow_jacobian)
         for i in range(n):
             receives = system.receives[i]
             weight = node[n] if receives else 1.0
-            s.step[i] = -w.inflow[i] - weight * (s.f[i] - w.inflow[i])
+            solver.step[i] = -work.inflow[i] - weight * (solver.f[i] - work.inflow[i])
             for j in range(n):
-                s.lu[i, j] = w.inflow_jacobian[i, j] + weight * (s.jacobian[i, j] - w.inflow_jacobian[i, j])
-            s.lu[i, held] = s.f[i] - w.inflow[i] if receives else 0.0
-        if not factor(s):
+                solver.lu[i, j] = work.inflow_jacobian[i, j] + weight * (
+                    solver.jacobian[i, j] - work.inflow_jacobian[i, j]
+                )
+            solver.lu[i, held] = solver.f[i] - work.inflow[i] if receives else 0.0
+        if not factor(solver):
             return False
-        solve(s, s.step)
+        solve(solver, solver.step)
         converged = True
         for i in range(n):
             unknown = n if i == held else i
             healthy = i != held and not system.infected[i]
-            node[unknown] = moved(node[unknown], s.step[i], healthy)
-            least = 0.01 if i == held else PRESENT * node[held] / s.typical[held] * s.typical[i]
-            converged &= abs(s.step[i]) <= tolerance * (abs(node[unknown]) + least)
+            node[unknown] = moved(node[unknown], solver.step[i], healthy)
+            least = 0.01 if i == held else PRESENT * node[held] / solver.typical[held] * solver.typical[i]
+            converged &= abs(solver.step[i]) <= tolerance * (abs(node[unknown]) + least)
         if converged:
             return True
     return False
@@ -86,13 +88,13 @@ def _leader(system: System, held: int, a: Array, b: Array, typical: Array) -> in
 
 
 @kernel
-def _follow(system: System, c: Array, held: int, nodes: Array, w: Work) -> tuple[int, bool]:
+def _follow(system: System, c: Array, held: int, nodes: Array, work: Work) -> tuple[int, bool]:
     """Fill `nodes` by rising level. Returns their number, and whether the curve was followed to its end."""
-    n, typical = system.n_states, w.solver.typical
+    n, typical = system.n_states, work.solver.typical
     for k in range(n):
-        nodes[0, k] = LOWEST * typical[k] if system.infected[k] else w.free_of_disease[k]
+        nodes[0, k] = LOWEST * typical[k] if system.infected[k] else work.free_of_disease[k]
     nodes[0, n] = 1.0
-    if not _correct(system, c, held, nodes[0], ROUGH, w):
+    if not _correct(system, c, held, nodes[0], ROUGH, work):
         return 0, False
     stride = FLAT_STRIDE
     for count in range(1, MAX_NODES):
@@ -106,7 +108,7 @@ def _follow(system: System, c: Array, held: int, nodes: Array, w: Work) -> tuple
             else:
                 share = np.log(stride) / abs(np.log(last[held] / nodes[count - 2, held]))
                 _between(nodes[count - 2], last, 1 + share, node)
-            if _correct(system, c, held, node, ROUGH, w):
+            if _correct(system, c, held, node, ROUGH, work):
                 break
             stride = np.sqrt(stride)
             if stride < 1 + CROSSING_WIDTH:
@@ -118,7 +120,7 @@ def _follow(system: System, c: Array, held: int, nodes: Array, w: Work) -> tuple
 
 
 @kernel
-def _crossing(system: System, c: Array, held: int, a: Array, b: Array, start: Array, w: Work, pair: Array) -> None:
+def _crossing(system: System, c: Array, held: int, a: Array, b: Array, start: Array, work: Work, pair: Array) -> None:
     """A `start` close to where R passes 1 between a and b."""
     n = system.n_states
     copy(a, pair[0], n + 1)
@@ -130,7 +132,7 @@ def _crossing(system: System, c: Array, held: int, a: Array, b: Array, start: Ar
             _between(pair[0], pair[1], share, start)
             return
         _between(pair[0], pair[1], min(max(share, 0.1), 0.9), start)
-        if not _correct(system, c, held, start, ROUGH, w):
+        if not _correct(system, c, held, start, ROUGH, work):
             return
         if abs(start[n] - 1.0) < CROSSING_WIDTH * min(abs(a[n] - 1.0), abs(b[n] - 1.0)):
             return
@@ -138,7 +140,7 @@ def _crossing(system: System, c: Array, held: int, a: Array, b: Array, start: Ar
 
 
 @kernel
-def _search_hump(system: System, c: Array, held: int, four: Array, w: Work) -> bool:
+def _search_hump(system: System, c: Array, held: int, four: Array, work: Work) -> bool:
     """Golden-section search round four[1], which is nearer R = 1 than four[0] and four[2]. True once it passes 1."""
     n = system.n_states
     left, best, right, trial = four[0], four[1], four[2], four[3]
@@ -150,7 +152,7 @@ def _search_hump(system: System, c: Array, held: int, four: Array, w: Work) -> b
             else (left, right)
         )
         _between(best, far, GOLDEN, trial)
-        if not _correct(system, c, held, trial, FINE, w):
+        if not _correct(system, c, held, trial, FINE, work):
             return False
         if side * trial[n] < side * best[n]:
             copy(best, near, n + 1)
@@ -165,10 +167,10 @@ def _search_hump(system: System, c: Array, held: int, four: Array, w: Work) -> b
 
 
 @kernel
-def endemic_starts(system: System, c: Array, first: int, k: Curve, w: Work) -> tuple[int, bool]:
-    """Fill `k.starts`. Returns their number, and whether the scan was complete."""
-    n, nodes, four, pair = system.n_states, k.nodes, k.bracket[:4], k.bracket[4:]
-    count, complete = _follow(system, c, first, nodes, w)
+def endemic_starts(system: System, c: Array, first: int, curve: Curve, work: Work) -> tuple[int, bool]:
+    """Fill `curve.starts`. Returns their number, and whether the scan was complete."""
+    n, nodes, four, pair = system.n_states, curve.nodes, curve.bracket[:4], curve.bracket[4:]
+    count, complete = _follow(system, c, first, nodes, work)
     found = 0
     for i in range(1, count):
         if found + 2 > MAX_NODES:
@@ -176,16 +178,16 @@ def endemic_starts(system: System, c: Array, first: int, k: Curve, w: Work) -> t
         before, here = nodes[i - 1, n] - 1.0, nodes[i, n] - 1.0
         after = nodes[i + 1, n] - 1.0 if i + 1 < count else 0.0
         if (before > 0.0) != (here > 0.0):
-            held = _leader(system, first, nodes[i - 1], nodes[i], w.solver.typical)
-            _crossing(system, c, held, nodes[i - 1], nodes[i], k.starts[found], w, pair)
+            held = _leader(system, first, nodes[i - 1], nodes[i], work.solver.typical)
+            _crossing(system, c, held, nodes[i - 1], nodes[i], curve.starts[found], work, pair)
             found += 1
         elif here * after > 0.0 and abs(here) < abs(before) and abs(here) < abs(after):
             for j in range(3):
                 copy(nodes[i - 1 + j], four[j], n + 1)
-            held = _leader(system, first, nodes[i - 1], nodes[i + 1], w.solver.typical)
-            if _search_hump(system, c, held, four, w):
+            held = _leader(system, first, nodes[i - 1], nodes[i + 1], work.solver.typical)
+            if _search_hump(system, c, held, four, work):
                 for j in range(2):
-                    _crossing(system, c, held, four[j], four[j + 1], k.starts[found + j], w, pair)
+                    _crossing(system, c, held, four[j], four[j + 1], curve.starts[found + j], work, pair)
                 found += 2
     for i in range(count if found == 0 else 0):  # R has risen, so there is a hump, whose top may have been stepped over
         complete &= not (1 + FLAT) * nodes[0, n] < nodes[i, n] < 1.0

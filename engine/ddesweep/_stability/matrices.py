@@ -21,7 +21,7 @@ class Part(Workspace):
     n_fixed: Array  # one number
 
 
-def part(n: int, terms: int) -> Part:
+def new_part(n: int, terms: int) -> Part:
     return Part(
         np.zeros((terms, n, n)),
         np.zeros(terms),
@@ -52,16 +52,16 @@ def times(z: complex, x: float) -> complex:
 
 
 @inlined
-def invert_in_place(p: Part, n: int) -> complex:
-    """Of `p.inverse`, by Gauss-Jordan elimination. Returns the determinant up to a positive factor."""
-    m = p.inverse
+def invert_in_place(part: Part, n: int) -> complex:
+    """Of `part.inverse`, by Gauss-Jordan elimination. Returns the determinant up to a positive factor."""
+    m = part.inverse
     determinant = 1.0 + 0.0j
     for k in range(n):
         best = k
         for i in range(k + 1, n):  # rows are swapped only where that gains much, which spares the branch predictor
             if norm2(m[i, k]) > WORTH_A_SWAP * norm2(m[best, k]):
                 best = i
-        p.swaps[k] = best
+        part.swaps[k] = best
         if best != k:
             determinant = -determinant
             for j in range(n):
@@ -80,7 +80,7 @@ def invert_in_place(p: Part, n: int) -> complex:
                 for j in range(n):
                     m[i, j] -= multiple * m[k, j]
     for k in range(n - 2, -1, -1):
-        if p.swaps[k] != k:
+        if part.swaps[k] != k:
             for i in range(n):
-                m[i, k], m[i, p.swaps[k]] = m[i, p.swaps[k]], m[i, k]
+                m[i, k], m[i, part.swaps[k]] = m[i, part.swaps[k]], m[i, k]
     return determinant

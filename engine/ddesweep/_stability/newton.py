@@ -27,26 +27,26 @@ class Solver(Workspace):
     row_sizes: Array
 
 
-def solver(n: int) -> Solver:
+def new_solver(n: int) -> Solver:
     vector, matrix = (lambda: np.zeros(n)), (lambda: np.zeros((n, n)))
     pivots = np.zeros(n, np.int64)
     return Solver(np.ones(n, bool), np.ones(n), vector(), matrix(), matrix(), pivots, *(vector() for _ in range(4)))
 
 
 @kernel
-def factor(s: Solver) -> bool:
-    """LU of `s.lu` in place. False if it is singular; `solve` then sets the undetermined unknowns to zero.
+def factor(solver: Solver) -> bool:
+    """LU of `solver.lu` in place. False if it is singular; `solve` then sets the undetermined unknowns to zero.
 
     Pivots are compared as shares of their rows' typical sizes, so that units do not choose them.
     """
-    a, n, sizes, regular = s.lu, len(s.lu), s.row_sizes, True
-    copy(s.typical, sizes, n)
+    a, n, sizes, regular = solver.lu, len(solver.lu), solver.row_sizes, True
+    copy(solver.typical, sizes, n)
     for k in range(n):
         best = k
         for i in range(k + 1, n):
             if abs(a[i, k]) * sizes[best] > abs(a[best, k]) * sizes[i]:
                 best = i
-        s.pivots[k] = best
+        solver.pivots[k] = best
         if best != k:
             sizes[k], sizes[best] = sizes[best], sizes[k]
             for j in range(n):
@@ -69,19 +69,19 @@ def eliminate(a: Array, n: int, k: int) -> None:
 
 
 @kernel
-def is_positive(s: Solver) -> bool:
+def is_positive(solver: Solver) -> bool:
     """Whether the determinant of the factored matrix is."""
     positive = True
-    for k in range(len(s.lu)):
-        positive ^= (s.lu[k, k] < 0.0) != (s.pivots[k] != k)
+    for k in range(len(solver.lu)):
+        positive ^= (solver.lu[k, k] < 0.0) != (solver.pivots[k] != k)
     return positive
 
 
 @kernel
-def solve(s: Solver, b: Array) -> None:
-    for k in range(len(s.lu)):
-        b[k], b[s.pivots[k]] = b[s.pivots[k]], b[k]
-    substitute(s.lu, len(s.lu), b)
+def solve(solver: Solver, b: Array) -> None:
+    for k in range(len(solver.lu)):
+        b[k], b[solver.pivots[k]] = b[solver.pivots[k]], b[k]
+    substitute(solver.lu, len(solver.lu), b)
 
 
 @inlined
@@ -104,18 +104,18 @@ def evaluate(address: int, c: Array, x: Array, f: Array, jacobian: Array) -> Non
 
 
 @inlined
-def _residual(x: Array, w: Solver, floor: float) -> float:
+def _residual(x: Array, solver: Solver, floor: float) -> float:
     """The largest residual relative to the terms of its equation; NaN if anything is not finite."""
     worst, check = 0.0, 0.0
-    for i in range(w.f.size):
-        if w.free[i]:
+    for i in range(solver.f.size):
+        if solver.free[i]:
             terms = 0.0
-            for j in range(w.f.size):
-                if w.free[j]:
-                    terms += abs(w.jacobian[i, j]) * (abs(x[j]) + floor * w.typical[j])
-            check += 0.0 * (terms + w.f[i])
-            if abs(w.f[i]) > worst * terms:
-                worst = abs(w.f[i]) / terms
+            for j in range(solver.f.size):
+                if solver.free[j]:
+                    terms += abs(solver.jacobian[i, j]) * (abs(x[j]) + floor * solver.typical[j])
+            check += 0.0 * (terms + solver.f[i])
+            if abs(solver.f[i]) > worst * terms:
+                worst = abs(solver.f[i]) / terms
     return worst + check
 
 
@@ -127,76 +127,76 @@ def moved(value: float, step: float, stays_positive: bool) -> float:
 
 
 @inlined
-def _correction(w: Solver, step: Array) -> None:
+def _correction(solver: Solver, step: Array) -> None:
     for i in range(step.size):
-        step[i] = -w.f[i] if w.free[i] else 0.0
-    solve(w, step)
+        step[i] = -solver.f[i] if solver.free[i] else 0.0
+    solve(solver, step)
 
 
 @kernel
-def newton(system: System, c: Array, x: Array, w: Solver) -> bool:
+def newton(system: System, c: Array, x: Array, solver: Solver) -> bool:
     """Move `x` to an equilibrium. Steps are halved until the next correction would be shorter, whatever the units."""
     n = system.n_states
     for i in range(n):
         x[i] = 0.0 if system.counter[i] else x[i]
-    evaluate(system.steady, c, x, w.f, w.jacobian)
-    residual = _residual(x, w, 0.0)
+    evaluate(system.steady, c, x, solver.f, solver.jacobian)
+    residual = _residual(x, solver, 0.0)
     for _ in range(MAX_ITERATIONS):
         if np.isnan(residual):
             return False
         if residual <= ROUNDING:
-            return _finish(system, c, x, w)
+            return _finish(system, c, x, solver)
         for i in range(n):
             for j in range(n):
-                w.lu[i, j] = w.jacobian[i, j] if w.free[i] and w.free[j] else 1.0 if i == j else 0.0
-        regular = factor(w)
-        _correction(w, w.step)
+                solver.lu[i, j] = solver.jacobian[i, j] if solver.free[i] and solver.free[j] else 1.0 if i == j else 0.0
+        regular = factor(solver)
+        _correction(solver, solver.step)
         converged = True
         for i in range(n):
-            converged &= abs(w.step[i]) <= CONVERGED * abs(x[i]) + 0.01 * VANISHING * w.typical[i]
+            converged &= abs(solver.step[i]) <= CONVERGED * abs(x[i]) + 0.01 * VANISHING * solver.typical[i]
         share = 1.0
         for halving in range(MAX_HALVINGS + 1):
             for i in range(n):
-                w.trial[i] = moved(x[i], share * w.step[i], system.epidemic and not system.infected[i])
-            evaluate(system.steady, c, w.trial, w.f, w.jacobian)
-            residual = _residual(w.trial, w, 0.0)
-            if not np.isnan(residual) and (converged or residual <= SATISFIED or _shrinks(x, w)):
+                solver.trial[i] = moved(x[i], share * solver.step[i], system.epidemic and not system.infected[i])
+            evaluate(system.steady, c, solver.trial, solver.f, solver.jacobian)
+            residual = _residual(solver.trial, solver, 0.0)
+            if not np.isnan(residual) and (converged or residual <= SATISFIED or _shrinks(x, solver)):
                 break
             if halving == MAX_HALVINGS:
                 return False
             share *= 0.5
-        copy(w.trial, x, n)
+        copy(solver.trial, x, n)
         if converged:  # where the matrix is singular, a step may be short without being near a solution
-            return _finish(system, c, x, w) and (regular or _residual(x, w, 0.0) <= SATISFIED)
+            return _finish(system, c, x, solver) and (regular or _residual(x, solver, 0.0) <= SATISFIED)
     return False
 
 
 @inlined
-def _shrinks(x: Array, w: Solver) -> bool:
-    _correction(w, w.spare)
+def _shrinks(x: Array, solver: Solver) -> bool:
+    _correction(solver, solver.spare)
     before, after = 0.0, 0.0
-    for i in range(w.step.size):
-        weight = 1.0 / (abs(x[i]) + abs(w.step[i]) + 1e-3 * w.typical[i])
-        before += (w.step[i] * weight) ** 2
-        after += (w.spare[i] * weight) ** 2
+    for i in range(solver.step.size):
+        weight = 1.0 / (abs(x[i]) + abs(solver.step[i]) + 1e-3 * solver.typical[i])
+        before += (solver.step[i] * weight) ** 2
+        after += (solver.spare[i] * weight) ** 2
     return after < before
 
 
 @kernel
-def _finish(system: System, c: Array, x: Array, w: Solver) -> bool:
+def _finish(system: System, c: Array, x: Array, solver: Solver) -> bool:
     """Check the solution, and make exact zeros of the states for which zero solves the equations as well."""
-    if not _residual(x, w, VANISHING / SATISFIED) <= SATISFIED:
+    if not _residual(x, solver, VANISHING / SATISFIED) <= SATISFIED:
         return False
     changed = False
     for i in range(system.n_states):
-        w.trial[i] = 0.0 if abs(x[i]) < VANISHING * w.typical[i] else x[i]
-        changed |= w.trial[i] != x[i]
+        solver.trial[i] = 0.0 if abs(x[i]) < VANISHING * solver.typical[i] else x[i]
+        changed |= solver.trial[i] != x[i]
     if not changed:
         return True
-    solved = _residual(x, w, 0.0) <= SATISFIED  # or else it only slid towards a point such as 0/0
-    evaluate(system.steady, c, w.trial, w.f, w.jacobian)
-    if _residual(w.trial, w, 0.0) <= SATISFIED:
-        copy(w.trial, x, system.n_states)
+    solved = _residual(x, solver, 0.0) <= SATISFIED  # or else it only slid towards a point such as 0/0
+    evaluate(system.steady, c, solver.trial, solver.f, solver.jacobian)
+    if _residual(solver.trial, solver, 0.0) <= SATISFIED:
+        copy(solver.trial, x, system.n_states)
         return True
-    evaluate(system.steady, c, x, w.f, w.jacobian)
+    evaluate(system.steady, c, x, solver.f, solver.jacobian)
     return solved

@@ -10,7 +10,7 @@ from .._kernels.jit import Array, copy, fill, kernel
 from .._kernels.point import at_guess, begin_size, prepare
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
-from .newton import Solver, eliminate, evaluate, factor, is_positive, newton, solver, substitute
+from .newton import Solver, eliminate, evaluate, factor, is_positive, new_solver, newton, substitute
 from .relaxation import relax
 from .sizes import set_typical
 
@@ -34,10 +34,10 @@ class Work(Workspace):
     lasts: Array
 
 
-def work(system: System) -> Work:
+def new_work(system: System) -> Work:
     n = system.n_states
     return Work(
-        solver(n),
+        new_solver(n),
         np.zeros(begin_size(system)),
         np.zeros(n),
         np.zeros(n),
@@ -59,67 +59,69 @@ def is_population(system: System, x: Array) -> bool:
 
 
 @kernel
-def disease_free(system: System, c: Array, w: Work) -> bool:
-    """Find `w.free_of_disease`. Of several it is one that the healthy would stay at, and of those the most populous.
+def disease_free(system: System, c: Array, work: Work) -> bool:
+    """Find `work.free_of_disease`. Of several it is one that the healthy would stay at, and of those the most populous.
 
-    `w.lasts` tells whether there was such a one.
+    `work.lasts` tells whether there was such a one.
     """
-    n, s = system.n_states, w.solver
-    set_typical(system, c, w.begin, s)
+    n, solver = system.n_states, work.solver
+    set_typical(system, c, work.begin, solver)
     for i in range(n):
-        s.free[i] = not system.infected[i]
+        solver.free[i] = not system.infected[i]
     best, best_lasts = -1.0, False
     for attempt in range(1 if system.simple_disease_free else len(DISEASE_FREE_STARTS) + system.n_guesses + 2):
-        _set_start(system, c, attempt, w)
+        _set_start(system, c, attempt, work)
         if system.n_constraints:  # where these states form a line, what a total has to spare goes to the susceptibles
-            evaluate(system.steady, c, w.x, s.f, s.jacobian)
+            evaluate(system.steady, c, work.x, solver.f, solver.jacobian)
             for i in system.dependent[: system.n_constraints]:
-                w.x[i] += s.f[i] if s.free[i] and s.f[i] > 0.0 else 0.0
-        if not (newton(system, c, w.x, s) and is_population(system, w.x)):
+                work.x[i] += solver.f[i] if solver.free[i] and solver.f[i] > 0.0 else 0.0
+        if not (newton(system, c, work.x, solver) and is_population(system, work.x)):
             continue
-        evaluate(system.steady, c, w.x, s.f, s.jacobian)
+        evaluate(system.steady, c, work.x, solver.f, solver.jacobian)
         total, stays_free, lasts = 0.0, True, True
         for i in range(n):
-            total += w.x[i] / s.typical[i]
-            stays_free &= s.free[i] or s.f[i] == 0.0
-            lasts &= not (s.free[i] and w.x[i] == 0.0 and s.jacobian[i, i] > 0.0)
+            total += work.x[i] / solver.typical[i]
+            stays_free &= solver.free[i] or solver.f[i] == 0.0
+            lasts &= not (solver.free[i] and work.x[i] == 0.0 and solver.jacobian[i, i] > 0.0)
             for j in range(n):
-                s.lu[i, j] = -s.jacobian[i, j] if s.free[i] and s.free[j] else 1.0 if i == j else 0.0
-        isolated = system.simple_disease_free or factor(s)
-        lasts &= system.simple_disease_free or not isolated or is_positive(s)
+                solver.lu[i, j] = (
+                    -solver.jacobian[i, j] if solver.free[i] and solver.free[j] else 1.0 if i == j else 0.0
+                )
+        isolated = system.simple_disease_free or factor(solver)
+        lasts &= system.simple_disease_free or not isolated or is_positive(solver)
         better = total > best * (1 + R0_ACCEPTED) and isolated if lasts == best_lasts else lasts
         if stays_free and (better or best < 0.0):
             best, best_lasts = total, lasts
-            copy(w.x, w.free_of_disease, n)
-    fill(s.free, True)
-    w.lasts[0] = best_lasts
+            copy(work.x, work.free_of_disease, n)
+    fill(solver.free, True)
+    work.lasts[0] = best_lasts
     return best >= 0.0
 
 
 @kernel
-def _set_start(system: System, c: Array, attempt: int, w: Work) -> None:
+def _set_start(system: System, c: Array, attempt: int, work: Work) -> None:
     """The model's start, multiples of the typical sizes, its guesses; and last, where the flow takes those sizes."""
-    s, guess = w.solver, system.n_guesses if attempt == 0 else attempt - 1 - len(DISEASE_FREE_STARTS)
+    solver, guess = work.solver, system.n_guesses if attempt == 0 else attempt - 1 - len(DISEASE_FREE_STARTS)
     follows = attempt > 0 and guess == system.n_guesses
     for i in range(system.n_states):
         if follows or guess < 0:
-            w.x[i] = s.typical[i] * (1.0 if follows else DISEASE_FREE_STARTS[attempt - 1])
+            work.x[i] = solver.typical[i] * (1.0 if follows else DISEASE_FREE_STARTS[attempt - 1])
         else:
-            w.x[i] = w.begin[at_guess(system, guess) + i]
-        w.x[i] = w.x[i] if s.free[i] and not system.counter[i] else 0.0
+            work.x[i] = work.begin[at_guess(system, guess) + i]
+        work.x[i] = work.x[i] if solver.free[i] and not system.counter[i] else 0.0
     if follows:
-        relax(system, c, w.x, s)
+        relax(system, c, work.x, solver)
 
 
 @kernel
-def reproduction_number(system: System, c: Array, w: Work) -> float:
+def reproduction_number(system: System, c: Array, work: Work) -> float:
     """NaN where the next-generation matrix does not exist or has no meaning. `_model.threshold` can say why."""
-    if not (system.has_R0 and disease_free(system, c, w) and w.lasts[0]):
+    if not (system.has_R0 and disease_free(system, c, work) and work.lasts[0]):
         return np.nan
     for law in range(system.n_constraints):
         if system.infected[system.dependent[law]] and not totals.is_exact(system, c, law):
             return np.nan
-    s, infected, receiving, inflow = w.solver, w.positions[0], w.positions[1], w.inflow_jacobian
+    solver, infected, receiving, inflow = work.solver, work.positions[0], work.positions[1], work.inflow_jacobian
     m = r = 0
     for i in range(system.n_states):
         if system.infected[i] and not system.counter[i]:
@@ -128,39 +130,39 @@ def reproduction_number(system: System, c: Array, w: Work) -> float:
                 receiving[r] = m
                 r += 1
             m += 1
-    evaluate(system.steady, c, w.free_of_disease, s.f, s.jacobian)
-    evaluate(system.incidence, c, w.free_of_disease, w.inflow, inflow)
+    evaluate(system.steady, c, work.free_of_disease, solver.f, solver.jacobian)
+    evaluate(system.incidence, c, work.free_of_disease, work.inflow, inflow)
     for i in range(m):
-        if w.inflow[infected[i]] != 0.0:
+        if work.inflow[infected[i]] != 0.0:
             return np.nan
         for j in range(system.n_states):  # a state that is not listed passes infection on
-            if not system.infected[j] and s.jacobian[infected[i], j] != 0.0:
+            if not system.infected[j] and solver.jacobian[infected[i], j] != 0.0:
                 return np.nan
         for j in range(m):
-            s.lu[i, j] = inflow[infected[i], infected[j]] - s.jacobian[infected[i], infected[j]]
+            solver.lu[i, j] = inflow[infected[i], infected[j]] - solver.jacobian[infected[i], infected[j]]
     for j in range(m):  # a class that acts on none may have any exit
         idle = True
         for i in range(m):
-            idle &= s.lu[i, j] == 0.0 and inflow[infected[i], infected[j]] == 0.0
+            idle &= solver.lu[i, j] == 0.0 and inflow[infected[i], infected[j]] == 0.0
         if idle:
-            s.lu[j, j] = 1.0
+            solver.lu[j, j] = 1.0
     for k in range(m):  # all pivots of V are positive just if infection would end without new infections
-        if not s.lu[k, k] > 0.0:
+        if not solver.lu[k, k] > 0.0:
             return np.nan
-        eliminate(s.lu, m, k)
+        eliminate(solver.lu, m, k)
     negative = False
     for column in range(r):  # the rows of F V^-1 that are not zero, and the matching columns
-        fill(s.step, 0.0)
-        s.step[receiving[column]] = 1.0
-        substitute(s.lu, m, s.step)
+        fill(solver.step, 0.0)
+        solver.step[receiving[column]] = 1.0
+        substitute(solver.lu, m, solver.step)
         for row in range(r):
             total = 0.0
             for j in range(m):
-                total += inflow[infected[receiving[row]], infected[j]] * s.step[j]
-            w.generation[0, row, column], w.generation[1, row, column] = abs(total), total * (total > 0.0)
+                total += inflow[infected[receiving[row]], infected[j]] * solver.step[j]
+            work.generation[0, row, column], work.generation[1, row, column] = abs(total), total * (total > 0.0)
             negative |= total < 0.0
-    R0 = spectral_radius(w.generation[0], w.generation[2], r)
-    if negative and spectral_radius(w.generation[1], w.generation[2], r) < (1 - R0_ACCEPTED) * R0:
+    R0 = spectral_radius(work.generation[0], work.generation[2], r)
+    if negative and spectral_radius(work.generation[1], work.generation[2], r) < (1 - R0_ACCEPTED) * R0:
         return np.nan
     return R0 if R0 < np.inf else np.nan
 
@@ -191,29 +193,29 @@ def spectral_radius(a: Array, square: Array, n: int) -> float:
 
 
 @kernel
-def _excess(system: System, c: Array, slot: int, value: float, target: float, w: Work) -> float:
+def _excess(system: System, c: Array, slot: int, value: float, target: float, work: Work) -> float:
     c[slot] = value
-    return reproduction_number(system, c, w) - target if prepare(system, c, w.begin) else np.nan
+    return reproduction_number(system, c, work) - target if prepare(system, c, work.begin) else np.nan
 
 
 @kernel
-def solve_for(system: System, c: Array, slot: int, target: float, w: Work) -> bool:
+def solve_for(system: System, c: Array, slot: int, target: float, work: Work) -> bool:
     """Change c[slot], keeping its sign, until R0 is `target`. Of several such values, take one near the default."""
     default = c[slot] if c[slot] != 0.0 else 1.0
-    at_default = _excess(system, c, slot, default, target, w)
+    at_default = _excess(system, c, slot, default, target, work)
     if at_default + target > 0.0:  # R0 is usually proportional to the parameter
         guess = default * target / (at_default + target)
-        if abs(_excess(system, c, slot, guess, target, w)) <= R0_TOLERANCE * target:
+        if abs(_excess(system, c, slot, guess, target, work)) <= R0_TOLERANCE * target:
             return True
     down, up, at_down, at_up = default, default, at_default, at_default
     for step in range(SEARCH_STEPS + 1):
         ratio = 1.5 ** (1 + step // 8) ** 1.5
         lower = down / ratio if step < SEARCH_STEPS else 0.0
-        at_lower = _excess(system, c, slot, lower, target, w)
-        if _narrow(system, c, slot, target, down, at_down, lower, at_lower, w):
+        at_lower = _excess(system, c, slot, lower, target, work)
+        if _narrow(system, c, slot, target, down, at_down, lower, at_lower, work):
             return True
-        at_higher = _excess(system, c, slot, up * ratio, target, w)
-        if _narrow(system, c, slot, target, up, at_up, up * ratio, at_higher, w):
+        at_higher = _excess(system, c, slot, up * ratio, target, work)
+        if _narrow(system, c, slot, target, up, at_up, up * ratio, at_higher, work):
             return True
         down, at_down, up, at_up = lower, at_lower, up * ratio, at_higher
     return False
@@ -221,7 +223,7 @@ def solve_for(system: System, c: Array, slot: int, target: float, w: Work) -> bo
 
 @kernel
 def _narrow(
-    system: System, c: Array, slot: int, target: float, a: float, fa: float, b: float, fb: float, w: Work
+    system: System, c: Array, slot: int, target: float, a: float, fa: float, b: float, fb: float, work: Work
 ) -> bool:
     """Look for a zero between a and b by the Illinois method, or by bisection while R0 is undefined at one end."""
     if np.isnan(fa):
@@ -232,7 +234,7 @@ def _narrow(
     for _ in range(BISECTIONS):
         middle = 0.5 * (a + b) if np.isnan(fb) else a if fa == 0.0 else (a * fb - b * fa) / (fb - fa)
         middle = min(max(middle, min(a, b)), max(a, b))
-        excess = _excess(system, c, slot, middle, target, w)
+        excess = _excess(system, c, slot, middle, target, work)
         if abs(excess) <= R0_TOLERANCE * target or middle == a or middle == b:
             break
         if np.isnan(fb) and excess * fa > 0.0:

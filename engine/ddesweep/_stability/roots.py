@@ -37,7 +37,7 @@ class Spectrum(Workspace):
     part: Part
 
 
-def spectrum(n: int, lags: int) -> Spectrum:
+def new_spectrum(n: int, lags: int) -> Spectrum:
     return Spectrum(
         np.ones(n, bool),
         np.zeros(n, bool),
@@ -46,71 +46,71 @@ def spectrum(n: int, lags: int) -> Spectrum:
         np.zeros((n, n), bool),
         np.zeros(n, np.int64),
         np.zeros(MAX_ROOTS, complex),
-        matrices.part(n, lags + 1),
+        matrices.new_part(n, lags + 1),
     )
 
 
 @kernel
-def linearise(system: System, c: Array, x: Array, s: Spectrum) -> None:
-    for row in range(len(s.arguments)):
-        copy(x, s.arguments[row], system.n_states)
-    fill(s.jacobians, 0.0)
-    call(system.linearise, (s.arguments, c, s.jacobians))
+def linearise(system: System, c: Array, x: Array, spectrum: Spectrum) -> None:
+    for row in range(len(spectrum.arguments)):
+        copy(x, spectrum.arguments[row], system.n_states)
+    fill(spectrum.jacobians, 0.0)
+    call(system.linearise, (spectrum.arguments, c, spectrum.jacobians))
     for i in range(system.n_states):
-        s.active[i] &= not system.counter[i]
-    unit = _fastest(s) if system.n_constraints else 0.0  # makes the weights rates, so that they can be balanced
+        spectrum.active[i] &= not system.counter[i]
+    unit = _fastest(spectrum) if system.n_constraints else 0.0  # makes the weights rates, so that they can be balanced
     for law in range(system.n_constraints):  # no law holds another's dependent state, so the order does not matter
         row = system.dependent[law]
-        s.fixed[row] = True
+        spectrum.fixed[row] = True
         for j in range(system.n_states):
-            for a in range(1, len(s.jacobians)):
+            for a in range(1, len(spectrum.jacobians)):
                 total = gross = 0.0
                 for i in range(system.n_states if system.is_delayed[law] else 0):
-                    total += totals.weight(system, c, law, i) * s.jacobians[a, i, j]
-                    gross += abs(totals.weight(system, c, law, i) * s.jacobians[a, i, j])
-                s.jacobians[a, row, j] = 0.0 if abs(total) <= CANCELLED * gross else -total
-            s.jacobians[0, row, j] = -(unit if unit > 0.0 else 1.0) * totals.weight(system, c, law, j)
+                    total += totals.weight(system, c, law, i) * spectrum.jacobians[a, i, j]
+                    gross += abs(totals.weight(system, c, law, i) * spectrum.jacobians[a, i, j])
+                spectrum.jacobians[a, row, j] = 0.0 if abs(total) <= CANCELLED * gross else -total
+            spectrum.jacobians[0, row, j] = -(unit if unit > 0.0 else 1.0) * totals.weight(system, c, law, j)
 
 
 @kernel
-def _fastest(s: Spectrum) -> float:
+def _fastest(spectrum: Spectrum) -> float:
     """A lower bound on the fastest rate that, like the roots, does not depend on the units of the states."""
     fastest = 0.0
-    for i in range(len(s.active)):
-        for j in range(i + 1 if s.active[i] else 0):
+    for i in range(len(spectrum.active)):
+        for j in range(i + 1 if spectrum.active[i] else 0):
             there = back = 0.0
-            for a in range(len(s.jacobians)):
-                there += abs(s.jacobians[a, i, j])
-                back += abs(s.jacobians[a, j, i])
+            for a in range(len(spectrum.jacobians)):
+                there += abs(spectrum.jacobians[a, i, j])
+                back += abs(spectrum.jacobians[a, j, i])
             fastest = max(fastest, there * back)
     return np.sqrt(fastest)
 
 
 @kernel
-def rightmost(lags: Array, s: Spectrum) -> tuple[complex, int, int, float]:
-    """For `s.jacobians`: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
-    p, n = s.part, len(s.active)
-    for a in range(len(s.jacobians)):
+def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float]:
+    """For `spectrum.jacobians`: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
+    part, n = spectrum.part, len(spectrum.active)
+    for a in range(len(spectrum.jacobians)):
         for i in range(n):
-            for j in range(n if s.active[i] else 0):
-                if not np.isfinite(s.jacobians[a, i, j]):
+            for j in range(n if spectrum.active[i] else 0):
+                if not np.isfinite(spectrum.jacobians[a, i, j]):
                     return complex(np.nan, np.nan), 0, UNRESOLVED, np.nan
-    blocks.connect(s.jacobians, s.active, s.reaches)
-    fastest = _fastest(s)
+    blocks.connect(spectrum.jacobians, spectrum.active, spectrum.reaches)
+    fastest = _fastest(spectrum)
     best, unstable, status = complex(-np.inf, 0.0), 0, CERTAIN
     for turn in range(2 * n):  # single states first: they are cheap, and spare the others a search further left
-        size = blocks.members(s.reaches, turn % n, s.states)
+        size = blocks.members(spectrum.reaches, turn % n, spectrum.states)
         if size == 0 or (size == 1) != (turn < n):
             continue
-        terms, rate = blocks.extract(s.jacobians, lags, s.fixed, s.states, size, p)
-        if terms == 1 and p.n_fixed[0] == size:  # totals fix these states at once
+        terms, rate = blocks.extract(spectrum.jacobians, lags, spectrum.fixed, spectrum.states, size, part)
+        if terms == 1 and part.n_fixed[0] == size:  # totals fix these states at once
             continue
         fastest = max(fastest, rate)
         if rate == 0.0 or (size == 1 and terms == 1):
-            root = complex(p.matrices[0, 0, 0] * rate, 0.0)
+            root = complex(part.matrices[0, 0, 0] * rate, 0.0)
             count, known = int(root.real > MARGIN * fastest), SINGULAR if rate <= MARGIN * fastest else CERTAIN
         else:
-            root, count, known = _of_part(p, size, terms, MARGIN * fastest / rate, best.real / rate, s.roots)
+            root, count, known = _of_part(part, size, terms, MARGIN * fastest / rate, best.real / rate, spectrum.roots)
             root = complex(root.real * rate, root.imag * rate)
         unstable += count
         status = max(status, known)
@@ -122,18 +122,18 @@ def rightmost(lags: Array, s: Spectrum) -> tuple[complex, int, int, float]:
 
 
 @kernel
-def _of_part(p: Part, n: int, terms: int, margin: float, floor: float, roots: Array) -> tuple[complex, int, int]:
+def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots: Array) -> tuple[complex, int, int]:
     """The rightmost root of a part, unless it is left of `floor`; the count right of `margin`; and the status."""
     longest = 0.0
     for term in range(terms):
-        longest = max(longest, p.lags[term])
+        longest = max(longest, part.lags[term])
     best, known = complex(-np.inf, 0.0), 0
     occupied, empty = -np.inf, 1.0 + CLEARANCE  # lines with, and without, a root to their right
     line, unstable, status, stalls, hopeful = margin, -1, CERTAIN, 0, False
     for _ in range(MAX_LINES):
         if n > 1 and line * longest < -1.0:  # out here the delayed terms weigh much more
-            blocks.balance(p.matrices, p.lags, terms, n, line)
-        count, guesses, at_axis = count_right_of(p, n, terms, line)
+            blocks.balance(part.matrices, part.lags, terms, n, line)
+        count, guesses, at_axis = count_right_of(part, n, terms, line)
         if unstable < 0:
             if count < 0:
                 break
@@ -144,7 +144,7 @@ def _of_part(p: Part, n: int, terms: int, margin: float, floor: float, roots: Ar
         for guess in range(guesses):
             if count > 0 and listed == count:
                 break
-            known = _add_root(p, n, terms, p.guesses[guess], line, roots, known)
+            known = _add_root(part, n, terms, part.guesses[guess], line, roots, known)
             listed = _listed_right_of(roots, known, line)
         for i in range(known):
             if roots[i].real > best.real:
@@ -183,10 +183,10 @@ def _listed_right_of(roots: Array, known: int, line: float) -> int:
 
 
 @kernel
-def _add_root(p: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
+def _add_root(part: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
     if guess.imag == 0.0:  # a real guess could never reach a complex root
         guess = complex(guess.real, 0.05 * (guess.real - line))
-    root = polish(p, n, terms, guess)
+    root = polish(part, n, terms, guess)
     if np.isnan(root.real):
         return known
     leftmost = 0

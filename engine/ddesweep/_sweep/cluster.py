@@ -56,7 +56,7 @@ def _task() -> Callable[..., list[bytes] | str]:
             version = "not installed"
         if version != job["version"]:
             return f"on worker {distributed.get_worker().address} ddesweep is {version}, but here {job['version']}"
-        from ddesweep._sweep.worker import compute_several
+        from ddesweep._sweep.pool import compute_several
 
         return compute_several(job, outlines)
 

@@ -1,7 +1,6 @@
 """The chunks that are to be computed, and handing them to dask's threads."""
 
 import functools
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,11 +10,9 @@ import dask.threaded
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from . import tiles, worker
+from . import pool, tiles, worker
 from .plan import Plan
 from .tiles import Outline, Tiling
-
-GRAPH_SIZE = 4096  # tasks in one graph for the threads
 
 
 @dataclass(frozen=True)
@@ -47,18 +44,13 @@ def _blas() -> ThreadpoolController:
 
 
 def on_threads(work: Work, workers: int) -> None:
-    job, waiting, cancel = work.job, deque(work.numbers), np.zeros(1, np.uint8)
-
-    def task() -> None:
-        number = waiting.popleft()  # in our order: dask starts its tasks in one of its own
-        content = worker.compute_packed(job, work.outline(number), cancel)
-        if not cancel[0]:
-            work.store(number, content)
-
-    with _blas().limit(limits=1), ThreadPoolExecutor(workers) as pool:
+    cancel = np.zeros(1, np.uint8)
+    shared = pool.packing_pool(
+        work.job, ((number, work.outline(number)) for number in work.numbers), work.store, cancel
+    )
+    graph = {("worker", number): (shared.work,) for number in range(workers)}
+    with _blas().limit(limits=1), ThreadPoolExecutor(workers) as threads:
         try:
-            while waiting:
-                graph = {("chunk", turn): (task,) for turn in range(min(len(waiting), GRAPH_SIZE))}
-                dask.threaded.get(graph, list(graph), pool=pool)
+            dask.threaded.get(graph, list(graph), pool=threads, chunksize=1)
         finally:
             cancel[0] = 1

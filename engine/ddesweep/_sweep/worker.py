@@ -1,9 +1,11 @@
-"""Computing one chunk. A worker gets the model as text and the points as arrays, and needs no file of the driver's."""
+"""Computing one chunk, before and after its runs.
+
+A worker gets the model as text and the points as arrays, and needs no file of the driver's.
+"""
 
 import functools
-import time
-from collections.abc import Iterable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -21,15 +23,23 @@ from .._model.text import parse_toml
 from .._stability import batch as stability
 from .._stability import branches, regions
 from .._stability.boundaries import ALONG_R0, Axis
-from . import tiles
-from .packing import BOUNDARY, Fields, pack
+from .packing import BOUNDARY, Fields
 from .plan import R0, Plan
-from .tiles import Chunk, Outline
-
-Job = dict[str, Any]  # only built-in types, so that a worker of another version can still read it
+from .tiles import Chunk
 
 TRIAL_POINTS = 16
-TASK_SECONDS = 2.0  # long beside what dask spends on a task, and little to lose or to wait for at the end
+
+
+class Job(TypedDict):
+    """Only built-in types, so that a worker of another version can still read it."""
+
+    version: str
+    model: str
+    block: tuple[int, ...] | None
+    solve_for: str | None
+    stability: bool
+    along: str | None
+    simulation: dict[str, Any] | None
 
 
 def version() -> str:
@@ -45,7 +55,7 @@ def job(plan: Plan, block: tuple[int, ...] | None = None) -> Job:
         "solve_for": plan.solve_for,
         "stability": plan.stability is not None,
         "along": plan.along,
-        "simulation": plan.simulation and plan.simulation.model_dump(),
+        "simulation": plan.simulation.model_dump() if plan.simulation else None,
     }
 
 
@@ -87,12 +97,29 @@ def check_R0_axis(plan: Plan) -> None:
             raise InputError(f"'{plan.solve_for}' does not affect R0; name a parameter that does with solve_for")
 
 
-def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
+@dataclass(frozen=True)
+class Opened:
+    """A chunk whose equilibria are known, and whose runs are still to be made."""
+
+    system: System
+    points: stability.Points
+    fields: Fields
+    found: stability.Equilibria | None
+    order: behaviour.Order | None
+
+
+def simulation(job: Job) -> tuple[System, records.Settings]:
+    model, how = _model(job["model"]), job["simulation"] or {}
+    system, peaks = compiled(model._symbolic), model.states.index(how["peaks"]) if how["peaks"] else -1
+    return system, behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
+
+
+def open_chunk(job: Job, chunk: Chunk, cancel: Array) -> Opened:
     system, rows, axis, targets = _parameters(job, chunk.values, max([chunk.own, *map(len, chunk.values.values())]))
     # The points after a chunk's own are its neighbours along the axis, and serve the boundaries only.
     everywhere = stability.place(system, rows, axis, targets)
     points = everywhere.part(slice(chunk.own))
-    fields, found, runs = {"R0": points.R0}, None, None
+    fields, found, order = {"R0": points.R0}, None, None
     if axis.solved >= 0:
         fields["solved"] = points.constants[:, axis.solved]
     if job["stability"]:
@@ -102,16 +129,22 @@ def compute(job: Job, chunk: Chunk, cancel: Array) -> Fields:
             fields |= {BOUNDARY + name: field for name, field in vars(crossings).items() if name != "bracket"}
             fields["boundary_point"] = chunk.pairs[crossings.bracket, 0]
         found = stability.Equilibria(found.counts[: chunk.own], found.tables[: chunk.own])
-    if how := job["simulation"]:
-        peaks = _model(job["model"]).states.index(how["peaks"]) if how["peaks"] else -1
-        settings = behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
+    if job["simulation"]:
         attractors = stability.attractors(system, found) if found else None
-        runs = behaviour.classify(system, points.constants, points.feasible, settings, attractors, cancel)
+        order = behaviour.Order(*simulation(job), points.constants, points.feasible, attractors)
+    return Opened(system, points, fields, found, order)
+
+
+def close_chunk(opened: Opened, cancel: Array) -> Fields:
+    """Once its order is complete."""
+    system, points, fields, found = opened.system, opened.points, opened.fields, opened.found
+    runs = opened.order.results() if opened.order else None
+    if runs:
         agreement.note_misfits(system, points.constants, runs)
         agreement.withdraw_negative_rests(system, runs)
     if found:
         found = agreement.with_rests(system, points, found, runs, cancel) if runs else found
-        fields |= _stability_fields(system, points, found)
+        fields = fields | _stability_fields(system, points, found)
         if runs:
             agreement.report(system, points, found, runs, fields["region"], fields["region_remark"])
     return fields | (_behaviour_fields(runs) if runs else {})
@@ -145,21 +178,6 @@ def _behaviour_fields(result: behaviour.Behaviours) -> Fields:
         "cycle_period": verdicts["period"],
         "step_used": verdicts["h"],
         "step_error": verdicts["error"],
-        "lyapunov": result.lyapunov,
+        "lyapunov": verdicts["lyapunov"],
         "peaks": result.peaks,
     }
-
-
-def compute_packed(job: Job, outline: Outline, cancel: Array) -> bytes:
-    fields = compute(job, tiles.chunk(outline, job["along"]), cancel)
-    return pack(fields, job["block"] and (tuple(outline["extent"].values()), job["block"]))
-
-
-def compute_several(job: Job, outlines: Iterable[Outline]) -> list[bytes]:
-    """The first of these chunks, and as many more as there is time for."""
-    results, deadline = [], time.monotonic() + TASK_SECONDS
-    for outline in outlines:
-        results.append(compute_packed(job, outline, np.zeros(1, np.uint8)))
-        if time.monotonic() >= deadline:
-            break
-    return results

@@ -1,0 +1,41 @@
+"""A second lane that follows the same point a small distance away."""
+
+import numpy as np
+
+from .._kernels.jit import Array, inlined, kernel
+from .._kernels.system import System
+from .block import STRETCH, Block
+
+SAMPLED = 4  # every so many nodes of a stretch count in the distance
+
+
+@inlined
+def displace(block: Block, twin: int, i: int, amount: float) -> None:
+    block.trace[STRETCH, i, twin] += amount
+
+
+@kernel
+def distance(block: Block, lane: int, twin: int, sizes: Array) -> float:
+    """Over the last stretch, with each state measured by its size."""
+    total = 0.0
+    for i in range(len(sizes)):
+        scale = 1.0 / sizes[i]
+        for k in range(SAMPLED, STRETCH + 1 if sizes[i] > 0.0 else 0, SAMPLED):
+            total += ((block.trace[k, i, twin] - block.trace[k, i, lane]) * scale) ** 2
+    return np.sqrt(total * SAMPLED / STRETCH)
+
+
+@inlined
+def _pull(ours: Array, twins: Array, count: int, factor: float) -> None:
+    for k in range(count):
+        twins[k] = ours[k] + factor * (twins[k] - ours[k])
+
+
+@kernel
+def pull(system: System, block: Block, lane: int, twin: int, factor: float) -> None:
+    """Scale the twin's distance in everything that either lane will read again."""
+    for row in range(2 * system.n_states):
+        _pull(block.trace[STRETCH, row, lane:], block.trace[STRETCH, row, twin:], 1, factor)
+    _pull(block.ring[lane].flat, block.ring[twin].flat, (block.masks[lane] + 1) * 2 * system.n_stored, factor)
+    for piece in range(block.lanes[lane].pieces):
+        _pull(block.pieces[lane, piece, 2:], block.pieces[twin, piece, 2:], 4 * system.n_states, factor)

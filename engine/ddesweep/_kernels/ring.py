@@ -1,0 +1,100 @@
+"""How the lanes' past is laid out, and moving a node of every lane into it or out of it.
+
+Each lane has a ring of its own, whose length is a power of two: node k is in slot `k & mask`. A slot holds value and
+slope of each stored state side by side. Before a stretch, `locate` lists the places that its steps will read and write.
+"""
+
+import functools
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .lanes import LANES, LanesType, first_element
+
+STRETCH = 16  # steps between looks at the lanes
+EARLIER = 2  # a step reads a new node for each delay, and this many before it
+PLACES = STRETCH + EARLIER  # rows of places for each delay, and then as many for the nodes that are written
+# Rows of weights for each delay. In mid-step: of three nodes, value and slope each. At the step's end: of the later
+# two. Last, of the stage's own state.
+MIDDLE, END, OWN, WEIGHTS = 0, 6, 10, 11
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_PAIR, _ROW = ir.VectorType(ir.DoubleType(), 2), ir.VectorType(_INT32, LANES)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_INT32, len(order))(order))
+
+
+def _pairs(builder: Any, kinds: Any, values: Any, width: int) -> list[Any]:
+    """For the arguments (ring, places, row, column): a pointer to the value and slope in each lane."""
+    ring = builder.gep(first_element(builder, kinds[0], values[0]), [values[3]])
+    places = builder.bitcast(first_element(builder, kinds[1], values[1]), _INT32.as_pointer())
+    places = builder.gep(places, [builder.mul(values[2], _INT64(width))])
+    offsets = [builder.zext(builder.load(builder.gep(places, [_INT64(lane)])), _INT64) for lane in range(width)]
+    return [builder.bitcast(builder.gep(ring, [offset]), _PAIR.as_pointer()) for offset in offsets]
+
+
+def _interleaved(builder: Any, a: Any, b: Any) -> list[Any]:
+    """The even elements of both in turn, and the odd ones. It is its own inverse."""
+    width = a.type.count
+    return [_shuffle(builder, a, b, [k - k % 2 + odd + width * (k % 2) for k in range(width)]) for odd in (0, 1)]
+
+
+def _joined(builder: Any, pieces: list[Any]) -> Any:
+    if len(pieces) == 1:
+        return pieces[0]
+    a, b = _joined(builder, pieces[: len(pieces) // 2]), _joined(builder, pieces[len(pieces) // 2 :])
+    return _shuffle(builder, a, b, list(range(2 * a.type.count)))
+
+
+@functools.cache
+def fetcher(width: int) -> Any:
+    """`fetch(ring, places, row, column)`: values and slopes, at a row of `width` places."""
+    kind = types.UniTuple(LanesType(width), 2)
+
+    @intrinsic
+    def fetch(typing_context: Any, ring: Any, places: Any, row: Any, column: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            # Plain loads: the processor's gather instruction measured twice as slow.
+            pairs = [builder.load(pair, align=8) for pair in _pairs(builder, signature.args, values, width)]
+            halves = _joined(builder, pairs[::2]), _joined(builder, pairs[1::2])
+            return context.make_tuple(builder, kind, _interleaved(builder, *halves))
+
+        return kind(ring, places, types.int64, types.int64), generate
+
+    return fetch
+
+
+@intrinsic
+def put(typing_context: Any, ring: Any, places: Any, row: Any, column: Any, y: Any, f: Any) -> Any:
+    """The reverse of `fetch`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = _interleaved(builder, values[4], values[5])
+        for lane, pair in enumerate(_pairs(builder, signature.args, values, y.vector.count)):
+            half, first = halves[lane % 2], lane - lane % 2
+            builder.store(_shuffle(builder, half, half, [first, first + 1]), pair, align=8)
+        return context.get_dummy_value()
+
+    return types.none(ring, places, types.int64, types.int64, y, f), generate
+
+
+@intrinsic
+def locate(typing_context: Any, places: Any, nodes: Any, masks: Any, starts: Any, slot_size: Any) -> Any:
+    """Fill PLACES rows, from each lane's node on, and move `nodes` on by a stretch. All are arrays of int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = [builder.bitcast(builder.extract_value(view, 0), _ROW.as_pointer()) for view in values[:4]]
+        node, mask, start = (builder.load(row, align=4) for row in rows[1:])
+        size = builder.insert_element(_ROW(None), builder.trunc(values[4], _INT32), _INT32(0))
+        size = _shuffle(builder, size, size, [0] * LANES)
+        for k in range(PLACES):
+            slot = builder.and_(builder.add(node, _ROW([k] * LANES)), mask)
+            builder.store(builder.add(builder.mul(slot, size), start), builder.gep(rows[0], [_INT64(k)]), align=4)
+        builder.store(builder.add(node, _ROW([STRETCH] * LANES)), rows[1], align=4)
+        return context.get_dummy_value()
+
+    return types.none(places, nodes, masks, starts, types.int64), generate

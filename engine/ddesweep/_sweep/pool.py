@@ -1,0 +1,104 @@
+"""Working through chunks, in one thread or several, so that no lane idles while there is a point left to run."""
+
+import itertools
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from .._behaviour.batch import Order, Runner
+from .._kernels.jit import Array
+from . import tiles, worker
+from .packing import Fields, pack
+from .tiles import Chunk, Outline
+from .worker import Job, Opened
+
+Key = TypeVar("Key")
+
+TASK_SECONDS = 2.0  # long beside what dask spends on a task, and little to lose or to wait for at the end
+
+
+class Pool(Generic[Key]):
+    """Each thread opens a chunk of its own when it needs points. When none is left, it takes them from the others'."""
+
+    def __init__(
+        self, job: Job, chunks: Iterator[tuple[Key, Chunk]], deliver: Callable[[Key, Fields], None], cancel: Array
+    ) -> None:
+        self._job, self._chunks, self._deliver, self._cancel = job, chunks, deliver, cancel
+        self._open: dict[Order, tuple[Key, Opened]] = {}
+        self._opening, self._changed = 0, threading.Condition()
+
+    def work(self) -> None:
+        """Until all is done, or `cancel[0]` is set, as it is when any thread fails."""
+        try:
+            self._work()
+        except BaseException:
+            self._cancel[0] = 1
+            raise
+
+    def _work(self) -> None:
+        runner, order = None, None
+        while not self._cancel[0]:
+            if order is None or not order.has_points:
+                order = self._next_own() or self._shared(wait=not (runner and runner.is_busy))
+            if order is None and not (runner and runner.is_busy):
+                return
+            runner = runner or Runner(*worker.simulation(self._job))
+            for complete in runner.work(order):
+                with self._changed:
+                    key, opened = self._open.pop(complete)
+                self._close(key, opened)
+
+    def _next_own(self) -> Order | None:
+        """Open chunks until one has points to run."""
+        while not self._cancel[0]:
+            with self._changed:
+                if (following := next(self._chunks, None)) is None:
+                    break
+                self._opening += 1
+            try:
+                opened = worker.open_chunk(self._job, following[1], self._cancel)
+                if opened.order and opened.order.has_points:
+                    with self._changed:
+                        self._open[opened.order] = following[0], opened
+                    return opened.order
+            finally:
+                with self._changed:
+                    self._opening -= 1
+                    self._changed.notify_all()
+            self._close(following[0], opened)
+        return None
+
+    def _shared(self, wait: bool) -> Order | None:
+        with self._changed:
+            while True:
+                order = next((order for order in self._open if order.has_points), None)
+                if order or not (wait and self._opening):
+                    return order
+                self._changed.wait()
+
+    def _close(self, key: Key, opened: Opened) -> None:
+        fields = worker.close_chunk(opened, self._cancel)
+        if not self._cancel[0]:  # or it may be incomplete
+            self._deliver(key, fields)
+
+
+def packing_pool(
+    job: Job, outlines: Iterable[tuple[int, Outline]], store: Callable[[int, bytes], None], cancel: Array
+) -> Pool[tuple[int, Outline]]:
+    """For numbered outlines, which are asked for only as they are needed."""
+
+    def deliver(key: tuple[int, Outline], fields: Fields) -> None:
+        store(key[0], pack(fields, (tuple(key[1]["extent"].values()), job["block"]) if job["block"] else None))
+
+    return Pool(job, ((key, tiles.chunk(key[1], job["along"])) for key in outlines), deliver, cancel)
+
+
+def compute_several(job: Job, outlines: Sequence[Outline]) -> list[bytes]:
+    """The first of these chunks, and as many more as there is time to begin."""
+    results, deadline = dict[int, bytes](), time.monotonic() + TASK_SECONDS
+    in_time = itertools.takewhile(lambda key: not key[0] or time.monotonic() < deadline, enumerate(outlines))
+    packing_pool(job, in_time, results.__setitem__, np.zeros(1, np.uint8)).work()
+    return [results[number] for number in range(len(results))]
