@@ -13,6 +13,7 @@ SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
 AFTER_BREAKDOWN = 3
 FAR_OFF = 1e-2  # a larger error does not yet tell how it will fall with the step
+PARTED, MAX_PARTINGS = 1e3, 6  # times the differences early on and between nodes
 PERSISTENT = 3  # this many runs with one label settle it, even if their transients are chaotic and never agree
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
 ANOTHER_SAMPLE = 1.2  # the refinement where only those differ
@@ -36,7 +37,7 @@ def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> f
     run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
     now.error, now.negative = np.nan, now.deepest < -SURELY_BELOW_ZERO
     if now.label == UNRESOLVED:
-        return AFTER_BREAKDOWN
+        return 2.0 if run.bold and run.parts == 1 else AFTER_BREAKDOWN
     unbounded = now.label == Behaviour.DIVERGED.value or now.label == Behaviour.GROWING.value
     agree = before.label == now.label and before.irregular == now.irregular
     run.agreements = run.agreements + 1 if agree else 1
@@ -45,54 +46,76 @@ def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> f
     fixed = not np.isnan(settings.step)
     if fixed and now.noise < np.inf and not unbounded and not now.irregular:
         return 1.0
-    if not agree or now.noise == np.inf:
+    if (fixed or unbounded) and not agree or now.noise == np.inf:
         return 2.0
+    if not agree:  # an irregular run's error is at least its noise, so it is known how far to go
+        return _towards(now.noise / settings.tolerance if now.irregular else 0.0, system.order)
     if now.deepest < -BELOW_ZERO and now.deepest > -PLAINLY_BELOW_ZERO:  # an error would shrink with the step
         now.negative = 0.5 < before.deepest / now.deepest < 2.0
     if unbounded:  # a blow-up that a shorter step puts off is the step's doing, however often that happens
         close = abs(now.t_stop - before.t_stop) <= SAME_BLOW_UP * now.t_stop + 2.0 * before.h
         return 1.0 if close or (run.agreements >= PERSISTENT and now.t_stop < before.t_stop) else 2.0
+    return _by_error(system, watch, settings, lane)
 
+
+@inlined
+def _towards(excess: float, order: int) -> float:
+    return max(SAFETY * excess ** (1.0 / order), LEAST_REFINEMENT)
+
+
+@kernel
+def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> float:
+    """`refinement`, for two bounded runs with one label."""
+    run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
     order = scales.order(system, watch.constants[lane], before.h, system.core_order)
     gain = (before.h / now.h) ** order - 1.0  # Richardson: the runs differ by this many times the error of the finer
-    ours, theirs, size = (
-        watch.measures[lane, CURRENT],
-        watch.measures[lane, PREVIOUS],
-        watch.measures[lane, CURRENT, SIZE],
-    )
-    peaks, shared = watch.spare.peaks[: system.n_states], min(now.windows, before.windows)
+    size, peaks = watch.measures[lane, CURRENT, SIZE], watch.spare.peaks[: system.n_states]
     for i in range(system.n_states):
         peaks[i], size[i] = (0.0, 0.0) if system.counter[i] else (watch.gauges[PEAK, i, lane], size[i])
-    measures = 0.0
+    measures, early, shared = 0.0, _apart(watch, lane, 0, peaks), min(now.windows, before.windows)
     for row in range(FINAL + 1, SIZE):
-        measures = max(measures, _gap(ours[row], theirs[row], size))
-    on_the_way = 0.0
+        measures = max(measures, _gap(watch.measures[lane, CURRENT, row], watch.measures[lane, PREVIOUS, row], size))
     if now.irregular:
         unsure = measures > SAME_STATISTICS and run.agreements < PERSISTENT
-        if fixed:
+        if not np.isnan(settings.step):
             return 2.0 if unsure else 1.0
-        now.error = max(
-            _gap(watch.snapshots[lane, CURRENT, 0], watch.snapshots[lane, PREVIOUS, 0], peaks) / gain, now.noise
-        )
+        now.error = max(early / gain, now.noise)
         if unsure and now.error <= settings.tolerance:
             return ANOTHER_SAMPLE
     elif now.period > 0.0:
         now.error = max(measures, abs(before.period / now.period - 1.0)) / gain
     else:
-        now.error = (
-            _gap(watch.snapshots[lane, CURRENT, shared - 1], watch.snapshots[lane, PREVIOUS, shared - 1], size) / gain
-        )
-        if now.label != Behaviour.UNDECIDED.value:
-            now.error = max(now.error, measures / gain)
+        undecided = now.label == Behaviour.UNDECIDED.value
+        now.error = max(_apart(watch, lane, shared - 1, size), 0.0 if undecided else measures) / gain
+    if not np.isnan(settings.step):
+        now.error = np.nan
+        return 1.0
+    on_the_way = 0.0
     if run.agreements < PERSISTENT:  # the way there decides which attractor is reached; the phase on a cycle does not
         for window in range(1 if now.period > 0.0 else 0 if now.irregular else shared):
-            on_the_way = max(
-                on_the_way, _gap(watch.snapshots[lane, CURRENT, window], watch.snapshots[lane, PREVIOUS, window], peaks)
-            )
+            on_the_way = max(on_the_way, _apart(watch, lane, window, peaks))
     excess = max(now.error / settings.tolerance, on_the_way / gain / np.sqrt(settings.tolerance))
-    if fixed:
-        now.error = np.nan
-    return 1.0 if fixed or excess <= 1.0 else max(SAFETY * excess ** (1.0 / order), LEAST_REFINEMENT)
+    if excess <= 1.0:
+        return 1.0
+    if not now.irregular and run.partings < MAX_PARTINGS and _have_parted(now.error * gain, early, before.noise):
+        run.partings += 1
+        return LEAST_REFINEMENT
+    return _towards(excess, order)
+
+
+@inlined
+def _apart(watch: Watch, lane: int, window: int, size: Array) -> float:
+    """The two runs, at the end of a window."""
+    return _gap(watch.snapshots[lane, CURRENT, window], watch.snapshots[lane, PREVIOUS, window], size)
+
+
+@inlined
+def _have_parted(difference: float, early: float, noise: float) -> bool:
+    """Two runs that set out together may end on different attractors, as after a spell of chaos.
+
+    Their difference is then no measure of the step, and a far shorter one would most likely fare no better.
+    """
+    return difference > max(FAR_OFF, PARTED * max(early, noise))
 
 
 @kernel

@@ -29,12 +29,14 @@ RUN = np.dtype(
         ("point", _INT),
         ("t_end", _FLOAT),
         ("first_step", _FLOAT),
+        ("bold", _INT),  # 1 if that is `scales.bold_step`
         ("shortest_window", _INT),  # in stretches of the first step
         ("first_window", _INT),
         ("quiet_time", _FLOAT),  # from when no switch is felt any more
         ("peak_state", _INT),
         ("agreements", _INT),  # how many runs in a row gave the same label
         ("failures", _INT),
+        ("partings", _INT),  # see `control._have_parted`
         ("root", np.complex128),  # the rightmost one of `Watch.equilibrium`
         ("root_status", _INT),
         # the run

@@ -35,7 +35,7 @@ from .records import (
 
 MAX_STEPS = 2**25  # in one run
 WINDOW_GROWTH = 1.25  # each window ends this much later than the one before
-FEWEST_STRETCHES = 2  # in a window
+FEWEST_STRETCHES = 2  # in a window; one fewer of bold steps
 WATCHED_FROM = 0.6  # of t_end; a run that may not stop early is watched from the first window that ends after this
 UNJUDGED = 0.35  # of t_end
 SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window, or this share of its peak
@@ -50,17 +50,19 @@ def plan(system: System, settings: Settings, block: Block, watch: Watch, lane: i
         fastest, slowest = scales.rates_at_start(system, c, watch.begins[lane], block.slopes)
     run.t_end = scales.default_t_end(system, c, fastest, slowest) if np.isnan(settings.t_end) else settings.t_end
     if np.isnan(settings.step):
-        run.first_step = scales.first_step(system, c, fastest, run.t_end)
+        usual = scales.first_step(system, c, fastest, run.t_end)
+        run.first_step = scales.bold_step(system, c, fastest, run.t_end, usual)
+        run.bold = run.first_step > usual
     else:
-        run.first_step = scales.fitted_step(system, c, settings.step)
+        run.first_step, run.bold = scales.fitted_step(system, c, settings.step), False
     memory = max(longest_lag(system, c), scales.forcing_periods(system, c)[1])
-    run.shortest_window = max(np.ceil(min(memory / run.first_step / STRETCH, 2.0**40)), FEWEST_STRETCHES)
+    run.shortest_window = max(np.ceil(min(memory / run.first_step / STRETCH, 2.0**40)), FEWEST_STRETCHES - run.bold)
     unjudged = not (settings.early_stop or np.isnan(settings.step))  # nothing will ever look at the early windows
     run.first_window = min(UNJUDGED * run.t_end / run.first_step / STRETCH, 2.0**40) if unjudged else 0
     switch = scales.last_switch(system, c, run.t_end)
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
-    run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
+    run.parts, run.agreements, run.failures, run.partings, run.peak_state = 1, 0, 0, 0, settings.peaks
     watch.verdicts[lane, PREVIOUS].label, watch.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
     watch.verdicts[lane, PREVIOUS].irregular = False
     clear(watch, lane)

@@ -71,6 +71,7 @@ class Block(Workspace):
     masks: Array
     cursors: Array  # for each delay, and then for the writing: the first node that the next stretch needs a place for
     places: Array
+    carried: Array  # for each tap, the nodes that one step hands to the next
 
     # For the scalar code. The first index is the lane.
     lanes: Array
@@ -109,6 +110,7 @@ def new_block(system: System) -> Block:
         masks=lane_array(dtype=np.int32),
         cursors=lane_array(lags + 1, dtype=np.int32),
         places=lane_array(lags + 1, PLACES, dtype=np.int32),
+        carried=lane_array(system.n_taps, 4),
         lanes=np.zeros(LANES, LANE),
         constants=np.zeros((LANES, system.n_constants)),
         delays=np.zeros((LANES, lags)),

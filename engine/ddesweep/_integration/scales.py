@@ -8,6 +8,8 @@ from .._kernels.system import System
 from .._kernels.workspace import Workspace
 
 FIRST_STEP = 0.8  # over the fastest rate at the start; RK4 is stable up to 2.8
+BOLD_STEP = 1.5  # likewise, for a run that only has to show the error of the next
+WORTH_A_TRY = 1.3  # times the first step
 STEPS_PER_WAVE = 12  # of periodic forcing
 FEWEST_STEPS = 128
 SHRINK_LIMIT = 4.0  # a step is shrunk by at most this factor to divide the delays
@@ -125,10 +127,29 @@ def default_t_end(system: System, c: Array, fastest: float, slowest: float) -> f
     return 2.0 * last_switch(system, c, np.inf) + min(wanted, affordable)
 
 
+@inlined
+def _bound(system: System, c: Array, stable: float, t_end: float) -> float:
+    return min(stable, forcing_periods(system, c)[0] / STEPS_PER_WAVE, t_end / FEWEST_STEPS)
+
+
 @kernel
 def first_step(system: System, c: Array, fastest: float, t_end: float) -> float:
-    h = min(FIRST_STEP / fastest, forcing_periods(system, c)[0] / STEPS_PER_WAVE, t_end / FEWEST_STEPS)
-    return fitted_step(system, c, h)
+    return fitted_step(system, c, _bound(system, c, FIRST_STEP / fastest, t_end))
+
+
+@kernel
+def bold_step(system: System, c: Array, fastest: float, t_end: float, h: float) -> float:
+    """A longer step than the first, `h`, where nothing but stability limits that; else `h`.
+
+    The fastest rate has mostly died away long before a run ends, and then half this step is accurate enough.
+    """
+    if system.drifts or system.n_switches + system.n_gaps or system.core_order < 4:
+        return h
+    bold = fitted_step(system, c, _bound(system, c, BOLD_STEP / fastest, t_end))
+    for lag in c[system.at_lags : system.at_switches]:
+        if h * (1.0 - DIVIDES) <= lag < bold * (1.0 - DIVIDES):
+            return h
+    return bold if bold > WORTH_A_TRY * h else h
 
 
 @kernel

@@ -118,8 +118,8 @@ def advance(system: System, block: Block) -> None:
     steps, done, block.uneven = system.short_steps if block.following else system.steps, 0, 0
     while done < STRETCH:
         until = min(block.calm + 1, STRETCH)
-        arrays = block.trace, block.ring, block.places, block.weights, block.wide_constants, block.clock
-        call(steps, (done, until, not block.between, *arrays))
+        arrays = block.trace, block.ring, block.places, block.carried, block.weights, block.wide_constants, block.clock
+        call(steps, (done, until, block.moving, not block.between, *arrays))
         if until > block.calm:
             _redo_with_care(system, block, until - 1)
         done = until

@@ -26,7 +26,7 @@ from math import inf, nan
 from ddesweep._kernels import intervals
 from ddesweep._kernels.elementary import cos, cosh, exp, log, power, real_power, sin, sinh, tan, tanh
 from ddesweep._kernels.jit import exported, inlined
-from ddesweep._kernels.lanes import bits, equal, fused, less, loader, select, sqrt, store
+from ddesweep._kernels.lanes import equal, fused, less, loader, select, sqrt, store, twice
 from ddesweep._kernels.ring import fetcher, put
 """
 

@@ -20,6 +20,12 @@ from .shortcuts import SUBSTITUTES
 CACHE_LINE = 64  # bytes
 
 
+def align_stack(function: Any) -> None:
+    """Or vectors that spill would straddle cache lines."""
+    function.attributes.alignstack = CACHE_LINE
+    function.attributes.add("nounwind")  # llvmlite writes no alignment unless there is some other attribute
+
+
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _TakeShortcuts(FunctionPass):
     _name = "ddesweep_shortcuts"
@@ -130,7 +136,7 @@ class _ProgramLibrary(_Library):
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:  # the vector code that asks for this may be inlined here
             if not function.is_declaration:
-                function.attributes.alignstack = CACHE_LINE
+                align_stack(function)
         super().add_ir_module(module)
 
     def finalize(self) -> None:

@@ -45,10 +45,12 @@ def _for_lanes(scalar: Any) -> Callable[[Callable[..., Lanes]], Callable[..., La
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    total = coefficients[0] * x + coefficients[1]
-    for k in range(2, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """Of even degree, highest power first. Horner's rule on every other term gives two chains that run side by side."""
+    square, count = x * x, len(coefficients)
+    one, other = coefficients[0] * square + coefficients[2], coefficients[1] * square + coefficients[3]
+    for k in range(4, count - 1, 2):
+        one, other = one * square + coefficients[k], other * square + coefficients[k + 1]
+    return (one * square + other * x) + coefficients[count - 1]
 
 
 @inlined

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils, imputils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .compiler import CACHE_LINE
+from .compiler import CACHE_LINE, align_stack
 from .jit import Array
 from .shortcuts import intrinsic_of
 from .views import ViewType
@@ -166,6 +166,7 @@ smaller = _elementwise("smaller", 2, lambda builder, a, b: builder.select(builde
 larger = _elementwise("larger", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 magnitude = _elementwise("magnitude", 1, intrinsic_of("fabs"))
 fused = _elementwise("fused", 3, intrinsic_of("fmuladd"))  # a*b + c
+twice = _elementwise("twice", 1, lambda builder, a: builder.fadd(a, a))  # the adders have less to do than the multipliers
 sqrt = _elementwise("sqrt", 1, intrinsic_of("sqrt"))
 nearest = _elementwise("nearest", 1, intrinsic_of("rint"))
 two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from -1022 to 1023
@@ -177,7 +178,7 @@ def first_element(builder: Any, kind: Any, memory: Any) -> Any:
 
 
 def _pointer(builder: Any, kind: Any, memory: Any, row: Any, vector: Any) -> Any:
-    builder.function.attributes.alignstack = CACHE_LINE  # or vectors that spill would straddle cache lines
+    align_stack(builder.function)
     start = builder.gep(first_element(builder, kind, memory), [builder.mul(row, _INT64(vector.count))])
     return builder.bitcast(start, vector.as_pointer())
 

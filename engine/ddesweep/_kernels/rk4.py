@@ -5,7 +5,6 @@ For each tap, p, q and r are three nodes in the ring with the slopes P, Q and R,
 delayed value in mid-step (m) and at the step's end (z).
 """
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
@@ -16,10 +15,8 @@ from .lanes import LANES
 from .printer import Printer, define
 from .ring import EARLIER, END, MIDDLE, OWN, PLACES, WEIGHTS
 
-# The lanes are stepped in parts. One register of them leaves the processor waiting for each stage, so it takes two,
-# unless the states are so many that they keep it busy.
-FEW_STATES = int(os.environ.get("FEW", 8))
-ARGUMENTS = "first, last, whole, trace, ring, places, weights, c, clock"
+ARGUMENTS = "first, last, moving, whole, trace, ring, places, carried, weights, c, clock"
+_CARRIED = "pPqQ"
 
 
 def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
@@ -33,8 +30,8 @@ def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, 
         f"return {', '.join(results)},",
     ]
     reads = [*_indexed("y", range(n)), *_indexed("z", range(len(taps))), *_indexed("c", constants.values())]
-    width = _register_width() * (2 if n <= FEW_STATES else 1)
-    writer = _Steps(form, rates, constants, LANES // width)
+    width = _register_width()
+    writer = _Steps(form, rates, constants, width)
     return [
         define("inlined", "rates", ", ".join(["t", "side", *states, *taps, *constants]), body),
         define("exported", "derivative", "t, side, y, z, c, f", [_call(_indexed("f", range(n)), "t", reads)]),
@@ -62,8 +59,11 @@ def _indented(lines: Iterable[str]) -> list[str]:
 
 
 class _Steps:
-    def __init__(self, form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], parts: int) -> None:
-        self._form, self._rates, self._constants, self._parts = form, rates, constants, parts
+    """The lanes are stepped in parts that fit a register. The parts take turns, so one hides the other's waiting."""
+
+    def __init__(self, form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], width: int) -> None:
+        self._form, self._rates, self._constants = form, rates, constants
+        self._width, self._parts = width, LANES // width
 
     def lines(self, short: bool) -> list[str]:
         """With `short`, a delayed value may be given relative to the stage's own state (see `_integration.stepping`).
@@ -84,20 +84,35 @@ class _Steps:
             *self._stage("b", "side", "y{i} + half * a{i}", "m", short),
             *self._stage("d", "side", "y{i} + half * b{i}", "m", short),
             *self._stage("e", "t + h", "y{i} + h * d{i}", "z", short),
-            *self._stage("f", "t + h", "y{i} + sixth * (a{i} + 2.0 * (b{i} + d{i})) + sixth * e{i}", "z", short),
+            *self._stage("f", "t + h", "y{i} + sixth * (a{i} + twice(b{i} + d{i})) + sixth * e{i}", "z", short),
             "",
             *self._new_node(),
         ]
-        part = [
-            f"if not bits(less(0.0, {self._row('clock', 0)})):",
-            "    continue",
-            f"place = first * {self._parts} + part",
-            *self._fetches("p", 0),
-            *self._fetches("q", 1),
+        start = [f"place = first * {self._parts} + part", *self._fetches("p", 0), *self._fetches("q", 1)]
+        return [
+            *self._for_each_part([*start, *self._carry("pPqQ", 0)]),
             "for k in range(first, last):",
-            *_indented(step),
+            *_indented(self._for_each_part(step)),
         ]
-        return [f"for part in range({self._parts}):", *_indented(part)]
+
+    def _for_each_part(self, lines: list[str]) -> list[str]:
+        test = f"if moving >> {self._width} * part & {2**self._width - 1}:"
+        return [f"for part in range({self._parts}):", *_indented([test, *_indented(lines)])]
+
+    def _carry(self, nodes: str, first: int) -> list[str]:
+        """Keep them for the next step, in the places of _CARRIED from `first` on."""
+        return [
+            f"store(carried, part + {(len(_CARRIED) * j + first + k) * self._parts}, {node}_{j})"
+            for j in range(len(self._form.taps))
+            for k, node in enumerate(nodes)
+        ]
+
+    def _carried(self, nodes: str) -> list[str]:
+        return [
+            f"{node}_{j} = {self._row('carried', len(_CARRIED) * j + _CARRIED.index(node))}"
+            for j in range(len(self._form.taps))
+            for node in nodes
+        ]
 
     def _row(self, array: str, row: int, base: str = "part") -> str:
         return f"load({array}, {base} + {row * self._parts})"
@@ -121,13 +136,18 @@ class _Steps:
 
     def _delayed_values(self) -> list[str]:
         taps = range(len(self._form.taps))
+        between = [
+            *self._carried("pP"),
+            *(f"m_{j} = {self._weighted(j, MIDDLE, 'pP', f'm_{j}')}" for j in taps),
+            *(f"z_{j} = {self._weighted(j, END, 'qQrR')}" for j in taps),
+            *self._carry("qQ", 0),
+        ]
         return [
+            *self._carried("qQ"),
             *self._fetches("r", EARLIER),
             *(f"m_{j}, z_{j} = {self._weighted(j, MIDDLE + 2, 'qQrR')}, r_{j}" for j in taps),
-            *(["if not whole:"] if taps else []),
-            *(f"    m_{j} = {self._weighted(j, MIDDLE, 'pP', f'm_{j}')}" for j in taps),
-            *(f"    z_{j} = {self._weighted(j, END, 'qQrR')}" for j in taps),
-            *(f"p_{j}, P_{j}, q_{j}, Q_{j} = q_{j}, Q_{j}, r_{j}, R_{j}" for j in taps),
+            *(["if not whole:", *_indented(between)] if taps else []),
+            *self._carry("rR", 2),
         ]
 
     def _stage(self, slope: str, time: str, state: str, delayed: str, short: bool) -> list[str]:
