@@ -49,11 +49,11 @@ def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr
 
 def _points(model: Model, factors: Array | float = 1.0) -> batch.Points:
     rows = np.atleast_2d(np.array(list(model.parameters.values())) * factors)
-    return batch.place(compiled(model._symbolic), rows, Axis(0, -1, 0.0), np.zeros(len(rows)), with_R0=False)
+    return batch.place(compiled(model._symbolic, stepping=False), rows, Axis(0, -1, 0.0), np.zeros(len(rows)), with_R0=False)
 
 
 def _totals(model: Model, factors: Array | float = 1.0) -> Array:
-    system = compiled(model._symbolic)
+    system = compiled(model._symbolic, stepping=False)
     return _points(model, factors).constants[:, system.at_totals : system.at_starts]
 
 
@@ -84,7 +84,7 @@ def kind_of(model: Model, branch: xr.Dataset) -> str | None:
 
 def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:
     """For each branch of a result of `analyze`, the rightmost roots with Im >= 0, by falling real part."""
-    system, constants = compiled(model._symbolic), _points(model).constants[0]
+    system, constants = compiled(model._symbolic, stepping=False), _points(model).constants[0]
     states = np.column_stack([analysis[f"{name}_eq"].values for name in model.states])
     result = {}
     for branch in np.flatnonzero(analysis["root_real"].notnull().values):

@@ -13,7 +13,9 @@ SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
 AFTER_BREAKDOWN = 3
 FAR_OFF = 1e-2  # a larger error does not yet tell how it will fall with the step
-PARTED, MAX_PARTINGS = 1e3, 6  # times the differences early on and between nodes
+PARTED = 1e3  # times the differences early on and between nodes
+FEW_PARTINGS, MOST_PARTINGS = 3, 16  # after the first few, runs differ by as little as will make another sample
+MOST_UNDECIDED_PARTINGS = 6
 PERSISTENT = 3  # this many runs with one label settle it, even if their transients are chaotic and never agree
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
 ANOTHER_SAMPLE = 1.2  # the refinement where only those differ
@@ -40,7 +42,7 @@ def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> f
         return 2.0 if run.bold and run.parts == 1 else AFTER_BREAKDOWN
     unbounded = now.label == Behaviour.DIVERGED.value or now.label == Behaviour.GROWING.value
     agree = before.label == now.label and before.irregular == now.irregular
-    run.agreements = run.agreements + 1 if agree else 1
+    run.agreements, run.erratic = run.agreements + 1 if agree else 1, run.erratic | now.irregular
     if now.remark == Remark.UNDERFLOW.value or before.remark == Remark.UNDERFLOW.value:
         return 1.0 if now.remark == before.remark else 2.0
     fixed = not np.isnan(settings.step)
@@ -97,9 +99,11 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
     excess = max(now.error / settings.tolerance, on_the_way / gain / np.sqrt(settings.tolerance))
     if excess <= 1.0:
         return 1.0
-    if not now.irregular and run.partings < MAX_PARTINGS and _have_parted(now.error * gain, early, before.noise):
-        run.partings += 1
-        return LEAST_REFINEMENT
+    if not now.irregular and _have_parted(now.error * gain, early, before.noise):
+        run.partings, run.erratic = run.partings + 1, True
+        if run.partings > (MOST_UNDECIDED_PARTINGS if now.label == Behaviour.UNDECIDED.value else MOST_PARTINGS):
+            return np.inf
+        return LEAST_REFINEMENT if run.partings <= FEW_PARTINGS else ANOTHER_SAMPLE
     return _towards(excess, order)
 
 

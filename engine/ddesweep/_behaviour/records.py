@@ -37,6 +37,7 @@ RUN = np.dtype(
         ("agreements", _INT),  # how many runs in a row gave the same label
         ("failures", _INT),
         ("partings", _INT),  # see `control._have_parted`
+        ("erratic", _INT),  # 1 once a run has been irregular, or two have parted
         ("root", np.complex128),  # the rightmost one of `Watch.equilibrium`
         ("root_status", _INT),
         # the run
@@ -113,7 +114,8 @@ class Section(Workspace):
     maxima: Array  # (lane, MAX_SEGMENTS, position and value), a ring
     levels: Array  # (lane), for vector loads
     references: Array  # (state): a bit for each watched lane that has it as its reference
-    signs: Array  # (state, node of the stretch): a bit for each lane in which it is falling
+    turning: Array  # the states that have an extreme in the last stretch
+    signs: Array  # (state, node of that stretch): a bit for each such lane in which it is falling
     watched: int = 0  # a bit for each lane whose returns are being recorded
 
 
@@ -184,6 +186,7 @@ def new_watch(system: System) -> Watch:
         maxima=np.zeros((LANES, MAX_SEGMENTS, 2)),
         levels=lane_array(),
         references=np.zeros(n, np.int64),
+        turning=np.zeros(n, np.int64),
         signs=np.zeros((n, STRETCH + 1), np.int64),
     )
     return Watch(

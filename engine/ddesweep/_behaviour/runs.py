@@ -62,7 +62,8 @@ def plan(system: System, settings: Settings, block: Block, watch: Watch, lane: i
     switch = scales.last_switch(system, c, run.t_end)
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
-    run.parts, run.agreements, run.failures, run.partings, run.peak_state = 1, 0, 0, 0, settings.peaks
+    run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
+    run.partings = run.erratic = 0
     watch.verdicts[lane, PREVIOUS].label, watch.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
     watch.verdicts[lane, PREVIOUS].irregular = False
     clear(watch, lane)

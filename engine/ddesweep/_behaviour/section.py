@@ -7,7 +7,7 @@ import numpy as np
 
 from .._integration.block import STRETCH, Block, hermite, hermite_slopes, node_of
 from .._kernels.jit import Array, Record, inlined, kernel
-from .._kernels.lanes import bits, lanes_in, less, load
+from .._kernels.lanes import bits, lanes_in, larger, less, load, smaller
 from .gauges import SMALL_STATE, size_of, swing_of
 from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, NEW_HIGH, NEW_LOW, OLD_HIGH, OLD_LOW, PEAK, Section
 
@@ -127,18 +127,23 @@ def record(block: Block, runs: Array, gauges: Array, section: Section, watched: 
     for i in range(n):
         spanned = bits(less(load(gauges[NEW_LOW], i), levels)) & ~bits(less(load(gauges[NEW_HIGH], i), levels))
         crosses |= spanned & section.references[i] & watched
-        falls, first = signs[i], bits(less(load(trace, n + i), 0.0))
-        for k in range(STRETCH + 1):
-            falls[k] = bits(less(load(trace, 2 * n * k + n + i), 0.0))
-            turns |= (falls[k] ^ first) & watched
+        least = greatest = load(trace, n + i)
+        for k in range(2, STRETCH + 1, 2):
+            a, b = load(trace, 2 * n * k - n + i), load(trace, 2 * n * k + n + i)
+            least, greatest = smaller(smaller(b, a), least), larger(larger(b, a), greatest)
+        turning = bits(less(least, 0.0)) & ~bits(less(greatest, 0.0)) & watched
+        for k in range(STRETCH + 1 if turning else 0):
+            signs[i, k] = bits(less(load(trace, 2 * n * k + n + i), 0.0)) & turning
+        section.turning[turns] = i
+        turns += turning != 0
     for k in range(STRETCH if crosses | turns else 0):
         for i in range(n if crosses else 0):
             if section.references[i] & crosses:
                 rises = bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
                 for lane in lanes_in(section.references[i] & crosses & rises):
                     _cross(trace, k, lane, node_of(block, lane) - STRETCH + k, runs, gauges, section.segments[lane])
-        for i in range(n):
-            for lane in lanes_in(turns & (signs[i, k] ^ signs[i, k + 1])):
+        for i in section.turning[:turns]:
+            for lane in lanes_in(signs[i, k] ^ signs[i, k + 1]):
                 _note_turn(trace, k, i, lane, node_of(block, lane) - STRETCH + k, runs[lane], gauges, section)
 
 
@@ -180,6 +185,7 @@ def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool
     """At the end of a window, set the section for the next: through the middle of the state that swings the most.
 
     The lane is watched if that is `wanted` or the run is `late`, and the swing is not plainly on its way up or down.
+    In chaos it often seems to be, so that is not asked of a point that has been `erratic`.
     """
     run, n, reference, widest = runs[lane], gauges.shape[1], -1, NOISE
     for i in range(n):
@@ -195,7 +201,7 @@ def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool
         trend, before = swing / (gauges[OLD_HIGH, reference, lane] - gauges[OLD_LOW, reference, lane]), run.trend
         run.trend = trend
         moving = (trend < STEADY and before < STEADY) or (trend * STEADY > 1.0 and before * STEADY > 1.0)
-        if not moving and (late or (wanted and ABRUPT < trend < 1.0 / ABRUPT)):
+        if (late and run.erratic) or (not moving and (late or (wanted and ABRUPT < trend < 1.0 / ABRUPT))):
             section.watched |= bit
             if was_watched and reference == run.reference and had < PLENTY and 0.25 < (run.level - low) / swing < 0.75:
                 return

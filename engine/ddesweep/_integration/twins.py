@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import Array, inlined, kernel
+from .._kernels.lanes import LANES, load, store
 from .._kernels.system import System
 from .block import STRETCH, Block
 
@@ -36,6 +37,8 @@ def pull(system: System, block: Block, lane: int, twin: int, factor: float) -> N
     """Scale the twin's distance in everything that either lane will read again."""
     for row in range(2 * system.n_states):
         _pull(block.trace[STRETCH, row, lane:], block.trace[STRETCH, row, twin:], 1, factor)
-    _pull(block.ring[lane].flat, block.ring[twin].flat, (block.masks[lane] + 1) * 2 * system.n_stored, factor)
+    for row in range((block.masks[lane] + 1) * 2 * system.n_stored // LANES):  # as many numbers at once as there are lanes
+        ours = load(block.ring[lane], row)
+        store(block.ring[twin], row, ours + factor * (load(block.ring[twin], row) - ours))
     for piece in range(block.lanes[lane].pieces):
         _pull(block.pieces[lane, piece, 2:], block.pieces[twin, piece, 2:], 4 * system.n_states, factor)

@@ -27,20 +27,26 @@ from . import codegen
 from .jit import Array
 from .system import System
 
-_DYNAMICS = ("setup", "derivative", "steps", "short_steps", "steady", "incidence", "linearise", "flows", "gaps")
+_DYNAMICS = ("setup", "derivative", "steady", "incidence", "linearise", "flows", "gaps")
 _START = ("history", "begin", "history_gaps")
 
 _compiling = threading.Lock()
 
 
-def compiled(form: Symbolic) -> System:
+def compiled(form: Symbolic, stepping: bool = True) -> System:
     """Compile a model, or fetch it from the cache. One compile serves all values of its parameters."""
     with _compiling:
-        return _compile(form)
+        return _with_steps(form) if stepping else _compile(form)[0]
 
 
 @functools.lru_cache(maxsize=64)
-def _compile(form: Symbolic) -> System:
+def _with_steps(form: Symbolic) -> System:
+    system, source = _compile(form)
+    return system.replaced(**_addresses(source, ("steps", "short_steps")))
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(form: Symbolic) -> tuple[System, str]:
     facts, rest = structure(form), steady(form)
     dynamics, start = codegen.dynamics(form), codegen.start(form)
     fields: dict[str, Any] = {
@@ -53,8 +59,10 @@ def _compile(form: Symbolic) -> System:
         **_of_states(form),
         **_of_laws(form, dynamics),
     }
-    return System(
+    system = System(
         **fields,
+        steps=0,
+        short_steps=0,
         n_constants=dynamics.layout.size,
         n_stored=len(form.stored),
         n_breaks=start.breaks,
@@ -76,6 +84,7 @@ def _compile(form: Symbolic) -> System:
         keeps_positive=keeps_positive(form),
         only_positive=is_for_positive_states(form),
     )
+    return system, dynamics.steps
 
 
 def _whole(numbers: Iterable[int]) -> Array:

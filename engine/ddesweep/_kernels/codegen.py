@@ -1,4 +1,4 @@
-"""The source of the kernels that depend on a model. Print `dynamics(form).source` to read it.
+"""The source of the kernels that depend on a model. Print `dynamics(form).source` and `.steps` to read it.
 
 Every kernel reads a point's constants `c`, laid out as `Layout` says. `side` is a time inside the current
 step: conditions on t are tested there, so that a step which ends on a switch sees one side of it only.
@@ -25,7 +25,7 @@ from math import inf, nan
 
 from ddesweep._kernels import intervals
 from ddesweep._kernels.elementary import cos, cosh, exp, log, power, real_power, sin, sinh, tan, tanh
-from ddesweep._kernels.jit import exported, inlined
+from ddesweep._kernels.jit import exported, inlined, kernel
 from ddesweep._kernels.lanes import equal, fused, less, loader, select, sqrt, store, twice
 from ddesweep._kernels.ring import fetcher, put
 """
@@ -47,6 +47,7 @@ class Layout(NamedTuple):
 
 class Dynamics(NamedTuple):
     source: str
+    steps: str  # apart, since they take longest to compile, and stability has no use for them
     layout: Layout
     slots: dict[sp.Expr, int]  # of the hoisted constants, among which are the laws' weights, decays and spreads
 
@@ -93,14 +94,15 @@ def dynamics(form: Symbolic) -> Dynamics:
     states = _reads("x", _slots(rest.states))
     functions = [
         _function("setup", "c", _reads("c", slots), {f"c[{layout.lags + i}]": e for i, e in enumerate(derived)}),
-        *rk4.kernels(form, rates, slots),
+        *rk4.derivative(form, rates, slots),
         _function("steady", "x, c, f, jacobian", frozen | states, at_rest["steady"], True),
         _function("incidence", "x, c, f, jacobian", frozen | states, at_rest["incidence"], True),
         _function("linearise", "x, c, jacobians", frozen | _reads("x", _slots(arguments)), at_rest["linearise"]),
         *([_function("flows", "t, x, c, out", _reads("c", slots) | states, flows)] if flows else []),
         *_bounds("gaps", _reads("c", slots), searched),
     ]
-    return Dynamics("\n\n".join([_HEADER, *functions]), layout, _slots(hoist.constants, layout.hoisted))
+    source, steps = ("\n\n".join([_HEADER, *part]) for part in (functions, rk4.steps(form, rates, slots)))
+    return Dynamics(source, steps, layout, _slots(hoist.constants, layout.hoisted))
 
 
 def start(form: Symbolic) -> Start:

@@ -15,30 +15,43 @@ from .lanes import LANES
 from .printer import Printer, define
 from .ring import EARLIER, END, MIDDLE, OWN, PLACES, WEIGHTS
 
+# Parts of the equations, where a function counts for COSTLY. Larger ones are compiled once, not for each stage.
+LARGEST_INLINED, COSTLY = 400, 25
 ARGUMENTS = "first, last, moving, whole, trace, ring, places, carried, weights, c, clock"
 _CARRIED = "pPqQ"
 
 
-def kernels(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
+def derivative(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
     """`slots` are the places of the constants."""
-    n, used = len(rates), set().union(*(rate.free_symbols for rate in rates))
-    constants = {symbol.name: slot for symbol, slot in slots.items() if symbol in used}
-    states, taps = [x.name for x in form.states], [tap.symbol.name for tap in form.taps]
-    results = [f"f{i}" for i in range(n)]
-    body = [
-        *Printer(awaited=form.states).assign(dict(zip(results, rates, strict=True))),
-        f"return {', '.join(results)},",
-    ]
-    reads = [*_indexed("y", range(n)), *_indexed("z", range(len(taps))), *_indexed("c", constants.values())]
-    width = _register_width()
-    writer = _Steps(form, rates, constants, width)
+    n, constants = len(rates), _constants(rates, slots)
+    reads = [*_indexed("y", range(n)), *_indexed("z", range(len(form.taps))), *_indexed("c", constants.values())]
+    call = _call(_indexed("f", range(n)), "t", reads)
+    return [_rates(form, rates, constants, "inlined"), define("exported", "derivative", "t, side, y, z, c, f", [call])]
+
+
+def steps(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
+    constants, width = _constants(rates, slots), _register_width()
+    writer, parts = _Steps(form, rates, constants, width), {part for rate in rates for part in sp.preorder_traversal(rate)}
+    is_small = sum(COSTLY if isinstance(part, sp.Function) else 1 for part in parts) <= LARGEST_INLINED
+    both = is_small and form.taps
     return [
-        define("inlined", "rates", ", ".join(["t", "side", *states, *taps, *constants]), body),
-        define("exported", "derivative", "t, side, y, z, c, f", [_call(_indexed("f", range(n)), "t", reads)]),
+        _rates(form, rates, constants, "inlined" if is_small else "kernel"),
         f"load, fetch = loader({width}), fetcher({width})\n",
-        define("exported", "steps", ARGUMENTS, writer.lines(short=False)),
-        define("exported", "short_steps", ARGUMENTS, writer.lines(short=True)) if taps else "short_steps = steps\n",
+        define("exported", "short_steps", ARGUMENTS, writer.lines(short=True)),
+        define("exported", "steps", ARGUMENTS, writer.lines(short=False)) if both else "steps = short_steps\n",
     ]
+
+
+def _constants(rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> dict[str, int]:
+    used = set().union(*(rate.free_symbols for rate in rates))
+    return {symbol.name: slot for symbol, slot in slots.items() if symbol in used}
+
+
+def _rates(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], decorator: str) -> str:
+    results = [f"f{i}" for i in range(len(rates))]
+    body = Printer(awaited=form.states).assign(dict(zip(results, rates, strict=True)))
+    arguments = ["t", "side", *(x.name for x in form.states), *(tap.symbol.name for tap in form.taps), *constants]
+    return define(decorator, "rates", ", ".join(arguments), [*body, f"return {', '.join(results)},"])
 
 
 def _register_width() -> int:

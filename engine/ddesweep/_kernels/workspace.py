@@ -1,7 +1,7 @@
 """Named arrays and numbers that Python makes, and compiled code is handed as one pointer."""
 
 import inspect
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 from numba import types
@@ -51,6 +51,9 @@ class Workspace:
             self._types[kinds] = WorkspaceType(type(self).__name__, named_kinds, self._constant)
         memory = np.array([word for field in words for word in field], np.int64)
         vars(self).update(_memory=memory, _address=memory.ctypes.data, _numba_type_=self._types[kinds])
+
+    def replaced(self, **changes: Any) -> Self:
+        return type(self)(**{name: getattr(self, name) for name in self._fields} | changes)
 
     def _hold(self, name: str, value: Any) -> tuple[Any, tuple[int, ...]]:
         """Keep the value alive. Returns its type, and the words that stand for it."""

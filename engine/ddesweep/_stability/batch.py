@@ -3,6 +3,7 @@
 Long loops poll `cancel[0]`, which another thread may set; what they return is then incomplete.
 """
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,12 +48,30 @@ class Boundaries:
     l1: Array
 
 
+class _Workspaces(threading.local):
+    """Making them takes longer than a small chunk does."""
+
+    system: System | None = None
+    analysis: branches.Analysis
+    bracket: boundaries.Bracket
+
+
+_latest = _Workspaces()
+
+
+def _workspaces(system: System) -> _Workspaces:
+    if _latest.system is not system:
+        _latest.analysis, _latest.bracket = branches.new_analysis(system), boundaries.new_bracket(system)
+        _latest.system = system
+    return _latest
+
+
 def place(system: System, parameters: Array, axis: Axis, targets: Array, with_R0: bool = True) -> Points:
     """Prepare rows of parameters, solving each for its R0 in `targets` if `axis` names a parameter to solve for."""
     constants = np.zeros((len(parameters), system.n_constants))
     constants[:, : system.n_parameters] = parameters
     points = Points(constants, np.zeros(len(parameters), bool), np.full(len(parameters), np.nan))
-    _place(system, constants, axis, targets, with_R0, reproduction.new_work(system), points.feasible, points.R0)
+    _place(system, constants, axis, targets, with_R0, _workspaces(system).analysis.search.work, points.feasible, points.R0)
     return points
 
 
@@ -80,7 +99,7 @@ def equilibria(system: System, points: Points, cancel: Array, hints: Array | Non
     hints = np.full((count, system.n_states), np.nan) if hints is None else hints
     if not system.forced:
         _analyse(
-            system, points.constants, points.feasible, hints, branches.new_analysis(system), counts, tables, cancel
+            system, points.constants, points.feasible, hints, _workspaces(system).analysis, counts, tables, cancel
         )
     tables = tables[:, : max(counts.max(initial=0), 1 + system.epidemic)].copy()
     tables[np.arange(tables.shape[1]) >= counts[:, None]] = np.nan
@@ -106,6 +125,7 @@ def _analyse(
             prepare(system, constants[point], analysis.search.work.begin)
             copy(hints[point], analysis.search.hints[0], system.n_states)
             counts[point] = branches.analyse(system, constants[point], tables[point], analysis)
+            analysis.search.hints[0, 0] = np.nan
 
 
 def leading_roots(system: System, constants: Array, state: Array) -> Array | None:
@@ -166,7 +186,7 @@ def boundaries_between(
     pairs = np.ascontiguousarray(pairs, np.int64)
     room = boundaries.MAX_SWITCHES * MAX_BRANCHES
     out, done, parts = np.zeros((4 * room, HEAD + system.n_states + system.n_constants)), 0, []
-    work = (boundaries.new_bracket(system), branches.new_analysis(system), np.zeros(system.n_constants))
+    work = (_workspaces(system).bracket, _workspaces(system).analysis, np.zeros(system.n_constants))
     while done < len(pairs) and not system.forced:
         inputs = (points.constants, points.feasible, targets, found.counts, found.tables, pairs)
         done, count = _locate(system, axis, *inputs, done, *work, out, room, cancel)

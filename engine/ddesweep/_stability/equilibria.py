@@ -12,6 +12,7 @@ from .newton import evaluate, factor, solve
 from .relaxation import relax
 from .saddles import add_saddles, is_balanced
 from .sizes import set_typical
+from .swarm import Swarm, admit_all, new_swarm
 
 DOUBLE = -1
 SPREAD_STARTS, SPREAD_PER_STATE, MAX_SPREAD = 24, 8, 96
@@ -30,21 +31,26 @@ class Search(Workspace):
     curve: levels.Curve
     spread: Array  # starts, as multiples of the typical sizes
     even: Array  # and of the largest equilibria found
+    starts: Array
+    swarm: Swarm
     hints: Array  # equilibria that are known from elsewhere, up to the first row of NaN
     sizes: Array
 
 
 def new_search(system: System) -> Search:
-    n = system.n_states
+    n, (spread, even) = system.n_states, _starts(system.n_states, system.epidemic)
+    hints, work = np.full((2 * MAX_BRANCHES + 1, n), np.nan), reproduction.new_work(system)
+    return Search(work, levels.new_curve(n), spread, even, np.zeros(spread.shape), new_swarm(n), hints, np.zeros(n))
+
+
+def _starts(n: int, positive: bool) -> tuple[Array, Array]:
     random = np.random.default_rng(0)
     count = min(SPREAD_STARTS + SPREAD_PER_STATE * n, MAX_SPREAD)
     decades = np.resize(SPREAD_DECADES, count)[:, None]
     strata = random.permuted(np.tile(np.linspace(-1, 1, count), (n, 1)), axis=1).T
-    signs = np.where((np.arange(count)[:, None] // 4 % 2 == 0) | system.epidemic, 1, random.choice([-1, 1], (count, n)))
+    signs = np.where((np.arange(count)[:, None] // 4 % 2 == 0) | positive, 1, random.choice([-1, 1], (count, n)))
     spread = np.vstack([np.outer(SCALINGS, np.ones(n)), signs * 10.0 ** (decades * strata)])
-    starts = np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
-    hints = np.full((2 * MAX_BRANCHES + 1, n), np.nan)
-    return Search(reproduction.new_work(system), levels.new_curve(n), *starts, hints, np.zeros(n))
+    return np.ascontiguousarray(spread), np.ascontiguousarray(BEYOND * strata)
 
 
 @kernel
@@ -163,11 +169,11 @@ def _from_pairs(system: System, c: Array, found: Array, count: int, scanned: boo
 
 @kernel
 def _from_spread(system: System, c: Array, found: Array, count: int, search: Search) -> int:
-    n, work, typical = system.n_states, search.work, search.work.solver.typical
+    n, work, typical, starts = system.n_states, search.work, search.work.solver.typical, search.starts
     for start in range(len(search.spread)):
         for i in range(n):
-            work.x[i] = search.spread[start, i] * typical[i]
-        count = admit(system, c, found, count, work)
+            starts[start, i] = search.spread[start, i] * typical[i]
+    count = admit_all(system, c, starts, found, count, work, search.swarm)
     copy(typical, search.sizes, n)
     branch = 0
     # Put in what an equilibrium lacks; a tiny history says nothing of how much.
@@ -177,22 +183,22 @@ def _from_spread(system: System, c: Array, found: Array, count: int, search: Sea
             lacks |= found[branch, i] == 0.0 and not system.counter[i]
         if lacks:
             set_typical(system, c, found[branch], work.solver)
-            for share in INVADERS:
+            for k in range(len(INVADERS)):
                 for i in range(n):
-                    work.x[i] = share * typical[i] if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
-                count = admit(system, c, found, count, work)
+                    starts[k, i] = INVADERS[k] * typical[i] if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
+            count = admit_all(system, c, starts[: len(INVADERS)], found, count, work, search.swarm)
         branch += 1
     copy(search.sizes, typical, n)
     before = 1
     while before < count <= MAX_BRANCHES and not system.epidemic:  # evenly over the range of those found, and beyond
         before = count
-        for start in range(len(search.even)):
-            for i in range(n):
-                work.x[i] = 0.0
-                for branch in range(before):
-                    work.x[i] = max(work.x[i], abs(found[branch, i]))
-                work.x[i] *= search.even[start, i]
-            count = admit(system, c, found, count, work)
+        for i in range(n):
+            largest = 0.0
+            for branch in range(before):
+                largest = max(largest, abs(found[branch, i]))
+            for start in range(len(search.even)):
+                starts[start, i] = largest * search.even[start, i]
+        count = admit_all(system, c, starts[: len(search.even)], found, count, work, search.swarm)
     return count
 
 
