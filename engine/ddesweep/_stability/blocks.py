@@ -50,11 +50,11 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
 
     Returns the number of matrices, of which the first is undelayed, and the rate.
     """
-    matrices, part_lags, part.n_fixed[0] = part.matrices, part.lags, 0
+    matrices, part_lags, part.n_fixed = part.matrices, part.lags, 0
     fill(matrices[0], 0.0)
     for i in range(n):
         part.fixed[i] = fixed[states[i]]
-        part.n_fixed[0] += part.fixed[i]
+        part.n_fixed += part.fixed[i]
     part_lags[0], terms = 0.0, 1
     for a in range(len(jacobians)):
         delayed = a > 0 and lags[a - 1] > 0.0
@@ -72,12 +72,12 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
             terms += 1
     if n > 1:
         balance(matrices, part_lags, terms, n, 0.0)
-    for i in range(n if part.n_fixed[0] else 0):  # weights are no rates: that of the dependent state is 1
+    for i in range(n if part.n_fixed else 0):  # weights are no rates: that of the dependent state is 1
         unit = -matrices[0, i, i] if part.fixed[i] else 1.0
         for j in range(n):
             matrices[0, i, j] /= unit
-    rate = constrained.reach(part, n, terms, 0.0) if part.n_fixed[0] else 0.0
-    for a in range(0 if part.n_fixed[0] else terms):
+    rate = constrained.reach(part, n, terms, 0.0) if part.n_fixed else 0.0
+    for a in range(0 if part.n_fixed else terms):
         rate += frobenius(matrices[a], n)
     if rate > 0.0:
         for a in range(terms):

@@ -6,9 +6,9 @@ All quantities are in the units that `blocks.extract` leaves, where the matrices
 import numpy as np
 
 from .._kernels.jit import inlined, kernel
-from . import constrained
+from . import constrained, sparse
 from .blocks import frobenius
-from .matrices import MAX_GUESSES, Part, invert_in_place, norm2, reciprocal, times
+from .matrices import MAX_GUESSES, SMALL, Part, invert_in_place, norm2, reciprocal, times
 
 MAX_NODES = 200_000  # on one line; very long delays need thousands
 SHORTEST_STRIDE = 1e-14
@@ -25,8 +25,8 @@ def _argument(z: complex) -> float:
 @kernel
 def _evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
     """`_invert`, and for a positive `bound` also `_safe_stride`. The commonest sizes get their loops unrolled."""
-    if part.n_fixed[0]:
-        return constrained.evaluate(part, n, terms, z, bound)
+    if part.n_fixed or n > SMALL:
+        return sparse.evaluate(part, n, terms, z, bound)
     if n == 2:
         return _evaluate_at_size(part, 2, terms, z, bound)
     if n == 3:
@@ -101,8 +101,8 @@ def count_right_of(part: Part, n: int, terms: int, line: float) -> tuple[int, in
     Returns the count (-1 if a root lies on the line), the number of guesses, and how near a root is at Im z = 0.
     """
     bound = min(0.95, 1.9 / np.sqrt(n))
-    reach, degree = constrained.reach(part, n, terms, line) / bound if part.n_fixed[0] else 0.0, n - part.n_fixed[0]
-    for term in range(0 if part.n_fixed[0] else terms):
+    reach, degree = constrained.reach(part, n, terms, line) / bound if part.n_fixed else 0.0, n - part.n_fixed
+    for term in range(0 if part.n_fixed else terms):
         reach += frobenius(part.matrices[term], n) * np.exp(-line * part.lags[term]) / bound
     top = np.sqrt(max(reach * reach - line * line, 0.0))  # above this, M(z)/z is within `bound` of I
     height, turned, guesses, at_axis = 0.0, 0.0, 0, 0.0

@@ -3,10 +3,13 @@
 import numpy as np
 
 from .._kernels.jit import Array, inlined
+from .._kernels.lanes import aligned_array
 from .._kernels.workspace import Workspace
 
 MAX_GUESSES = 12
 WORTH_A_SWAP = 100.0
+SMALL = 4  # states; a larger part goes to `sparse`
+ROW_WIDTH = 8  # of the vectors there
 
 
 class Part(Workspace):
@@ -18,20 +21,33 @@ class Part(Workspace):
     guesses: Array
     pulls: Array
     fixed: Array  # the rows that hold a conserved total (see `constrained`)
-    n_fixed: Array  # one number
+    # For `sparse`.
+    entries: Array  # row and column
+    first_entries: Array  # of each term
+    wide: Array  # (row, real or imaginary, column) of the transpose of M
+    wide_inverse: Array
+    column: Array
+    sums: Array  # a row to add up in, and one of zeros
+    n_fixed: int = 0
 
 
 def new_part(n: int, terms: int) -> Part:
+    width = -(-n // ROW_WIDTH) * ROW_WIDTH
     return Part(
-        np.zeros((terms, n, n)),
-        np.zeros(terms),
-        np.zeros((n, n), complex),
-        np.zeros(terms, complex),
-        np.zeros(n, np.int64),
-        np.zeros(MAX_GUESSES, complex),
-        np.zeros(MAX_GUESSES),
-        np.zeros(n, bool),
-        np.zeros(1, np.int64),
+        matrices=np.zeros((terms, n, n)),
+        lags=np.zeros(terms),
+        inverse=np.zeros((SMALL, SMALL), complex),
+        factors=np.zeros(terms, complex),
+        swaps=np.zeros(n, np.int64),
+        guesses=np.zeros(MAX_GUESSES, complex),
+        pulls=np.zeros(MAX_GUESSES),
+        fixed=np.zeros(n, bool),
+        entries=np.empty((terms * n * n, 2), np.int32),
+        first_entries=np.zeros(terms + 1, np.int64),
+        wide=aligned_array(n, 2, width),
+        wide_inverse=aligned_array(n, 2, width),
+        column=aligned_array(2, width),
+        sums=aligned_array(2, ROW_WIDTH),
     )
 
 
@@ -69,8 +85,6 @@ def invert_in_place(part: Part, n: int) -> complex:
         if norm2(m[k, k]) == 0.0:
             return 0.0j
         determinant *= m[k, k]
-        if k % 8 == 7:  # against underflow
-            determinant = times(determinant, 1.0 / np.sqrt(norm2(determinant)))
         scale, m[k, k] = reciprocal(m[k, k]), 1.0
         for j in range(n):
             m[k, j] *= scale

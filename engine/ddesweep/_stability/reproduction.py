@@ -31,7 +31,7 @@ class Work(Workspace):
     inflow_jacobian: Array
     positions: Array  # rows: the infected states, and those of them that receive new infections
     generation: Array
-    lasts: Array
+    lasts: bool = False
 
 
 def new_work(system: System) -> Work:
@@ -45,7 +45,6 @@ def new_work(system: System) -> Work:
         np.zeros((n, n)),
         np.zeros((2, n), np.int64),
         np.zeros((3, n, n)),
-        np.zeros(1, bool),
     )
 
 
@@ -94,7 +93,7 @@ def disease_free(system: System, c: Array, work: Work) -> bool:
             best, best_lasts = total, lasts
             copy(work.x, work.free_of_disease, n)
     fill(solver.free, True)
-    work.lasts[0] = best_lasts
+    work.lasts = best_lasts
     return best >= 0.0
 
 
@@ -116,7 +115,7 @@ def _set_start(system: System, c: Array, attempt: int, work: Work) -> None:
 @kernel
 def reproduction_number(system: System, c: Array, work: Work) -> float:
     """NaN where the next-generation matrix does not exist or has no meaning. `_model.threshold` can say why."""
-    if not (system.has_R0 and disease_free(system, c, work) and work.lasts[0]):
+    if not (system.has_R0 and disease_free(system, c, work) and work.lasts):
         return np.nan
     for law in range(system.n_constraints):
         if system.infected[system.dependent[law]] and not totals.is_exact(system, c, law):

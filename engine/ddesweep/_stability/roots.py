@@ -9,7 +9,7 @@ from .._kernels import totals
 from .._kernels.jit import Array, call, copy, fill, kernel
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
-from . import blocks, matrices
+from . import blocks, matrices, sparse
 from .characteristic import TINY_ROOT, count_right_of, polish
 from .matrices import Part, norm2
 
@@ -103,7 +103,7 @@ def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float
         if size == 0 or (size == 1) != (turn < n):
             continue
         terms, rate = blocks.extract(spectrum.jacobians, lags, spectrum.fixed, spectrum.states, size, part)
-        if terms == 1 and part.n_fixed[0] == size:  # totals fix these states at once
+        if terms == 1 and part.n_fixed == size:  # totals fix these states at once
             continue
         fastest = max(fastest, rate)
         if rate == 0.0 or (size == 1 and terms == 1):
@@ -127,6 +127,7 @@ def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots:
     longest = 0.0
     for term in range(terms):
         longest = max(longest, part.lags[term])
+    sparse.list_entries(part, n, terms)
     best, known = complex(-np.inf, 0.0), 0
     occupied, empty = -np.inf, 1.0 + CLEARANCE  # lines with, and without, a root to their right
     line, unstable, status, stalls, hopeful = margin, -1, CERTAIN, 0, False
