@@ -84,7 +84,9 @@ def ratio(name: str) -> float:
     model = ddesweep.load_model(FOLDER / f"{name}.toml" if (FOLDER / f"{name}.toml").exists() else name)
     axes = {axis: np.linspace(*ends, count) for axis, ends in MAPS[name].items()}
     random, peer = np.random.default_rng(0), Jitcdde(model, axes)
-    columns = [random.permutation(line[np.linspace(0, count - 1, SAMPLE).round().astype(int)]) for line in axes.values()]
+    columns = [
+        random.permutation(line[np.linspace(0, count - 1, SAMPLE).round().astype(int)]) for line in axes.values()
+    ]
     points = [dict(zip(axes, row, strict=True)) for row in zip(*columns, strict=True)]
     check(peer, points[:5], min(CHECKED_TIME * horizon, 100))
     ddesweep.sweep(model, {axis: line[[0, -1]] for axis, line in axes.items()}, simulation={"t_end": 1})

@@ -23,6 +23,7 @@ CONVENTION = "the spectral radius of F V^-1 at the disease-free equilibrium (van
 def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr.Dataset:
     """R0 with its matrices and elasticities, the equilibria, their rightmost roots, and the region, at one point."""
     model = overridden(load_model(model), parameters)
+    batch.warm(compiled(model._symbolic, stepping=False), True, False)  # a quiet sweep would not say that it compiles
     result = sweep(model, {}, simulation=False, workers=1, progress=False)
     result.attrs["title"] = f"{model.name}: stability at one point"
     if "reproduction_number" not in result:
@@ -49,7 +50,9 @@ def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr
 
 def _points(model: Model, factors: Array | float = 1.0) -> batch.Points:
     rows = np.atleast_2d(np.array(list(model.parameters.values())) * factors)
-    return batch.place(compiled(model._symbolic, stepping=False), rows, Axis(0, -1, 0.0), np.zeros(len(rows)), with_R0=False)
+    return batch.place(
+        compiled(model._symbolic, stepping=False), rows, Axis(0, -1, 0.0), np.zeros(len(rows)), with_R0=False
+    )
 
 
 def _totals(model: Model, factors: Array | float = 1.0) -> Array:

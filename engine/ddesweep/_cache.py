@@ -36,6 +36,12 @@ def folder() -> Path:
     return Path(os.environ.get("DDESWEEP_CACHE") or platformdirs.user_cache_dir("ddesweep"))
 
 
+def is_writable() -> bool:
+    with contextlib.suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder().is_dir() and os.access(folder(), os.W_OK)
+
+
 @functools.cache
 def fingerprint(package: str) -> str:
     root = Path(__file__).parent
@@ -49,6 +55,10 @@ def fingerprint(package: str) -> str:
     return digest.hexdigest()
 
 
+def _digest(*things: Any) -> str:
+    return hashlib.sha256(repr(things).encode()).hexdigest()[:32]
+
+
 class KernelCache(NullCache):
     """Takes the place of a Numba dispatcher's cache. Generated modules carry their own hash in their name."""
 
@@ -56,10 +66,17 @@ class KernelCache(NullCache):
         package = function.__module__.split(".")[1]
         self._identity = (function.__module__, function.__qualname__, fingerprint(package))
 
+    def _stem(self, codegen: Any) -> str:
+        return f"{self._identity[1]}-{_digest(self._identity, codegen.magic_tuple())}"
+
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments = [str(argument) for argument in getattr(signature, "args", signature)]
-        key = hashlib.sha256(repr((self._identity, arguments, codegen.magic_tuple())).encode()).hexdigest()
-        return folder() / f"{self._identity[1]}-{key[:32]}.kernel"
+        return folder() / f"{self._stem(codegen)}-{_digest(arguments)[:12]}.kernel"
+
+    def has_any(self, codegen: Any) -> bool:
+        with contextlib.suppress(OSError):
+            return any(folder().glob(f"{self._stem(codegen)}-*.kernel"))
+        return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         path = self._path(sig, target_context.codegen())

@@ -11,19 +11,22 @@ import xarray as xr
 from pydantic import Field
 from tqdm import tqdm
 
+from . import _notices
 from ._errors import InputError, RunError, located
 from ._files import check_output, replacing
+from ._kernels.building import LARGE
 from ._model import catalogue
 from ._model.model import Formulas, ModelLike, load_model
 from ._model.validation import Count, Table, validated
 from ._results import assembly, budget, netcdf, schema, writing
-from ._sweep import checkpoints, cluster, execution, packing, tiles, worker
+from ._sweep import checkpoints, cluster, execution, packing, tiles, warming, worker
 from ._sweep import plan as plans
 from ._sweep.checkpoints import Checkpoints
 from ._sweep.plan import Plan
 from ._sweep.settings import SweepFile
 
 LOG_INTERVAL = 30.0  # seconds between updates of a progress bar that goes to a file
+MANY_POINTS = 50  # for a large model
 
 PathLike = str | os.PathLike[str]
 
@@ -118,12 +121,19 @@ def to_file(plan: Plan, output: Path, options: Options) -> None:
 
 def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, bytes], options: Options) -> None:
     """Compute the chunks that are not there yet."""
-    worker.check_R0_axis(plan)
+    terminal, workers = sys.stderr is not None and sys.stderr.isatty(), options.workers or execution.default_workers()
+    with _notices.shown(options.progress):
+        shown = _notices.is_shown()
+        if options.client is None:
+            warming.warm(plan, workers)
+        worker.check_R0_axis(plan)
+        if len(plan.model.states) >= LARGE and plan.points > MANY_POINTS:
+            _notices.say(
+                "Each point of a model this large can take seconds; `ddesweep run --dry-run` estimates the whole."
+            )
     # Long delays and high R0 tend to cost most, and a costly last chunk would leave the other workers idle.
     missing = [number for number in reversed(range(len(tiling))) if chunks.get(number) is None]
     done = plan.points - sum(map(tiling.points, missing))
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    shown = terminal if options.progress is None else options.progress
     if shown and done:
         print(f"Resuming: {len(tiling) - len(missing)} of {len(tiling)} chunks are done.", file=sys.stderr)
     interval, lock = 0.1 if terminal else LOG_INTERVAL, threading.Lock()
@@ -140,4 +150,4 @@ def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, b
         if options.client is not None:
             cluster.on_cluster(work, options.client)
         else:
-            execution.on_threads(work, options.workers or execution.default_workers())
+            execution.on_threads(work, workers)

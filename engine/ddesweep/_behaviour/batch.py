@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._integration.block import longest_ring, make_room, new_block
-from .._kernels.jit import Array
+from .._kernels.jit import Array, is_cached
 from .._kernels.system import System
 from .._labels import MISSING, Behaviour
 from . import driver
@@ -106,3 +106,12 @@ class Runner:
                 complete.append(known)
         self._orders = {number: known for number, known in self._orders.items() if number in watch.runs["batch"]}
         return complete
+
+
+def is_compiled() -> bool:
+    return is_cached(driver.drive)
+
+
+def warm(system: System) -> None:
+    """Compile, or load, all that a runner needs."""
+    Runner(system, settings(system, None, 1.0, None, True, -1)).work(None)

@@ -48,7 +48,7 @@ def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> f
     fixed = not np.isnan(settings.step)
     if fixed and now.noise < np.inf and not unbounded and not now.irregular:
         return 1.0
-    if (fixed or unbounded) and not agree or now.noise == np.inf:
+    if ((fixed or unbounded) and not agree) or now.noise == np.inf:
         return 2.0
     if not agree:  # an irregular run's error is at least its noise, so it is known how far to go
         return _towards(now.noise / settings.tolerance if now.irregular else 0.0, system.order)

@@ -1,7 +1,6 @@
 """What can happen to a lane between runs: it takes a point, starts a run, lends itself as a twin, or delivers."""
 
 import numpy as np
-from dbg import show  # DEBUG
 
 from .._integration import stepping
 from .._integration.block import Block, has_room
@@ -115,7 +114,6 @@ def conclude(system: System, settings: Settings, block: Block, watch: Watch, out
         verdict.label, verdict.remark = UNRESOLVED, Remark.CROSSED_ZERO.value
         fill(watch.measures[lane, CURRENT], np.nan)
     factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, watch, settings, lane)
-    if settings.tolerance == 1.0000001e-6: show((run.point, run.parts, verdict.label, verdict.remark, verdict.irregular, verdict.t_stop, verdict.t_stop / run.h, verdict.period, verdict.error, verdict.noise, factor))  # DEBUG
     run.failures += verdict.label == UNRESOLVED
     affordable = runs.MAX_STEPS * run.h / verdict.t_stop
     unsettled = verdict.label == Behaviour.PERIODIC.value and verdict.error > control.FAR_OFF

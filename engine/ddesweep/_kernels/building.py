@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _notices
 from .._model.algebra import TIME
 from .._model.laws import holds_people, laws
 from .._model.steady import (
@@ -27,6 +28,7 @@ from . import codegen
 from .jit import Array
 from .system import System
 
+LARGE = 40  # states; from here on, a model takes seconds to compile and a point may take seconds to analyse
 _DYNAMICS = ("setup", "derivative", "steady", "incidence", "linearise", "flows", "gaps")
 _START = ("history", "begin", "history_gaps")
 
@@ -47,6 +49,8 @@ def _with_steps(form: Symbolic) -> System:
 
 @functools.lru_cache(maxsize=64)
 def _compile(form: Symbolic) -> tuple[System, str]:
+    if len(form.states) >= LARGE:
+        _notices.say(f"Preparing a model of {len(form.states)} states. The first time, this can take a minute.")
     facts, rest = structure(form), steady(form)
     dynamics, start = codegen.dynamics(form), codegen.start(form)
     fields: dict[str, Any] = {

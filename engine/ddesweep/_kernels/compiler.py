@@ -4,8 +4,9 @@ Left alone, Numba does both for every function together with all its callees. Th
 public.
 """
 
+import gc
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
@@ -15,6 +16,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
+from .. import _notices
 from .shortcuts import SUBSTITUTES
 
 CACHE_LINE = 64  # bytes
@@ -158,19 +160,45 @@ class _ModelLibrary(_ProgramLibrary):
     unrolls = True  # the series of the elementary functions
 
 
+class _Remembering:
+    """A typing context that works out the type of, say, a float plus a float only once."""
+
+    _known: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        key = (function, *arguments, *dict(keywords).items())
+        if self._known.get(key) is None:
+            self._known[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return self._known[key]
+
+
 class PartCompiler(Compiler):
     """For a function that only compiled code calls."""
 
     library: Any = _PartLibrary
+    passes: tuple[Any, ...] = _PASSES
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        self.state.typingctx = _Remembering(self.state.typingctx)
+        collecting = gc.isenabled()
+        gc.disable()  # it would go over the whole of a growing program again and again
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
     def define_pipelines(self) -> list[Any]:
         manager = PassManager("kernel")
-        for step in _PASSES:
+        for step in self.passes:
             manager.add_pass(step)
         manager.finalize()
         return [manager]
@@ -179,6 +207,12 @@ class PartCompiler(Compiler):
 class ProgramCompiler(PartCompiler):
     library = _ProgramLibrary
 
+    def compile_extra(self, function: Any) -> Any:
+        _notices.say(_notices.ENGINE)
+        return super().compile_extra(function)
+
 
 class ModelCompiler(PartCompiler):
     library = _ModelLibrary
+    # No generated variable changes its type, and this pass takes the square of a large model's size.
+    passes = tuple(step for step in _PASSES if step is not untyped_passes.ReconstructSSA)

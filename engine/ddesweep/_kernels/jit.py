@@ -23,7 +23,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without its runtime Numba cannot allocate, and so counts no references: callers own every workspace.
 # Fast-math stays off: it breaks tests for NaN, and Numba would apply it to the lanes too.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_NUMBERS = dict.fromkeys(("t", "side"), types.float64) | dict.fromkeys(("first", "last", "moving", "whole"), types.int64)
+_NUMBERS = dict.fromkeys(("t", "side"), types.float64) | dict.fromkeys(
+    ("first", "last", "moving", "whole"), types.int64
+)
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
@@ -67,6 +69,12 @@ class _Kernel:
 def entry(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is kept in the cache."""
     return cast(F, _Kernel(function, cached=True))
+
+
+def is_cached(function: Any) -> bool:
+    """Whether an `entry` is most likely ready, in memory or on disk."""
+    program = function.program
+    return bool(program.overloads or program._cache.has_any(program.targetctx.codegen()))
 
 
 def kernel(function: F) -> F:

@@ -31,7 +31,10 @@ def derivative(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbo
 
 def steps(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
     constants, width = _constants(rates, slots), _register_width()
-    writer, parts = _Steps(form, rates, constants, width), {part for rate in rates for part in sp.preorder_traversal(rate)}
+    writer, parts = (
+        _Steps(form, rates, constants, width),
+        {part for rate in rates for part in sp.preorder_traversal(rate)},
+    )
     is_small = sum(COSTLY if isinstance(part, sp.Function) else 1 for part in parts) <= LARGEST_INLINED
     both = is_small and form.taps
     return [
@@ -175,9 +178,10 @@ class _Steps:
 
     def _new_node(self) -> list[str]:
         n, written = len(self._rates), len(self._form.lags)
+        # A rate that is a plain number has to be widened.
+        slopes = [f"f{i}" if rate.free_symbols else f"f{i} + 0.0 * h" for i, rate in enumerate(self._rates)]
         return [
-            *(f"f{i} += 0.0 * h" for i, rate in enumerate(self._rates) if not rate.free_symbols),  # widens a number
             *(f"store(trace, then + {i * self._parts}, s{i})" for i in range(n)),
-            *(f"store(trace, then + {(n + i) * self._parts}, f{i})" for i in range(n)),
-            *(f"put({self._in_ring(written, EARLIER, i)}, s{i}, f{i})" for i in self._form.stored),
+            *(f"store(trace, then + {(n + i) * self._parts}, {slopes[i]})" for i in range(n)),
+            *(f"put({self._in_ring(written, EARLIER, i)}, s{i}, {slopes[i]})" for i in self._form.stored),
         ]

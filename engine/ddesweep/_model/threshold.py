@@ -51,7 +51,9 @@ def matrices(model: Model) -> Matrices:
 
     def linearised(rates: tuple[sp.Expr, ...]) -> sp.Matrix:
         entries = jacobian(tuple(rates[i] for i in rest.infected), infected)
-        return sp.Matrix(len(infected), len(infected), lambda i, j: free_of_disease(entries.get((i, j), sp.S.Zero)))
+        return sp.Matrix(
+            sp.SparseMatrix(len(infected), len(infected), {k: free_of_disease(e) for k, e in entries.items()})
+        )
 
     starts = disease_free_start(form, *_history_and_start(model))
     return Matrices(
@@ -80,7 +82,10 @@ def values_at(model: Model, disease_free: Mapping[str, float], totals: np.ndarra
 
 
 def numbers(matrix: sp.Matrix, values: Values) -> np.ndarray:
-    return np.array([evaluate(entry, values) for entry in matrix], float).reshape(matrix.shape) + 0.0
+    table = np.zeros(matrix.shape)
+    for place, entry in matrix.todok().items():
+        table[place] = evaluate(entry, values)
+    return table + 0.0
 
 
 def _balanced(m: Matrices, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

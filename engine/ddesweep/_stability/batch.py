@@ -71,7 +71,9 @@ def place(system: System, parameters: Array, axis: Axis, targets: Array, with_R0
     constants = np.zeros((len(parameters), system.n_constants))
     constants[:, : system.n_parameters] = parameters
     points = Points(constants, np.zeros(len(parameters), bool), np.full(len(parameters), np.nan))
-    _place(system, constants, axis, targets, with_R0, _workspaces(system).analysis.search.work, points.feasible, points.R0)
+    _place(
+        system, constants, axis, targets, with_R0, _workspaces(system).analysis.search.work, points.feasible, points.R0
+    )
     return points
 
 
@@ -98,9 +100,7 @@ def equilibria(system: System, points: Points, cancel: Array, hints: Array | Non
     counts, tables = np.zeros(count, np.int64), branches.tables(system, count)
     hints = np.full((count, system.n_states), np.nan) if hints is None else hints
     if not system.forced:
-        _analyse(
-            system, points.constants, points.feasible, hints, _workspaces(system).analysis, counts, tables, cancel
-        )
+        _analyse(system, points.constants, points.feasible, hints, _workspaces(system).analysis, counts, tables, cancel)
     tables = tables[:, : max(counts.max(initial=0), 1 + system.epidemic)].copy()
     tables[np.arange(tables.shape[1]) >= counts[:, None]] = np.nan
     for point, branch in np.argwhere(tables[:, :, STATUS] == UNRESOLVED):
@@ -237,3 +237,13 @@ def _locate(
             out[written, BRACKET] = pair
             written += 1
     return len(pairs), written
+
+
+def warm(system: System, equilibria_too: bool, boundaries_too: bool) -> None:
+    """Compile, or load, what a batch needs, by giving it one point that is infeasible."""
+    axis, nothing, cancel = Axis(0, -1, 0.0), np.zeros(1), np.zeros(1, np.uint8)
+    place(system, np.zeros((0, system.n_parameters)), axis, nothing)
+    points = Points(np.zeros((1, system.n_constants)), np.zeros(1, bool), nothing)
+    if equilibria_too:
+        found = equilibria(system, points, cancel)
+        boundaries_between(system, points, found, axis, nothing, np.zeros((int(boundaries_too), 2)), cancel)

@@ -8,7 +8,7 @@ undelayed matrix holds -w, and each delayed one -w A_a.
 import numpy as np
 
 from .._kernels.jit import inlined, kernel
-from .matrices import Part, invert_in_place, norm2
+from .matrices import Part
 
 SERIES_BELOW = 0.02  # |z lag|
 

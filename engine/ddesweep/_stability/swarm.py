@@ -3,10 +3,22 @@
 It takes the same damped steps as `newton`. Whatever converges to something new is handed to `candidates.admit`.
 """
 
-import numpy as np
 
 from .._kernels.jit import Array, fill, inlined, kernel
-from .._kernels.lanes import LANES, Lanes, bits, equal, lane_array, lanes_in, larger, less, load, magnitude, select, store
+from .._kernels.lanes import (
+    LANES,
+    Lanes,
+    bits,
+    equal,
+    lane_array,
+    lanes_in,
+    larger,
+    less,
+    load,
+    magnitude,
+    select,
+    store,
+)
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
 from .candidates import MAX_BRANCHES, SAME, admit

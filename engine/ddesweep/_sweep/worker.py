@@ -73,7 +73,12 @@ def _parameters(job: Job, values: dict[str, Array], count: int) -> tuple[System,
         rows[:, slot] = values.get(name, defaults[name])
     along = names.index(job["along"]) if job["along"] in names else ALONG_R0
     axis = Axis(along, names.index(solve_for), defaults[solve_for]) if solve_for else Axis(along, -1, 0.0)
-    return compiled(model._symbolic, stepping=False), rows, axis, np.array(values[R0] if solve_for else np.zeros(count), float)
+    return (
+        compiled(model._symbolic, stepping=False),
+        rows,
+        axis,
+        np.array(values[R0] if solve_for else np.zeros(count), float),
+    )
 
 
 def check_R0_axis(plan: Plan) -> None:

@@ -1,0 +1,56 @@
+"""Compiling before a sweep begins, so that its progress bar times the work alone.
+
+The first sweep after installing compiles the engine. Given a second core, another process takes the half that makes the
+runs, and leaves it in the cache.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from .. import _cache
+from .._behaviour import batch as behaviour
+from .._kernels.building import compiled
+from .._model.model import Model
+from .._stability import batch as stability
+from .plan import Plan
+
+
+def warm(plan: Plan, workers: int) -> None:
+    shared = plan.simulation is not None and workers > 1 and not behaviour.is_compiled()
+    with _helper() if shared else contextlib.nullcontext():
+        system = compiled(plan.model._symbolic, stepping=plan.simulation is not None)
+        stability.warm(system, equilibria_too=plan.stability is not None, boundaries_too=plan.along is not None)
+    if plan.simulation:
+        behaviour.warm(system)
+
+
+@contextlib.contextmanager
+def _helper() -> Iterator[None]:
+    """If it fails, or cannot start, nothing is lost but time."""
+    process = None
+    if _cache.is_writable() and sys.executable and not getattr(sys, "frozen", False):
+        paths = [*filter(None, sys.path), str(Path(__file__).parents[2])]
+        with contextlib.suppress(OSError):
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"import {__name__}; {__name__}._help()"],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    try:
+        yield
+        if process:
+            process.wait()
+    finally:
+        if process:
+            process.kill()
+            process.wait()
+
+
+def _help() -> None:
+    behaviour.warm(compiled(Model({"x": "-x"}, {}, {"x": 1})._symbolic, stepping=False))
