@@ -2,13 +2,13 @@ import os
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 
 import ddesweep
 from ddesweep._kernels import elementary
 from ddesweep._kernels.building import compiled
+from ddesweep._kernels.jit import kernel
 from ddesweep._kernels.lanes import LANES, load, store
 from ddesweep._model.model import overridden
 
@@ -18,12 +18,12 @@ SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 1e-300, 700.0, -700.0,
 def on_lanes(function, *arguments):
     binary = len(arguments) == 2
 
-    @numba.njit
+    @kernel
     def unary_loop(x, _, out):
         for row in range(len(x) // LANES):
             store(out, row, function(load(x, row)))
 
-    @numba.njit
+    @kernel
     def binary_loop(x, y, out):
         for row in range(len(x) // LANES):
             store(out, row, function(load(x, row), load(y, row)))
@@ -54,7 +54,7 @@ def test_vector_power_matches_numpy():
 def test_one_compile_serves_all_values():
     model = ddesweep.load_model("screening")
     one, other = compiled(model._symbolic), compiled(overridden(model, {"tau": 0.3, "mu": 1}, {"S": 7})._symbolic)
-    assert (one.step, one.history) == (other.step, other.history)
+    assert (one.steps, one.history) == (other.steps, other.history)
 
 
 def test_generated_code_keeps_every_digit():
@@ -69,8 +69,8 @@ import ddesweep
 from ddesweep._kernels import building
 import sys
 building.compiled(ddesweep.Model({"x": "-k*x(t - 1)"}, {"k": 1}, {"x": 1})._symbolic)
-module = next(m for name, m in sys.modules.items() if "model_" in name and hasattr(m, "step"))
-print(module.step.cache_hits)
+module = next(m for name, m in sys.modules.items() if "model_" in name and hasattr(m, "steps"))
+print(module.steps.cache_hits)
 """
 
 

@@ -108,8 +108,8 @@ def test_definitions_that_double_are_refused():
 
 def test_no_name_of_the_users_reaches_generated_code():
     form = Model({"zebra": "quagga*zebra(t - okapi)"}, {"quagga": 1, "okapi": 2}, {"zebra": "okapi*t"})._symbolic
-    source = codegen.dynamics(form).source + codegen.start(form).source
-    assert "def step" in source
+    source = codegen.dynamics(form).source + codegen.dynamics(form).steps + codegen.start(form).source
+    assert "def steps" in source
     assert not any(name in source for name in ("zebra", "quagga", "okapi"))
 
 

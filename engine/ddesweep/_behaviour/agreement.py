@@ -58,8 +58,9 @@ def _rests(system: System, points: Points, runs: Behaviours) -> Array:
 
 def with_rests(system: System, points: Points, found: Equilibria, runs: Behaviours, cancel: Array) -> Equilibria:
     """The equilibria, searched for again from wherever a run came to rest on none of them."""
-    determined = regions.regions(system, points, found)[1] != RegionRemark.ZERO_ROOT  # on a line, one stands for all
-    missed = _rests(system, points, runs) & determined & ~_matches(system, found, runs).any(axis=1)
+    missed = _rests(system, points, runs) & ~_matches(system, found, runs).any(axis=1)
+    if missed.any():  # on a line of equilibria, one stands for all
+        missed &= regions.regions(system, points, found)[1] != RegionRemark.ZERO_ROOT
     if not missed.any():
         return found
     hints = np.nan_to_num(runs.measures[missed, MEAN])

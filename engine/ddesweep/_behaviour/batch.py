@@ -38,12 +38,17 @@ def settings(
 
 
 def _blank(system: System, how: Settings, count: int) -> Behaviours:
-    verdicts = np.zeros(count, VERDICT)
-    verdicts["label"], verdicts["negative"] = Behaviour.INFEASIBLE, MISSING
+    verdict = np.zeros(1, VERDICT)
+    verdict["label"], verdict["negative"] = Behaviour.INFEASIBLE, MISSING
     for name in ("h", "t_stop", "period", "error", "lyapunov"):
-        verdicts[name] = np.nan
+        verdict[name] = np.nan
     shapes = (count, MEASURES, system.n_states), (count, MAX_PEAKS if how.peaks >= 0 else 0)
-    return Behaviours(verdicts, *(np.full(shape, np.nan) for shape in shapes))
+    return Behaviours(verdict.repeat(count), *(np.full(shape, np.nan) for shape in shapes))
+
+
+def _as_bytes(rows: Array) -> Array:
+    """NumPy would copy a record field by field."""
+    return rows.view(f"V{rows.itemsize}")
 
 
 class Order:
@@ -67,8 +72,9 @@ class Order:
 
     def receive(self, outbox: Outbox, rows: Array) -> bool:
         """True if that completes it."""
+        points = outbox.points[rows]
         for name, results in vars(self._found).items():
-            results[outbox.points[rows]] = getattr(outbox, name)[rows]
+            _as_bytes(results)[points] = _as_bytes(getattr(outbox, name))[rows]
         with self._lock:
             self._missing -= len(rows)
             return not self._missing

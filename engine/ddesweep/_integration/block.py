@@ -99,7 +99,7 @@ class Block(Workspace):
 
 def new_block(system: System) -> Block:
     n, lags = system.n_states, system.n_lags
-    rows = np.zeros((13, max(2 + 4 * n, system.n_taps, MAX_ECHOES)))
+    width = max(2 + 4 * n, system.n_taps, MAX_ECHOES, begin_size(system), 2 * max(system.n_gaps, system.n_history_gaps))
     block = Block(
         trace=lane_array(STRETCH + 1, 2 * n),
         wide_constants=lane_array(system.n_constants),
@@ -120,7 +120,7 @@ def new_block(system: System) -> Block:
         crests=np.zeros((LANES, system.n_summed)),
         spans=np.empty((MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
         slopes=new_slopes(system),
-        spare=Spare(*rows, wide=np.zeros(max(begin_size(system), 2 * system.n_gaps, 2 * system.n_history_gaps))),
+        spare=Spare(*np.zeros((14, width))),
         floored=np.zeros(n, np.int64),
         sinking=np.zeros(n, np.int64),
     )

@@ -47,7 +47,7 @@ def rates_at_start(system: System, c: Array, begin: Array, slopes: Slopes) -> tu
 
 @kernel
 def slopes_at(system: System, c: Array, time: float, slopes: Slopes) -> None:
-    """Leave in the first of `slopes.jacobians` the sizes of the slopes at `slopes.arguments`, summed over the delays."""
+    """Leave in the first of `slopes.jacobians` their sizes at `slopes.arguments`, summed over the delays."""
     clock, c[system.at_clock] = c[system.at_clock], time
     fill(slopes.jacobians, 0.0)
     call(system.linearise, (slopes.arguments, c, slopes.jacobians))

@@ -95,8 +95,7 @@ def dynamics(form: Symbolic) -> Dynamics:
     functions = [
         _function("setup", "c", _reads("c", slots), {f"c[{layout.lags + i}]": e for i, e in enumerate(derived)}),
         *rk4.derivative(form, rates, slots),
-        _function("steady", "x, c, f, jacobian", frozen | states, at_rest["steady"], True),
-        _function("incidence", "x, c, f, jacobian", frozen | states, at_rest["incidence"], True),
+        *(_at_rest(name, n, frozen | states, at_rest[name]) for name in ("steady", "incidence")),
         _function("linearise", "x, c, jacobians", frozen | _reads("x", _slots(arguments)), at_rest["linearise"]),
         *([_function("flows", "t, x, c, out", _reads("c", slots) | states, flows)] if flows else []),
         *_bounds("gaps", _reads("c", slots), searched),
@@ -141,7 +140,7 @@ def _sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[
 
 
 def _with_jacobian(expressions: tuple[sp.Expr, ...], rest: Steady, hoist: Hoister) -> dict[str, sp.Expr]:
-    """Entries that are zero are not written: the caller clears the arrays."""
+    """Entries that are zero are left out."""
     n = len(rest.states)
     values = {f"f[{i}]": expression for i, expression in enumerate(expressions) if expression != 0}
     slopes = {f"jacobian[{i * n + j}]": entry for (i, j), entry in jacobian(expressions, rest.states).items()}
@@ -156,13 +155,19 @@ def _reads(array: str, slots: Mapping[sp.Symbol, int]) -> dict[sp.Symbol, str]:
     return {symbol: f"{array}[{slot}]" for symbol, slot in slots.items()}
 
 
-def _function(
-    name: str, arguments: str, reads: Mapping[sp.Symbol, str], targets: Mapping[str, sp.Expr], real: bool = False
-) -> str:
+def _body(reads: Mapping[sp.Symbol, str], targets: Mapping[str, sp.Expr], power: str = "power") -> list[str]:
     used = set().union(*(expression.free_symbols for expression in targets.values()))
     lines = [f"{symbol.name} = {source}" for symbol, source in reads.items() if symbol in used]
-    lines += Printer("real_power" if real else "power").assign(targets)
-    return define("exported", name, arguments, lines or ["pass"])
+    return lines + Printer(power).assign(targets)
+
+
+def _function(name: str, arguments: str, reads: Mapping[sp.Symbol, str], targets: Mapping[str, sp.Expr]) -> str:
+    return define("exported", name, arguments, _body(reads, targets) or ["pass"])
+
+
+def _at_rest(name: str, n: int, reads: Mapping[sp.Symbol, str], targets: Mapping[str, sp.Expr]) -> str:
+    clearing = [f"for k in range({n}):", "    f[k] = 0.0", f"for k in range({n * n}):", "    jacobian[k] = 0.0"]
+    return define("exported", name, "x, c, f, jacobian", [*clearing, *_body(reads, targets, "real_power")])
 
 
 def _bounds(name: str, reads: Mapping[sp.Symbol, str], targets: Sequence[sp.Expr]) -> list[str]:

@@ -147,7 +147,7 @@ class _ProgramLibrary(_Library):
         _linked(module, self._linking_libraries, Linkage.internal)
         for name in own:
             module.get_function(name).linkage = Linkage.external
-        # Most loops run over a handful of states, where vectorising or unrolling them costs both compile time and run time.
+        # Most loops run over a handful of states, where vectorising or unrolling would only cost time.
         tuning = create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.slp_vectorization = False
         tuning.loop_unrolling = self.unrolls

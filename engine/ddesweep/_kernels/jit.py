@@ -133,7 +133,7 @@ def claim(typing_context: Any, counter: Any) -> Any:
 
 
 @inlined
-def copy(source: Array, target: Array, count: int) -> None:
+def copy(source: Any, target: Any, count: int) -> None:
     for i in range(count):
         target[i] = source[i]
 

@@ -34,6 +34,9 @@ class Workspace:
     _defaults: ClassVar[dict[str, Any]]
     _constant: ClassVar[bool]
     _types: ClassVar[dict[tuple[Any, ...], WorkspaceType]]
+    _memory: Any
+    _address: int
+    _numba_type_: WorkspaceType
 
     def __init_subclass__(cls, constant: bool = False) -> None:
         cls._fields, cls._constant, cls._types = inspect.get_annotations(cls), constant, {}
@@ -46,11 +49,12 @@ class Workspace:
         if given.keys() != self._fields.keys():
             raise TypeError(f"{type(self).__name__}: wrong fields {sorted(given.keys() ^ self._fields.keys())}")
         kinds, words = zip(*(self._hold(name, given[name]) for name in self._fields), strict=True)
-        if kinds not in self._types:
+        key = tuple(kind.name for kind in kinds)
+        if key not in self._types:
             named_kinds = dict(zip(self._fields, kinds, strict=True))
-            self._types[kinds] = WorkspaceType(type(self).__name__, named_kinds, self._constant)
+            self._types[key] = WorkspaceType(type(self).__name__, named_kinds, self._constant)
         memory = np.array([word for field in words for word in field], np.int64)
-        vars(self).update(_memory=memory, _address=memory.ctypes.data, _numba_type_=self._types[kinds])
+        vars(self).update(_memory=memory, _address=memory.ctypes.data, _numba_type_=self._types[key])
 
     def replaced(self, **changes: Any) -> Self:
         return type(self)(**{name: getattr(self, name) for name in self._fields} | changes)
@@ -68,11 +72,11 @@ class Workspace:
     def _read(self, name: str) -> Any:
         if name not in self._fields:
             raise AttributeError(f"{type(self).__name__} has no field {name}")
-        word, number = self._memory[self._numba_type_.offsets[name]], self._fields[name]  # type: ignore[attr-defined]
+        word, number = self._memory[self._numba_type_.offsets[name]], self._fields[name]
         return number(word.view(np.float64) if number is float else word)
 
     def _write(self, name: str, value: Any) -> None:
-        kind, memory = vars(self)["_numba_type_"], vars(self)["_memory"]
+        kind, memory = self._numba_type_, self._memory
         if self._constant or name not in self._fields:
             raise AttributeError(f"{type(self).__name__}.{name} cannot be set")
         given, words = self._hold(name, value)

@@ -6,9 +6,9 @@ All quantities are in the units that `blocks.extract` leaves, where the matrices
 import numpy as np
 
 from .._kernels.jit import inlined, kernel
-from . import constrained, sparse
+from . import constrained, small, sparse
 from .blocks import frobenius
-from .matrices import MAX_GUESSES, SMALL, Part, invert_in_place, norm2, reciprocal, times
+from .matrices import MAX_GUESSES, Part, norm2, reciprocal, times
 
 MAX_NODES = 200_000  # on one line; very long delays need thousands
 SHORTEST_STRIDE = 1e-14
@@ -24,72 +24,28 @@ def _argument(z: complex) -> float:
 
 @kernel
 def _evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
-    """`_invert`, and for a positive `bound` also `_safe_stride`. The commonest sizes get their loops unrolled."""
-    if part.n_fixed or n > SMALL:
-        return sparse.evaluate(part, n, terms, z, bound)
-    if n == 2:
-        return _evaluate_at_size(part, 2, terms, z, bound)
-    if n == 3:
-        return _evaluate_at_size(part, 3, terms, z, bound)
-    return _evaluate_at_size(part, n, terms, z, bound)
-
-
-@inlined
-def _evaluate_at_size(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
-    determinant, slope = _invert(part, n, terms, z)
-    return determinant, slope, _safe_stride(part, n, terms, bound) if bound > 0.0 else 0.0
-
-
-@inlined
-def _invert(part: Part, n: int, terms: int, z: complex) -> tuple[complex, complex]:
-    """Invert M(z). Returns det M up to a positive factor, and (det M)'/det M."""
-    m, a = part.inverse, part.matrices
-    for i in range(n):
-        for j in range(n):
-            m[i, j] = -a[0, i, j]
-        m[i, i] += z
+    """det M up to a positive factor; (det M)'/det M; and how far z can move upwards while E = M(z)^-1 M(z') - I keeps
+    a Frobenius norm below `bound`."""
+    part.factors[0] = 1.0
     for term in range(1, terms):
         angle, size = -z.imag * part.lags[term], np.exp(-z.real * part.lags[term])
-        factor = part.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
-        for i in range(n):
-            for j in range(n):
-                m[i, j] -= times(factor, a[term, i, j])
-    determinant = invert_in_place(part, n)
+        part.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
+    if part.n_fixed or n > 3:
+        return sparse.evaluate(part, n, terms, z, bound)
+    if n == 3:
+        determinant, slope, plain = small.of_three(part, terms, z)
+    else:
+        determinant, slope, plain = small.of_two(part, terms, z) if n == 2 else small.of_one(part, terms, z)
     if norm2(determinant) == 0.0:
-        return 0.0j, 0.0j
-    slope = 0.0j
-    for i in range(n):
-        slope += m[i, i]
-    for term in range(1, terms):
-        trace = 0.0j
-        for i in range(n):
-            for j in range(n):
-                trace += times(m[i, j], a[term, j, i])
-        slope += times(part.factors[term], part.lags[term]) * trace
-    return determinant, slope
-
-
-@inlined
-def _safe_stride(part: Part, n: int, terms: int, bound: float) -> float:
-    """How far z can move upwards while E = M(z)^-1 M(z') - I keeps a Frobenius norm below `bound`."""
-    m, plain = part.inverse, 0.0
-    for i in range(n):
-        for j in range(n):
-            plain += norm2(m[i, j])
-    plain = np.sqrt(plain)
+        return 0.0j, 0.0j, 0.0
     turning = swing = 0.0
     for term in range(1, terms):
-        total = 0.0
-        for j in range(n):
-            for i in range(n):
-                entry = 0.0j
-                for k in range(n):
-                    entry += times(m[i, k], part.matrices[term, k, j])
-                total += norm2(entry)
-        size = np.sqrt(total * norm2(part.factors[term]))
+        slope += times(part.factors[term], part.lags[term]) * part.traces[term]
+        size = np.sqrt(part.squares[term] * norm2(part.factors[term]))
         turning += size * part.lags[term]  # a factor moves no faster than this,
         swing += 2.0 * size  # and no further than this
-    return max(bound / (plain + turning), (bound - swing) / plain)
+    room, plain = bound * np.sqrt(norm2(determinant)), np.sqrt(plain)
+    return determinant, slope * reciprocal(determinant), max(room / (plain + turning), (room - swing) / plain)
 
 
 @kernel

@@ -72,7 +72,9 @@ def _correct(system: System, c: Array, held: int, node: Array, tolerance: float,
 def _between(a: Array, b: Array, share: float, node: Array) -> None:
     """On the line from a (share 0) to b (share 1), in logarithms where both are positive."""
     for i in range(node.size):
-        node[i] = a[i] * (b[i] / a[i]) ** share if a[i] > 0.0 and b[i] > 0.0 else a[i] + share * (b[i] - a[i])
+        node[i] = (
+            a[i] * np.exp(share * np.log(b[i] / a[i])) if a[i] > 0.0 and b[i] > 0.0 else a[i] + share * (b[i] - a[i])
+        )
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, call, copy, fill, inlined, kernel
+from .._kernels.jit import Array, call, copy, inlined, kernel
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
 
@@ -95,11 +95,9 @@ def substitute(a: Array, n: int, b: Array) -> None:
         b[i] *= a[i, i]
 
 
-@kernel
+@inlined
 def evaluate(address: int, c: Array, x: Array, f: Array, jacobian: Array) -> None:
     """Call the model's `steady` or `incidence` kernel."""
-    fill(f, 0.0)
-    fill(jacobian, 0.0)
     call(address, (x, c, f, jacobian))
 
 

@@ -88,7 +88,7 @@ def _fastest(spectrum: Spectrum) -> float:
 
 @kernel
 def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float]:
-    """For `spectrum.jacobians`: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
+    """Of the Jacobians: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
     part, n = spectrum.part, len(spectrum.active)
     for a in range(len(spectrum.jacobians)):
         for i in range(n):

@@ -1,4 +1,4 @@
-"""The characteristic matrix of a part that is large, or holds a conserved total (see `constrained`).
+"""The characteristic matrix of a part with more than three states, or that holds a conserved total (see `constrained`).
 
 Compartment models are sparse, so zeros are passed over: a ring or a chain of n states then costs n^2 and not n^3.
 All the work is adding a multiple of one row to another, in vectors. For that the matrices are transposed, and their
@@ -10,10 +10,11 @@ import numpy as np
 from .._kernels.jit import Array, inlined, kernel
 from .._kernels.lanes import loader, store
 from . import constrained
-from .matrices import ROW_WIDTH, WORTH_A_SWAP, Part, norm2, reciprocal, times
+from .matrices import ROW_WIDTH, Part, norm2, reciprocal, times
 
 load = loader(ROW_WIDTH)
 REAL, IMAG = 0, 1
+WORTH_A_SWAP = 100.0  # in the square of a pivot
 
 
 @inlined
@@ -89,7 +90,7 @@ def _assemble(part: Part, n: int, terms: int, z: complex, vectors: int) -> None:
         diagonal = 0.0j if part.fixed[j] else z
         m[j, REAL, j], m[j, IMAG, j], inverse[j, REAL, j] = diagonal.real, diagonal.imag, 1.0
     for term in range(terms):
-        factor = part.factors[term] = np.exp(-z * part.lags[term]) if term else 1.0 + 0.0j
+        factor = part.factors[term]
         window = constrained.window(z, part.lags[term])[0] if term and part.n_fixed else factor
         for k in range(part.first_entries[term], part.first_entries[term + 1]):
             i, j = part.entries[k, 0], part.entries[k, 1]
@@ -106,7 +107,7 @@ def _invert(part: Part, n: int, vectors: int) -> complex:
         best, largest, below = k, norm2(_entry(m, k, k)), 0
         for i in range(k + 1, n):
             if m[i, REAL, k] != 0.0 or m[i, IMAG, k] != 0.0:
-                part.swaps[below], below = i, below + 1
+                part.below[below], below = i, below + 1
                 if norm2(_entry(m, i, k)) > WORTH_A_SWAP * largest:
                     best, largest = i, norm2(_entry(m, i, k))
         if largest == 0.0:
@@ -119,7 +120,7 @@ def _invert(part: Part, n: int, vectors: int) -> complex:
         if k % 4 == 3:  # against underflow
             determinant = times(determinant, 1.0 / np.sqrt(norm2(determinant)))
         scale = reciprocal(_entry(m, k, k))
-        for i in part.swaps[:below]:
+        for i in part.below[:below]:
             multiple = -_entry(m, i, k) * scale
             _add(m[i], multiple, m[k], (k + 1) // ROW_WIDTH, vectors)
             _add(inverse[i], multiple, inverse[k], 0, vectors)

@@ -3,7 +3,6 @@
 It takes the same damped steps as `newton`. Whatever converges to something new is handed to `candidates.admit`.
 """
 
-
 from .._kernels.jit import Array, fill, inlined, kernel
 from .._kernels.lanes import (
     LANES,
