@@ -38,7 +38,9 @@ Y0 = np.array(list(START.values()))
 def in_c(folder: Path, lanes: int, flags: tuple[str, ...]) -> Callable[[], np.ndarray]:
     library = folder / f"screening{lanes}{len(flags)}.so"
     source, compiler = Path(__file__).with_name("screening.c"), os.environ.get("CC", "cc")
-    subprocess.run([compiler, *flags, f"-DLANES={lanes}", "-shared", "-fPIC", source, "-o", library], check=True)
+    # Linked apart: with -ffast-math the library would turn off subnormal numbers for this whole process.
+    subprocess.run([compiler, *flags, f"-DLANES={lanes}", "-fPIC", "-c", source, "-o", f"{library}.o"], check=True)
+    subprocess.run([compiler, "-shared", f"{library}.o", "-o", library], check=True)
     array, final = np.ctypeslib.ndpointer(float, flags="C"), np.empty((len(BETA1), 4))
     integrate = ctypes.CDLL(str(library)).integrate
     integrate.argtypes = [ctypes.c_int, array, array, array, ctypes.c_double, ctypes.c_int, ctypes.c_int, array]
@@ -93,7 +95,7 @@ def main() -> None:
     print(hardware())
     first = timed(lambda: integrate_screening(BETA1[:16], STEPS_PER_DELAY))[0]
     print(f"Left out below: our first call takes {first:.1f} s")
-    native = ("-O3", "-march=native")
+    native = ("-O3", "-march=native", "-fopenmp-simd", "-ffast-math")
     builds = {native: "0.7"} | ({(*native, "-mprefer-vector-width=512"): "none"} if "avx512f" in processor() else {})
     with tempfile.TemporaryDirectory() as folder:
         works = {(flags, lanes): in_c(Path(folder), lanes, flags) for flags in builds for lanes in LANE_COUNTS}

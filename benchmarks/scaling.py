@@ -15,7 +15,7 @@ import psutil
 from distributed import Client, LocalCluster
 
 import ddesweep
-from common import hardware, report
+from common import hardware, report, timed
 from ddesweep._sweep import plan, tiles
 
 TABLES = """
@@ -67,7 +67,7 @@ def growth(folder: Path) -> None:
         report(f"Peak memory, likewise ({name})", large / small, "at most 1.3", f"{large:.0f} MB and {small:.0f} MB")
 
 
-def two_over_one(what: str, seconds_with: Callable[[int], float]) -> float:
+def two_over_one(what: str, seconds_with: Callable[[int], float], target: str = "1.8") -> float:
     """Report the ratio of the total times, and return one worker's mean time.
 
     A shared machine's speed drifts by more than the margin in question, so the runs go 1, 2, 2, 1, 1, 2, ...
@@ -78,7 +78,7 @@ def two_over_one(what: str, seconds_with: Callable[[int], float]) -> float:
             seconds[count].append(seconds_with(count))
     rounds = ", ".join(f"{one:.1f}/{two:.1f}" for one, two in zip(seconds[1], seconds[2], strict=True))
     one, two = fmean(seconds[1]), fmean(seconds[2])
-    report(what, one / two, "1.8", f"{one:.1f} s and {two:.1f} s; by round {rounds}")
+    report(what, one / two, target, f"{one:.1f} s and {two:.1f} s; by round {rounds}")
     return one
 
 
@@ -87,6 +87,16 @@ def threads(folder: Path) -> None:
         two_over_one(
             f"Two threads over one ({name})", lambda count, text=text: command(folder, text, f"--workers={count}")[0]
         )
+
+
+def uneven(_: Path) -> None:
+    """A small map in which a few points take most of the time."""
+    ddesweep.run("mackey_glass_map")
+    two_over_one(
+        "Two threads over one (mackey_glass_map)",
+        lambda count: timed(lambda: ddesweep.run("mackey_glass_map", workers=count))[0],
+        "1.7",
+    )
 
 
 @contextmanager
@@ -138,6 +148,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for first in (CUBE.format(10, 10, 10, t_end=3000), WAVES.replace("num = 300", "num = 2")):
             command(Path(scratch), first)  # compiles
-        for part in (growth, threads, processes, housekeeping):
+        for part in (growth, threads, uneven, processes, housekeeping):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(Path(scratch))

@@ -41,6 +41,7 @@ void integrate(int count, const double *beta1, const double *parameters, const d
             }
             double (*now)[LANES] = ring[n % (m + 1)];
             for (int l = 0; l < LANES; l++) now[0][l] = I1[l];
+#pragma omp simd
             for (int l = 0; l < LANES; l++) {
                 State y = {S[l], I1[l], I2[l], A[l]};
                 State k1 = rates(y, z0[l], b[l], p), k2 = rates(along(y, 0.5 * h, k1), middle[l], b[l], p);

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import hardware, timed
+from common import hardware, report, timed
 
 SWEEP = 'model = "{}"\n[axes]\ntau = {{ start = 0, stop = 3, num = 20 }}\nR0 = [0.5, 2, 3]\n'
 
@@ -26,8 +26,10 @@ def main() -> None:
         for model in ("screening", "treatment"):
             Path(folder, f"{model}_small.toml").write_text(SWEEP.format(model))
         print(f"--help: {seconds('--help', repeats=5):.2f} s (target 0.5)")
-        print(f"The first sweep after installing: {seconds('run', 'screening_small.toml'):.0f} s")
-        print(f"A small sweep of a new model: {seconds('run', 'treatment_small.toml'):.1f} s (target 15)")
+        first, second = (seconds("run", "treatment_map", "--overwrite") for _ in range(2))
+        detail = f"{first:.1f} s and {second:.1f} s"
+        report("The first run of treatment_map after installing, over the second", first / second, "at most 10", detail)
+        print(f"A small sweep of a new model: {seconds('run', 'screening_small.toml'):.1f} s (target 15)")
         again = seconds("run", "treatment_small.toml", "--overwrite", repeats=5)
         print(f"A small sweep of a compiled model: {again:.1f} s (target 3)")
         print(f"The first simulate after installing: {seconds('simulate', 'screening', '--t-end', '1'):.0f} s")

@@ -13,7 +13,7 @@ from ._model.model import Model, ModelLike, load_model, overridden
 from ._model.steady import steady
 from ._run import sweep
 from ._stability import batch
-from ._stability.boundaries import Axis
+from ._stability.brackets import Axis
 
 DIFFERENCE = 1e-3  # the relative step of the differences that give a conserved total's slopes
 

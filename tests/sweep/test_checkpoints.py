@@ -44,7 +44,7 @@ def stopped(tmp_path, monkeypatch):
 def test_each_chunk_is_computed_once_from_the_far_end_of_the_axes(computed, monkeypatch):
     monkeypatch.setattr(tiles, "SMALLEST", 1)
     monkeypatch.setattr(tiles, "USUAL", 1)
-    sweep("screening", {"tau": list(range(30))}, simulation=False, workers=1)
+    sweep("screening", {"tau": list(range(30))}, simulation=False, workers=1, progress=True)
     assert [chunk.values["tau"][0] for _, chunk, _ in computed] == list(range(29, -1, -1))
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ddesweep import InputError, Model, run, sweep
+from ddesweep import InputError, Model, _notices, run, sweep
+from ddesweep._kernels.lanes import LANES
 from ddesweep._model import catalogue
 from ddesweep._sweep import plan, tiles
 from helpers import ONE_INFECTIVE, names
@@ -43,6 +44,15 @@ def test_neighbours_change_no_bit_even_of_chaos():
     alone = sweep("mackey_glass", {"tau": [17]}, simulation={"t_end": 5000}, stability=False)
     among = sweep("mackey_glass", {"tau": [0, 0.01, 5, 30, 17, 23]}, simulation={"t_end": 5000}, stability=False)
     xr.testing.assert_equal(among.sel(tau=[17]), alone)
+
+
+@pytest.mark.parametrize("workers", [2, 3])
+def test_threads_that_share_chaotic_points_and_their_twins_change_no_bit(monkeypatch, workers):
+    arguments = ("mackey_glass", {"tau": np.linspace(2, 30, 50)})
+    alone = sweep(*arguments, simulation={"t_end": 8000}, workers=1)
+    assert (names(alone.behaviour) == "chaotic").sum() > LANES  # so that some must wait for a twin
+    monkeypatch.setattr(tiles, "SMALLEST", 20)
+    xr.testing.assert_identical(sweep(*arguments, simulation={"t_end": 8000}, workers=workers), alone)
 
 
 def test_a_file_holds_what_memory_does(plain, tmp_path):
@@ -132,3 +142,13 @@ def test_a_sweep_file_finds_its_model_beside_it(tmp_path):
 def test_every_bundled_model_has_a_map_that_resolves():
     plans = {name: plan.read(path) for name, path in catalogue.bundled("sweep").items()}
     assert all(plans[f"{model}_map"].model.name == model for model in catalogue.bundled("model"))
+
+
+def test_a_large_model_is_announced_unless_progress_is_off(capsys, monkeypatch):
+    monkeypatch.setattr(_notices, "_said", set())
+    equations = {f"x{i}": f"a - x{i}" for i in range(40)}
+    model, axes = Model(equations, {"a": 1}, dict.fromkeys(equations, 0)), {"a": np.linspace(1, 2, 51)}
+    sweep(model, axes, simulation=False, progress=False)
+    assert not capsys.readouterr().err
+    sweep(model, axes, simulation=False, progress=True)
+    assert "--dry-run" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """Real drivers, schedulers and workers, on loopback, killed at bad moments."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -179,3 +180,14 @@ def test_a_worker_of_another_version_is_refused_even_if_it_joins_late(start, clu
     assert driver.returncode == 1
     assert f"ddesweep is {version}" in message
     assert "Traceback" not in message
+
+
+def test_the_first_sweep_says_that_it_compiles_before_its_bar_starts(tmp_path):
+    (tmp_path / "s.toml").write_text('model = "mackey_glass"\nstability = false\n[axes]\ntau = [1, 2]\n')
+    environment = os.environ | {"DDESWEEP_CACHE": str(tmp_path / "cache")}
+    first, second = (
+        command("run", "s.toml", "--overwrite", "--workers=2", cwd=tmp_path, env=environment) for _ in range(2)
+    )
+    assert (first.returncode, second.returncode) == (0, 0)
+    assert first.stderr.index("Compiling the engine") < first.stderr.index("0%")
+    assert "Compiling" not in second.stderr

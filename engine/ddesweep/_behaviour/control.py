@@ -74,7 +74,9 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
     size, peaks = watch.measures[lane, CURRENT, SIZE], watch.spare.peaks[: system.n_states]
     for i in range(system.n_states):
         peaks[i], size[i] = (0.0, 0.0) if system.counter[i] else (watch.gauges[PEAK, i, lane], size[i])
-    measures, early, shared = 0.0, _apart(watch, lane, 0, peaks), min(now.windows, before.windows)
+    measures, shared = 0.0, min(now.windows, before.windows)
+    opening = min(run.fine_windows + 1, shared)  # the windows up to the first that has the run's own step
+    early = _apart(watch, lane, opening - 1, peaks)
     for row in range(FINAL + 1, SIZE):
         measures = max(measures, _gap(watch.measures[lane, CURRENT, row], watch.measures[lane, PREVIOUS, row], size))
     if now.irregular:
@@ -94,7 +96,7 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
         return 1.0
     on_the_way = 0.0
     if run.agreements < PERSISTENT:  # the way there decides which attractor is reached; the phase on a cycle does not
-        for window in range(1 if now.period > 0.0 else 0 if now.irregular else shared):
+        for window in range(opening if now.period > 0.0 else 0 if now.irregular else shared):
             on_the_way = max(on_the_way, _apart(watch, lane, window, peaks))
     excess = max(now.error / settings.tolerance, on_the_way / gain / np.sqrt(settings.tolerance))
     if excess <= 1.0:

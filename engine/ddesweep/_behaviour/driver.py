@@ -6,7 +6,7 @@ from .._integration.careful import spans, state_at
 from .._kernels.jit import entry, inlined, kernel
 from .._kernels.lanes import lanes_in
 from .._kernels.system import System
-from . import gauges, lyapunov, runs, schedule, section
+from . import gauges, lyapunov, runaway, runs, schedule, section
 from .records import Batch, Outbox, Settings, Watch
 
 
@@ -77,7 +77,7 @@ def _judge(system: System, settings: Settings, block: Block, watch: Watch, outbo
     """True if any run has ended."""
     ended = 0
     for lane in lanes_in(gauges.alarms(watch.gauges) & watch.running):
-        ended |= runs.break_down(system, block, watch, lane) << lane
+        ended |= runaway.break_down(system, block, watch, lane) << lane
     beyond_limit = gauges.absorb(watch.gauges)
     for lane in lanes_in((due | beyond_limit) & watch.running & ~ended):
         ended |= runs.attend(system, settings, block, watch, lane) << lane

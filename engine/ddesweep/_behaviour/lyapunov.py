@@ -25,7 +25,7 @@ CHAOTIC, STILL_CHAOTIC, NEUTRAL = 8.0, 4.0, 3.0
 def start(system: System, block: Block, watch: Watch, lane: int) -> None:
     """Start the twin of a run that has just started."""
     run, begin, sizes = watch.runs[lane], watch.begins[lane], watch.twin_sizes[lane]
-    stepping.start(system, block, run.twin, watch.constants[lane], begin, run.h, run.parts)
+    stepping.start(system, block, run.twin, watch.constants[lane], begin, run.h, run.parts, run.fineness)
     run.pulled, run.settled_at, run.settled_growth, run.late_growth = 0.0, np.nan, np.nan, np.nan
     first = True
     for i in range(system.n_states):

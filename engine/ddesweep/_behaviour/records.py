@@ -32,6 +32,8 @@ RUN = np.dtype(
         ("bold", _INT),  # 1 if that is `scales.bold_step`
         ("shortest_window", _INT),  # in stretches of the first step
         ("first_window", _INT),
+        ("fine_windows", _INT),  # 1 if the first is taken with shorter steps (see `scales.fine_start`), else 0
+        ("fineness", _INT),  # the factor by which h is shorter for that reason
         ("quiet_time", _FLOAT),  # from when no switch is felt any more
         ("peak_state", _INT),
         ("agreements", _INT),  # how many runs in a row gave the same label

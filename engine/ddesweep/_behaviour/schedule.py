@@ -75,7 +75,8 @@ def _find_twin(watch: Watch, lane: int) -> int:
 def _launch(system: System, settings: Settings, block: Block, watch: Watch, outbox: Outbox, lane: int) -> int:
     """As `fill_lanes`, for one lane that is waiting."""
     run = watch.runs[lane]
-    slots = stepping.slots_needed(system, watch.constants[lane], run.first_step / run.parts)
+    runs.set_step(run)
+    slots = stepping.slots_needed(system, watch.constants[lane], run.h, run.fineness)
     if not slots <= settings.longest_ring:
         _give_up(system, watch, outbox, lane)
         return 0

@@ -133,12 +133,8 @@ def _is_held(watch: Watch, lane: int, state: Array) -> bool:
 @kernel
 def settled(system: System, watch: Watch, lane: int, last: bool) -> bool:
     """If the run has come to rest, label it."""
-    run, measures, state, near = (
-        watch.runs[lane],
-        watch.measures[lane, CURRENT],
-        watch.spare.rest,
-        NEAR_AT_END if last else NEAR,
-    )
+    run, measures = watch.runs[lane], watch.measures[lane, CURRENT]
+    state, near = watch.spare.rest, NEAR_AT_END if last else NEAR
     if not _swings_within(watch.gauges, lane, 2.0 * near):
         return False
     still = STILL_AT_END if last else STILL

@@ -34,6 +34,7 @@ LANE = np.dtype(
         ("careful_done", np.int64),
         ("next_careful", np.int64),
         ("parts", np.int64),  # the step is the point's first step over this
+        ("fineness", np.int64),  # see `stepping.start`
         ("searched", np.float64),  # the position up to which all switches are known
         ("last_switch", np.float64),
     ],

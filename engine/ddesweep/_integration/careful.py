@@ -74,13 +74,8 @@ def just_after(block: Block, lane: int, node: float) -> float:
 @kernel
 def renew_slopes(system: System, block: Block, lane: int) -> None:
     """After the states at the lane's last node have been set from outside."""
-    n, node, last, y, f = (
-        system.n_states,
-        block.lanes[lane].node,
-        block.trace[STRETCH],
-        block.spare.stage,
-        block.spare.slope,
-    )
+    n, node, last = system.n_states, block.lanes[lane].node, block.trace[STRETCH]
+    y, f = block.spare.stage, block.spare.slope
     for i in range(n):
         y[i] = last[i, lane]
     block.spare.piece[0] = np.inf

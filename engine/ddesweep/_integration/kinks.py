@@ -123,10 +123,8 @@ def _follow(block: Block, lane: int, count: int) -> None:
 @kernel
 def _split(block: Block, lane: int, position: float, room: int) -> None:
     """Have the step that holds this position split there, and the steps that read it taken with care."""
-    state, own = (
-        block.lanes[lane],
-        np.ceil(position) - 1.0,
-    )  # a node stores its right side: a kink spoils the step before
+    state = block.lanes[lane]
+    own = np.ceil(position) - 1.0  # a node stores its right side: a kink spoils the step before
     if state.kinks >= room:
         return
     if own >= state.node:

@@ -19,10 +19,8 @@ def repulsion(system: System, block: Block, lane: int, i: int, start: float) -> 
     if system.counter[i] or value == start or not abs(value - block.trace[0, i, lane]) < FROZEN * abs(value):
         return 0.0
     rate = _rate(system, block, lane, i, 1.0, 1.0)
-    own, others = (
-        _rate(system, block, lane, i, 1.0 - PROBE, 1.0) - rate,
-        _rate(system, block, lane, i, 1.0, 1.0 - PROBE) - rate,
-    )
+    own = _rate(system, block, lane, i, 1.0 - PROBE, 1.0) - rate
+    others = _rate(system, block, lane, i, 1.0, 1.0 - PROBE) - rate
     return -own / (PROBE * value) if abs(others) + abs(rate) < ALONE * abs(own) else 0.0
 
 

@@ -4,12 +4,16 @@ import numpy as np
 
 from .._kernels.jit import Array, call, copy, entry, fill, inlined, kernel
 from .._kernels.point import longest_lag
+from .._kernels.ring import STRETCH
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
 
 FIRST_STEP = 0.8  # over the fastest rate at the start; RK4 is stable up to 2.8
 BOLD_STEP = 1.5  # likewise, for a run that only has to show the error of the next
 WORTH_A_TRY = 1.3  # times the first step
+FINE_START = 4  # times as many steps, while a stiff model's fast states find their places
+ECHOES = 3  # of the start; the kinks end with the last
+STIFF = 100.0  # the fastest rate over the slowest
 STEPS_PER_WAVE = 12  # of periodic forcing
 FEWEST_STEPS = 128
 SHRINK_LIMIT = 4.0  # a step is shrunk by at most this factor to divide the delays
@@ -66,13 +70,8 @@ def fastest_rate(system: System, c: Array, time: float, slopes: Slopes) -> float
 
     Each state's growth under the power method is taken by itself, and late, so that units do not matter.
     """
-    n, total, vector, image, earlier = (
-        system.n_states,
-        slopes.jacobians[0],
-        slopes.vectors[0],
-        slopes.vectors[1],
-        slopes.vectors[2],
-    )
+    n, total, vector = system.n_states, slopes.jacobians[0], slopes.vectors[0]
+    image, earlier = slopes.vectors[1], slopes.vectors[2]
     slopes_at(system, c, time, slopes)
     fill(vector, 1.0)
     growth, diagonal, largest = 1.0, 0.0, 0.0
@@ -150,6 +149,19 @@ def bold_step(system: System, c: Array, fastest: float, t_end: float, h: float) 
         if h * (1.0 - DIVIDES) <= lag < bold * (1.0 - DIVIDES):
             return h
     return bold if bold > WORTH_A_TRY * h else h
+
+
+@kernel
+def fine_start(system: System, c: Array, fastest: float, slowest: float, h: float, t_end: float) -> float:
+    """The number of steps h that are best taken in FINE_START parts each. Mostly it is none.
+
+    A history seldom gives a fast state the value that the slow ones call for. Its rush to get there, and the echoes of
+    that through the delays, would otherwise set the step for the whole of a long, slow run.
+    """
+    steps = max(ECHOES * longest_lag(system, c), forcing_periods(system, c)[1]) / h + 2.0
+    if system.drifts or system.n_switches + system.n_gaps + system.n_summed or not fastest > STIFF * slowest:
+        return 0.0
+    return steps if FINE_START * (steps + STRETCH) * h < min(2.0 / slowest, 0.1 * t_end) else 0.0
 
 
 @kernel

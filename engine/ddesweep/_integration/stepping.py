@@ -21,13 +21,16 @@ RISEN = 1e-200  # a state that was held, and has grown past this, has come back 
 
 
 @inlined
-def slots_needed(system: System, c: Array, h: float) -> float:
-    return longest_lag(system, c) / h + RING_MARGIN
+def slots_needed(system: System, c: Array, h: float, fineness: int) -> float:
+    return longest_lag(system, c) / h + fineness * RING_MARGIN
 
 
 @kernel
-def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: float, parts: int) -> None:
-    """Put a prepared point at t = 0, its first step cut into `parts` to give h. The ring needs `slots_needed`."""
+def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: float, parts: int, fineness: int) -> None:
+    """Put a prepared point at t = 0, its first step cut into `parts` to give h. The ring needs `slots_needed`.
+
+    `fineness` is a power of two, by which `coarsen` may lengthen the step later.
+    """
     n, state = system.n_states, block.lanes[lane]
     stop(block, lane)
     block.moving |= 1 << lane
@@ -35,7 +38,7 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
     for k in range(system.n_constants):
         block.wide_constants[k, lane] = c[k]
     fill(block.crests[lane], 0.0)
-    state.h, state.node, state.parts = h, 0, parts
+    state.h, state.node, state.parts, state.fineness = h, 0, parts, fineness
     block.clock[0, lane], block.clock[1, lane] = h, 0.0
     jumps = _lay_history(system, block, lane, begin, _set_delays(system, block, lane))
     kinks.plan(system, block, lane, jumps, begin[n : n + system.n_breaks])
@@ -47,6 +50,19 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
     block.calm = min(block.calm, state.next_careful)
 
 
+@kernel
+def coarsen(system: System, block: Block, lane: int) -> None:
+    """Go on with steps that are `fineness` times as long. The lane must have passed its last kink."""
+    state, factor = block.lanes[lane], block.lanes[lane].fineness
+    block.masks[lane] //= factor
+    for slot in range(block.masks[lane] + 1):
+        copy(block.ring[lane, slot * factor], block.ring[lane, slot], 2 * system.n_stored)
+    state.h, state.node, state.fineness = state.h * factor, state.node // factor, 1
+    block.clock[0, lane], block.clock[1, lane] = state.h, state.node
+    state.kinks, state.pieces, state.next_careful = 0, 0, NEVER
+    _set_delays(system, block, lane)
+
+
 @inlined
 def stop(block: Block, lane: int) -> None:
     """Leave the lane standing still."""
@@ -56,7 +72,7 @@ def stop(block: Block, lane: int) -> None:
     block.following &= ~(1 << lane)
 
 
-@inlined
+@kernel
 def _set_delays(system: System, block: Block, lane: int) -> int:
     """Returns the longest, in whole steps."""
     state, longest = block.lanes[lane], 1.0
@@ -65,12 +81,12 @@ def _set_delays(system: System, block: Block, lane: int) -> int:
         if abs(delay - np.rint(delay)) <= WHOLE * delay or delay < NO_DELAY:
             delay = np.rint(delay)
         block.delays[lane, j], longest = delay, max(longest, delay)
-        block.cursors[j, lane] = 1 - max(int(delay), 1) - EARLIER
+        block.cursors[j, lane] = state.node + 1 - max(int(delay), 1) - EARLIER
         block.between |= (delay < 1.0 or delay != np.rint(delay)) << lane
         block.following |= (delay < FOLLOWING) << lane
         _set_weights(block.weights[j], lane, delay, state.h)
-    block.cursors[system.n_lags, lane], state.tolerance = 1 - EARLIER, 1e-11 + 1e-14 * longest
-    while system.n_stored and block.masks[lane] + 1 < int(longest) + RING_MARGIN - 1:
+    block.cursors[system.n_lags, lane], state.tolerance = state.node + 1 - EARLIER, 1e-11 + 1e-14 * longest
+    while system.n_stored and block.masks[lane] + 1 < int(longest) + state.fineness * (RING_MARGIN - 1):
         block.masks[lane] = 2 * block.masks[lane] + 1
     return int(longest)
 

@@ -121,7 +121,7 @@ def _plan(
         h = scales.first_step(system, c, scales.rates_at_start(system, c, begin, slopes)[0], t_end)
     else:
         h = scales.fitted_step(system, c, step)
-    return h, stepping.slots_needed(system, c, h) - RING_MARGIN
+    return h, stepping.slots_needed(system, c, h, 1) - RING_MARGIN
 
 
 @entry
@@ -141,7 +141,7 @@ def _run(
 ) -> tuple[float, bool]:
     """Fill the arrays from `values` on. Returns the time of a blow-up, or NaN, and whether a rate had no value."""
     lane, h, done, doubted, undefined = block.lanes[0], first_step / parts, 0, False, False
-    stepping.start(system, block, 0, c, begin, h, parts)
+    stepping.start(system, block, 0, c, begin, h, parts, 1)
     while done < len(times):
         stepping.advance(system, block)
         k, end = breakdown.first_rough_step(system, block, 0, peaks, allowed), np.nan

@@ -37,9 +37,7 @@ def pull(system: System, block: Block, lane: int, twin: int, factor: float) -> N
     """Scale the twin's distance in everything that either lane will read again."""
     for row in range(2 * system.n_states):
         _pull(block.trace[STRETCH, row, lane:], block.trace[STRETCH, row, twin:], 1, factor)
-    for row in range(
-        (block.masks[lane] + 1) * 2 * system.n_stored // LANES
-    ):  # as many numbers at once as there are lanes
+    for row in range((block.masks[lane] + 1) * 2 * system.n_stored // LANES):  # so many numbers at once
         ours = load(block.ring[lane], row)
         store(block.ring[twin], row, ours + factor * (load(block.ring[twin], row) - ours))
     for piece in range(block.lanes[lane].pieces):

@@ -166,9 +166,7 @@ smaller = _elementwise("smaller", 2, lambda builder, a, b: builder.select(builde
 larger = _elementwise("larger", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 magnitude = _elementwise("magnitude", 1, intrinsic_of("fabs"))
 fused = _elementwise("fused", 3, intrinsic_of("fmuladd"))  # a*b + c
-twice = _elementwise(
-    "twice", 1, lambda builder, a: builder.fadd(a, a)
-)  # the adders have less to do than the multipliers
+twice = _elementwise("twice", 1, lambda builder, a: builder.fadd(a, a))  # the adders are less busy than the multipliers
 sqrt = _elementwise("sqrt", 1, intrinsic_of("sqrt"))
 nearest = _elementwise("nearest", 1, intrinsic_of("rint"))
 two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from -1022 to 1023

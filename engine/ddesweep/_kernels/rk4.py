@@ -31,10 +31,8 @@ def derivative(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbo
 
 def steps(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
     constants, width = _constants(rates, slots), _register_width()
-    writer, parts = (
-        _Steps(form, rates, constants, width),
-        {part for rate in rates for part in sp.preorder_traversal(rate)},
-    )
+    writer = _Steps(form, rates, constants, width)
+    parts = {part for rate in rates for part in sp.preorder_traversal(rate)}
     is_small = sum(COSTLY if isinstance(part, sp.Function) else 1 for part in parts) <= LARGEST_INLINED
     both = is_small and form.taps
     return [

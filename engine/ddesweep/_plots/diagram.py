@@ -86,10 +86,8 @@ def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array)
 
 def _equilibria(ax: Axes, dataset: xr.Dataset, state: str, states: Sequence[str], axis: str) -> None:
     x = dataset[axis].values
-    levels, stable = (
-        dataset[f"{state}_eq"].transpose(axis, BRANCH).values,
-        dataset["root_real"].transpose(axis, BRANCH).values < 0,
-    )
+    levels = dataset[f"{state}_eq"].transpose(axis, BRANCH).values
+    stable = dataset["root_real"].transpose(axis, BRANCH).values < 0
     located = "boundary" in dataset and dataset["boundary"].attrs["along"] == axis
     values, styles = boundaries.read(dataset) if located else (np.zeros((0, 0)), np.zeros((0, 0), int))
     pieces: dict[bool, list[tuple[float, float]]] = {True: [], False: []}

@@ -13,8 +13,9 @@ from .._kernels.jit import Array, copy, entry
 from .._kernels.point import begin_size, prepare
 from .._kernels.system import System
 from .._labels import BoundaryKind
-from . import boundaries, branches, discretisation, normal_form, reproduction
-from .boundaries import BRACKET, BRANCH, END, HEAD, KIND, LEFT, OMEGA, VALUE, Axis
+from . import boundaries, brackets, branches, discretisation, normal_form, reproduction
+from .bifurcations import BRACKET, BRANCH, HEAD, KIND, OMEGA, VALUE
+from .brackets import END, LEFT, Axis
 from .branches import IMAG, REAL, STATUS, UNSTABLE
 from .candidates import MAX_BRANCHES
 from .roots import CERTAIN, MARGINAL, SINGULAR, UNRESOLVED
@@ -53,7 +54,7 @@ class _Workspaces(threading.local):
 
     system: System | None = None
     analysis: branches.Analysis
-    bracket: boundaries.Bracket
+    bracket: brackets.Bracket
 
 
 _latest = _Workspaces()
@@ -61,7 +62,7 @@ _latest = _Workspaces()
 
 def _workspaces(system: System) -> _Workspaces:
     if _latest.system is not system:
-        _latest.analysis, _latest.bracket = branches.new_analysis(system), boundaries.new_bracket(system)
+        _latest.analysis, _latest.bracket = branches.new_analysis(system), brackets.new_bracket(system)
         _latest.system = system
     return _latest
 
@@ -89,7 +90,7 @@ def _place(
     R0: Array,
 ) -> None:
     for point in range(len(constants)):
-        feasible[point] = boundaries.place(system, constants[point], axis, targets[point], work)
+        feasible[point] = brackets.place(system, constants[point], axis, targets[point], work)
         if feasible[point] and with_R0:
             R0[point] = reproduction.reproduction_number(system, constants[point], work)
 
@@ -212,7 +213,7 @@ def _locate(
     tables: Array,
     pairs: Array,
     first: int,
-    bracket: boundaries.Bracket,
+    bracket: brackets.Bracket,
     analysis: branches.Analysis,
     c: Array,
     out: Array,
@@ -228,8 +229,8 @@ def _locate(
         if cancel[0] or not (feasible[low] and feasible[high]):
             continue
         for end, point in ((LEFT, low), (END, high)):
-            value = targets[point] if axis.along == boundaries.ALONG_R0 else constants[point, axis.along]
-            boundaries.set_end(bracket, end, value, counts[point], tables[point])
+            value = targets[point] if axis.along == brackets.ALONG_R0 else constants[point, axis.along]
+            brackets.set_end(bracket, end, value, counts[point], tables[point])
         copy(constants[low], c, system.n_constants)
         for _ in range(
             boundaries.locate(system, c, axis, targets[low], bracket, analysis, out[written : written + room])

@@ -9,9 +9,9 @@ import numpy as np
 from .._kernels.jit import Array
 from .plan import SAMPLE, Plan
 
-# The size depends on the sweep alone, so that a run can be resumed with any number of workers.
-CHUNKS_WANTED = 64
-SMALLEST, USUAL, LARGEST = 32, 1024, 4096  # points; below USUAL, the lanes that idle at a chunk's end begin to tell
+# For a file the size depends on the sweep alone, so that a run can be resumed with any number of workers.
+FEWEST, CHUNKS_WANTED = 8, 64  # the second where that leaves them the USUAL size or more
+SMALLEST, USUAL, LARGEST = 32, 1024, 4096  # points; below USUAL, what Python spends on each chunk begins to tell
 LARGEST_STATE_VALUES = 2**16  # points times states
 
 
@@ -64,10 +64,11 @@ class Tiling:
         return math.prod(self.extent(number))
 
 
-def tiling(plan: Plan) -> Tiling:
-    """Boxes are near cubes: a slice in any direction then reads few of them."""
+def tiling(plan: Plan, few: bool = False) -> Tiling:
+    """Boxes are near cubes: a slice in any direction then reads few of them. `few` asks for larger ones."""
+    fewest, wanted = (1, FEWEST) if few else (FEWEST, CHUNKS_WANTED)
     largest = min(LARGEST, LARGEST_STATE_VALUES // len(plan.model.states))
-    room = float(min(max(plan.points // CHUNKS_WANTED, min(USUAL, max(plan.points // 8, SMALLEST))), largest))
+    room = float(min(max(plan.points // wanted, min(USUAL, max(plan.points // fewest, SMALLEST))), largest))
     # A bracket across two boxes costs a point twice, so boxes are longer along the axis of the brackets.
     weights = {name: 1.4 if name == plan.along else 1.0 for name in plan.sizes}
     shape = {}

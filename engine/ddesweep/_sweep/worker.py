@@ -22,7 +22,7 @@ from .._model import model as models
 from .._model.text import parse_toml
 from .._stability import batch as stability
 from .._stability import branches, regions
-from .._stability.boundaries import ALONG_R0, Axis
+from .._stability.brackets import ALONG_R0, Axis
 from .packing import BOUNDARY, Fields
 from .plan import R0, Plan
 from .tiles import Chunk
