@@ -4,7 +4,7 @@ import numpy as np
 
 from .._integration import breakdown, pinning, stepping
 from .._integration.block import STRETCH, Block, has_sunk, was_floored
-from .._kernels.jit import Array, Record, copy, fill, kernel
+from .._kernels.jit import Array, Record, copy, fill, inlined, kernel
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
@@ -35,14 +35,29 @@ SMALLEST_SIZE = 1e-3  # errors are relative to a state's size in the last window
 
 @kernel
 def lay_out(run: Record) -> None:
-    """Set the ends of the next window. What would remain of the run after it is added to it, if that is short."""
-    unit = STRETCH * run.parts * run.fineness
-    done = run.window_end / unit
-    end = max(done + run.shortest_window, np.ceil(WINDOW_GROWTH * done), run.first_window)
+    """Set the ends of the next window. What would remain of the run after it is added to it, if that is short.
+
+    The last window is held to its share of the run, or a slow approach would be judged by an earlier time than need be.
+    """
+    unit, total = STRETCH * run.parts * run.fineness, run.t_end / run.first_step / STRETCH
+    end = max(_end_after(run, run.window_end / unit), run.first_window)
     run.previous_length, run.window_start = run.window_end - run.window_start, run.window_end
-    following = max(run.shortest_window, 0.6 * (WINDOW_GROWTH - 1.0) * end)
-    is_last = end + following > run.t_end / run.first_step / STRETCH or run.window + 1 == MAX_WINDOWS
-    run.window_end = run.end if is_last else end * unit
+    if _is_last(run, end, total) or run.window + 1 == MAX_WINDOWS:
+        run.window_end = run.end
+        return
+    if run.window > 0 and _is_last(run, _end_after(run, end), total):
+        end = max(end, min(np.ceil(total / WINDOW_GROWTH), np.floor(total - run.shortest_window)))
+    run.window_end = end * unit
+
+
+@inlined
+def _end_after(run: Record, end: float) -> float:
+    return max(end + run.shortest_window, np.ceil(WINDOW_GROWTH * end))
+
+
+@inlined
+def _is_last(run: Record, end: float, total: float) -> bool:
+    return end + max(run.shortest_window, 0.6 * (WINDOW_GROWTH - 1.0) * end) > total
 
 
 @kernel
