@@ -131,7 +131,7 @@ def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, b
         worker.check_R0_axis(plan)
         if len(plan.model.states) >= LARGE and plan.points > MANY_POINTS:
             _notices.say(
-                "Each point of a model this large can take seconds; `ddesweep run --dry-run` estimates the whole."
+                "Each point of a model this large can take seconds. For a sweep file, --dry-run estimates the whole."
             )
     # Long delays and high R0 tend to cost most, and a costly last chunk would leave the other workers idle.
     missing = [number for number in reversed(range(len(tiling))) if chunks.get(number) is None]

@@ -119,3 +119,29 @@ def test_a_latent_class_without_latency_holds_only_rounding():
     result = sweep(model, {})
     assert (names(result.behaviour), result.went_negative, result.S_mean) == ("endemic", 0, pytest.approx(0.42))
     assert simulate(model, [10, 1000]).step_error < 1e-6
+
+
+def test_two_long_steps_that_agree_by_chance_are_not_trusted():
+    """Dengue after Esteva and Vargas, with delays. JiTCDDE at rtol 1e-10 gives 2.628121e-4, and Dormand and Prince's
+    method 2.628113e-4. Steps of 2.75 and 1.375 are both off by over 1e-4 of that."""
+    equations = {
+        "S": "mu - b*S*V - mu*S",
+        "I": "b*exp(-mu*tau)*S(t - tau)*V(t - tau) - (0.1428 + mu)*I",
+        "V": "exp(-0.25*tau)*(1 - V(t - tau))*I(t - tau) - 0.25*V",
+    }
+    parameters = {"mu": 4.57e-5, "b": 0.9821343794305504, "tau": 5.5}
+    model = Model(equations, parameters, {"S": 0.1, "I": 1e-4, "V": "0.01*(1 + 0.5*cos(t))"})
+    result = sweep(model, {}, simulation={"t_end": 40_000, "early_stop": False}, stability=False)
+    assert result.V_final == pytest.approx(2.628113e-4, rel=3e-6)
+
+
+def test_the_error_of_a_cycle_counts_that_of_its_extremes_between_nodes():
+    """Glucose and insulin after Li, Kuang and Mason. The value is by Dormand and Prince's method at rtol 1e-11."""
+    uptake = "72*(1 - exp(-G/1440)) + G/10000*(40 + 900/(1 + exp(-1.77*log(I*(1/11 + 1/20)/80))))"
+    equations = {
+        "G": f"108 - ({uptake}) + 180/(1 + exp(0.29*(I(t - 287/11)/3 - 26)))",
+        "I": "210/(1 + exp((2000 - G(t - 17)/10)/300)) - 0.06*I",
+        "A": "0.0001*(G/100 - A)",
+    }
+    result = sweep(Model(equations, {}, {"G": "25000 + 2000*sin(t/5)", "I": 20, "A": 90}), {}, stability=False)
+    assert abs(result.I_max / 373.853668 - 1) <= ERROR_FACTOR * result.step_error <= ERROR_FACTOR * 1e-6

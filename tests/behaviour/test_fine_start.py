@@ -27,7 +27,8 @@ def test_a_fast_start_and_its_echo_do_not_set_the_step():
     assert abs(result.z_final / np.exp(-SLOW * T_END) - 1).max() < 3e-6
     assert abs(result.w_final - w).max() < 3e-6 * SLOW
     assert (result.step_error <= 1e-6).all()
-    assert result.step_used.sel(tau=1, lag=1) > 0.5 / FAST
+    evenly = {"t_end": T_END, "early_stop": False, "step": result.step_used.sel(tau=1, lag=1).item()}
+    assert abs(sweep(model, {}, simulation=evenly, stability=False).y_final / y.sel(tau=1) - 1) > 3e-6
 
 
 def test_chaos_beside_a_slow_state_keeps_its_lyapunov_time():

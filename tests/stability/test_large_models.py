@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, newton
 from scipy.special import lambertw
 
 from ddesweep import Model, analyze, sweep
@@ -62,3 +62,31 @@ def test_a_closed_ring_has_the_roots_that_its_total_leaves():
     root = lambertw(np.exp(2j * np.pi / n) * tau * np.exp(tau)) / tau - 1
     assert complex(result.root_real.item(), result.root_imag.item()) == pytest.approx(root, abs=1e-9)
     assert result.x5_eq.item() == pytest.approx(1, rel=1e-12)
+
+
+def test_a_closed_chain_with_its_total_and_its_force_of_infection():
+    """Erlang stages of infection. Those rows are full, and are eliminated last."""
+    stages, beta, tau = 30, 2.5, 2.0
+    equations = {"S": f"k*I{stages - 1}(t - tau) - f"}
+    equations |= {f"I{i}": f"{f'k*I{i - 1}' if i else 'f'} - k*I{i}" for i in range(stages)}
+    infected = list(equations)[1:]
+    model = Model(
+        equations,
+        {"beta": beta, "k": stages, "tau": tau},
+        dict.fromkeys(equations, 0) | {"S": 0.99, "I0": 0.01},
+        definitions={"f": f"beta*S*({' + '.join(infected)})"},
+        epidemic={"infected": infected, "new_infections": {"I0": "f"}},
+    )
+    force = beta * (1 - 1 / beta) / (1 + tau)
+
+    def characteristic(z):
+        passed = (stages / (z + stages)) ** stages
+        return 1 - (1 - passed) / z + force * (1 - passed * np.exp(-z * tau)) / z
+
+    with np.errstate(all="ignore"):  # some starts lead nowhere
+        roots = [newton(characteristic, 0.1 + 1j * omega, tol=1e-13, disp=False) for omega in np.arange(0.5, 4, 0.25)]
+        rightmost = max((z for z in roots if abs(characteristic(z)) < 1e-10), key=np.real)
+    result = analyze(model).isel(branch=1)
+    assert (result.root_real.item(), result.root_imag.item()) == pytest.approx(
+        (rightmost.real, abs(rightmost.imag)), abs=1e-9
+    )

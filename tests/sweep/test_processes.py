@@ -1,5 +1,6 @@
 """Real drivers, schedulers and workers, on loopback, killed at bad moments."""
 
+import contextlib
 import json
 import os
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -191,3 +193,21 @@ def test_the_first_sweep_says_that_it_compiles_before_its_bar_starts(tmp_path):
     assert (first.returncode, second.returncode) == (0, 0)
     assert first.stderr.index("Compiling the engine") < first.stderr.index("0%")
     assert "Compiling" not in second.stderr
+
+
+def test_the_process_that_helps_to_compile_ends_with_its_parent(tmp_path):
+    script = "import ddesweep; ddesweep.sweep('mackey_glass', {'tau': [1, 2]}, workers=2)"
+    with subprocess.Popen([sys.executable, "-c", script], env=os.environ | {"DDESWEEP_CACHE": str(tmp_path)}) as parent:
+        try:
+            until(psutil.Process(parent.pid).children, parent)
+            (helper,) = psutil.Process(parent.pid).children()
+        finally:
+            parent.kill()
+
+    def has_ended():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return helper.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    until(has_ended)
+    assert not list(tmp_path.glob("drive*"))

@@ -12,6 +12,8 @@ from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED,
 SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
 AFTER_BREAKDOWN = 3
+BOLD_ORDER = 2  # from a bold step the error does not yet fall at its full order
+BETWEEN_NODES = 0.4  # of the noise is the error of a cycle's extremes, which two runs may share by chance
 FAR_OFF = 1e-2  # a larger error does not yet tell how it will fall with the step
 PARTED = 1e3  # times the differences early on and between nodes
 FEW_PARTINGS, MOST_PARTINGS = 3, 16  # after the first few, runs differ by as little as will make another sample
@@ -70,11 +72,12 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
     """`refinement`, for two bounded runs with one label."""
     run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
     order = scales.order(system, watch.constants[lane], before.h, system.core_order)
-    gain = (before.h / now.h) ** order - 1.0  # Richardson: the runs differ by this many times the error of the finer
+    trusted = min(order, BOLD_ORDER) if run.bold and before.parts == 1 else order
+    gain = (before.h / now.h) ** trusted - 1.0  # Richardson: the runs differ by this many times the error of the finer
     size, peaks = watch.measures[lane, CURRENT, SIZE], watch.spare.peaks[: system.n_states]
     for i in range(system.n_states):
         peaks[i], size[i] = (0.0, 0.0) if system.counter[i] else (watch.gauges[PEAK, i, lane], size[i])
-    measures, shared = 0.0, min(now.windows, before.windows)
+    measures, shared, undecided = 0.0, min(now.windows, before.windows), now.label == Behaviour.UNDECIDED.value
     opening = min(run.fine_windows + 1, shared)  # the windows up to the first that has the run's own step
     early = _apart(watch, lane, opening - 1, peaks)
     for row in range(FINAL + 1, SIZE):
@@ -87,9 +90,8 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
         if unsure and now.error <= settings.tolerance:
             return ANOTHER_SAMPLE
     elif now.period > 0.0:
-        now.error = max(measures, abs(before.period / now.period - 1.0)) / gain
+        now.error = max(max(measures, abs(before.period / now.period - 1.0)) / gain, BETWEEN_NODES * now.noise)
     else:
-        undecided = now.label == Behaviour.UNDECIDED.value
         now.error = max(_apart(watch, lane, shared - 1, size), 0.0 if undecided else measures) / gain
     if not np.isnan(settings.step):
         now.error = np.nan
@@ -103,7 +105,7 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
         return 1.0
     if not now.irregular and _have_parted(now.error * gain, early, before.noise):
         run.partings, run.erratic = run.partings + 1, True
-        if run.partings > (MOST_UNDECIDED_PARTINGS if now.label == Behaviour.UNDECIDED.value else MOST_PARTINGS):
+        if run.partings > (MOST_UNDECIDED_PARTINGS if undecided else MOST_PARTINGS):
             return np.inf
         return LEAST_REFINEMENT if run.partings <= FEW_PARTINGS else ANOTHER_SAMPLE
     return _towards(excess, order)

@@ -38,17 +38,15 @@ def plan(system: System, settings: Settings, block: Block, watch: Watch, lane: i
     if np.isnan(settings.step):
         usual = scales.first_step(system, c, fastest, run.t_end)
         run.first_step = scales.bold_step(system, c, fastest, run.t_end, usual)
-        run.bold = run.first_step > usual
+        opening = scales.fine_start(system, c, fastest, slowest, run.first_step, run.t_end)
+        run.bold, run.fine_windows = run.first_step > usual, opening > 0.0
+        run.first_window = np.ceil(opening / STRETCH)
     else:
-        run.first_step, run.bold = scales.fitted_step(system, c, settings.step), False
+        run.first_step, run.bold, run.fine_windows = scales.fitted_step(system, c, settings.step), False, False
+        unjudged = 0.0 if settings.early_stop else UNJUDGED  # nothing would ever look at the early windows
+        run.first_window = min(unjudged * run.t_end / run.first_step / STRETCH, 2.0**40)
     memory = max(longest_lag(system, c), scales.forcing_periods(system, c)[1])
     run.shortest_window = max(np.ceil(min(memory / run.first_step / STRETCH, 2.0**40)), FEWEST_STRETCHES - run.bold)
-    unjudged = not (settings.early_stop or np.isnan(settings.step))  # nothing will ever look at the early windows
-    run.first_window = min(UNJUDGED * run.t_end / run.first_step / STRETCH, 2.0**40) if unjudged else 0
-    run.fine_windows = 0
-    if np.isnan(settings.step):
-        run.first_window = np.ceil(scales.fine_start(system, c, fastest, slowest, run.first_step, run.t_end) / STRETCH)
-        run.fine_windows = run.first_window > 0
     switch = scales.last_switch(system, c, run.t_end)
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
@@ -142,10 +140,6 @@ def _coarsen(system: System, block: Block, watch: Watch, lane: int) -> None:
     stepping.coarsen(system, block, lane)
     if run.twin >= 0:
         stepping.coarsen(system, block, run.twin)
-    run.h, run.end, run.previous_length, run.fineness = (
-        run.h * factor,
-        run.end / factor,
-        run.previous_length / factor,
-        1,
-    )
+    run.h, run.fineness = run.h * factor, 1
+    run.end, run.previous_length = run.end / factor, run.previous_length / factor
     run.window_start, run.window_end = run.window_start / factor, run.window_end / factor

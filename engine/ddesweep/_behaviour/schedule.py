@@ -139,7 +139,8 @@ def conclude(system: System, settings: Settings, block: Block, watch: Watch, out
 def _give_up(system: System, watch: Watch, outbox: Outbox, lane: int) -> None:
     verdict = watch.verdicts[lane, CURRENT]
     verdict.label = Behaviour.UNDECIDED.value
-    if verdict.remark != Remark.NO_VALUE.value and verdict.remark != Remark.CROSSED_ZERO.value:
+    unsettled = verdict.remark == Remark.OUT_OF_TIME.value and watch.runs[lane].erratic > 0  # no step would help
+    if not (unsettled or verdict.remark == Remark.NO_VALUE.value or verdict.remark == Remark.CROSSED_ZERO.value):
         verdict.remark = Remark.WORK_LIMIT.value
     _deliver(system, watch, outbox, lane)
 

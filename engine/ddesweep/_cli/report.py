@@ -1,13 +1,16 @@
 """`ddesweep analyze`."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
+from .. import _notices
 from .._analyze import CONVENTION, analyze, disease_free_values, kind_of, leading_roots
 from .._errors import located
+from .._kernels.building import LARGE
 from .._kernels.jit import Array
 from .._labels import BoundaryKind, Region, RegionRemark
 from .._model import catalogue, threshold
@@ -31,7 +34,7 @@ SEARCH_POINTS = 300
 def report(name: str, parameters: dict[str, str]) -> str:
     path = catalogue.find("model", name)
     model = read(path)
-    with located(path if path.stem != name else None):
+    with located(path if path.stem != name else None), _notices.shown(len(model.states) >= LARGE or None):
         model = overridden(model, parameters)
         result = analyze(model)
     roots, region = leading_roots(model, result), Region(int(result["region"]))
@@ -129,8 +132,11 @@ def _critical_values(model: Model, delay: str, roots: dict[int, Array]) -> Itera
     for lag in [np.broadcast_to(evaluate(lag, values), grid.shape) for lag in model._symbolic.lags]:
         grid = np.where(np.isfinite(lag) & (lag >= 0), grid, np.nan)
     grid = grid[np.isfinite(grid)]
+    is_slow = len(model.states) >= LARGE
+    if is_slow:
+        print(f"Looking for critical values of {delay} takes {len(grid)} more analyses.", file=sys.stderr)
     with warnings.catch_warnings(action="ignore"):
-        found = sweep(model, {delay: grid}, simulation=False, progress=False)
+        found = sweep(model, {delay: grid}, simulation=False, progress=is_slow)
     yield f"critical values of {delay}, searched from {grid[0]:.3g} to {grid[-1]:.3g}:"
     for branch in found["branch"].values[found["root_real"].notnull().any(delay).values]:
         on = found.isel(branch=branch)

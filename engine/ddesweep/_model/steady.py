@@ -33,7 +33,7 @@ class Steady:
         return self.arguments[0]
 
     def without_infection(self, expression: sp.Expr) -> sp.Expr:
-        return expression.xreplace(dict.fromkeys(map(self.states.__getitem__, self.infected), sp.S.Zero))
+        return expression.xreplace({self.states[i]: sp.S.Zero for i in self.infected})
 
     @property
     def is_linear_without_infection(self) -> bool:

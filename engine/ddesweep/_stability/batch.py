@@ -232,9 +232,8 @@ def _locate(
             value = targets[point] if axis.along == brackets.ALONG_R0 else constants[point, axis.along]
             brackets.set_end(bracket, end, value, counts[point], tables[point])
         copy(constants[low], c, system.n_constants)
-        for _ in range(
-            boundaries.locate(system, c, axis, targets[low], bracket, analysis, out[written : written + room])
-        ):
+        count = boundaries.locate(system, c, axis, targets[low], bracket, analysis, out[written : written + room])
+        for _ in range(count):
             out[written, BRACKET] = pair
             written += 1
     return len(pairs), written

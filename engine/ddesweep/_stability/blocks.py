@@ -11,6 +11,7 @@ from . import constrained
 from .matrices import Part
 
 BALANCING_SWEEPS = 200  # units that differ by many decades need most of them; others stop early
+HUB = 16  # a state with more entries than this in its rows and columns
 BALANCED = 0.1  # sweeping stops when no factor is further from 1 than this
 
 
@@ -42,6 +43,18 @@ def members(reaches: Array, first: int, states: Array) -> int:
             states[size] = j
             size += 1
     return size
+
+
+@kernel
+def put_hubs_last(jacobians: Array, states: Array, n: int) -> None:
+    """Such as the row of a total, or of a force of infection. Eliminated early, they would fill the matrix."""
+    for k in range(n - 2, -1, -1):
+        links = 0
+        for a in range(len(jacobians)):
+            for other in states[:n]:
+                links += int(jacobians[a, states[k], other] != 0.0) + int(jacobians[a, other, states[k]] != 0.0)
+        for place in range(k, n - 1 if links > HUB else k):
+            states[place], states[place + 1] = states[place + 1], states[place]
 
 
 @kernel

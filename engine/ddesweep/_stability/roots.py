@@ -102,6 +102,7 @@ def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float
         size = blocks.members(spectrum.reaches, turn % n, spectrum.states)
         if size == 0 or (size == 1) != (turn < n):
             continue
+        blocks.put_hubs_last(spectrum.jacobians, spectrum.states, size)
         terms, rate = blocks.extract(spectrum.jacobians, lags, spectrum.fixed, spectrum.states, size, part)
         if terms == 1 and part.n_fixed == size:  # totals fix these states at once
             continue

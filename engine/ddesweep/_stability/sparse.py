@@ -142,10 +142,8 @@ def _product(part: Part, term: int, fixed: bool, vectors: int) -> tuple[complex,
         if part.fixed[i] == fixed:
             _add(column, complex(part.matrices[term, i, j], 0.0), part.wide_inverse[i], 0, vectors)
         if k + 1 == last or part.entries[k + 1, 1] != j:
-            trace, square = (
-                trace + complex(column[REAL, j], column[IMAG, j]),
-                square + _square(column, part.sums, vectors),
-            )
+            trace += complex(column[REAL, j], column[IMAG, j])
+            square += _square(column, part.sums, vectors)
             _clear(column, part.sums[1], vectors)
     return trace, np.sqrt(square)
 
@@ -161,10 +159,8 @@ def evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[
     slope, plain, turning, swing = 0.0j, 0.0, 0.0, 0.0
     for j in range(n):
         if not part.fixed[j]:
-            slope, plain = (
-                slope + _entry(part.wide_inverse, j, j),
-                plain + _square(part.wide_inverse[j], part.sums, vectors),
-            )
+            slope += _entry(part.wide_inverse, j, j)
+            plain += _square(part.wide_inverse[j], part.sums, vectors)
     for term in range(1, terms):
         lag, factor = part.lags[term], np.sqrt(norm2(part.factors[term]))
         for fixed in range(2 if part.n_fixed else 1):

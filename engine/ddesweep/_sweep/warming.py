@@ -8,6 +8,7 @@ import contextlib
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def _helper() -> Iterator[None]:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"import {__name__}; {__name__}._help()"],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
@@ -49,8 +50,15 @@ def _helper() -> Iterator[None]:
     finally:
         if process:
             process.kill()
-            process.wait()
+            process.communicate()
+
+
+def _end_with_parent() -> None:
+    """However that ends, its end of the pipe is closed."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
 
 
 def _help() -> None:
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     behaviour.warm(compiled(Model({"x": "-x"}, {}, {"x": 1})._symbolic, stepping=False))
