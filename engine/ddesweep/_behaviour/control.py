@@ -12,7 +12,9 @@ from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED,
 SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
 AFTER_BREAKDOWN = 3
-BOLD_ORDER = 2  # from a bold step the error does not yet fall at its full order
+# From a bold step the error does not yet fall at its full order, and a last state, which a shift in time alone decides,
+# can agree by chance. The many measures of a cycle do not.
+BOLD_ORDER = 2
 BETWEEN_NODES = 0.4  # of the noise is the error of a cycle's extremes, which two runs may share by chance
 FAR_OFF = 1e-2  # a larger error does not yet tell how it will fall with the step
 PARTED = 1e3  # times the differences early on and between nodes
@@ -72,7 +74,7 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
     """`refinement`, for two bounded runs with one label."""
     run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
     order = scales.order(system, watch.constants[lane], before.h, system.core_order)
-    trusted = min(order, BOLD_ORDER) if run.bold and before.parts == 1 else order
+    trusted = min(order, BOLD_ORDER) if run.bold and before.parts == 1 and not now.period > 0.0 else order
     gain = (before.h / now.h) ** trusted - 1.0  # Richardson: the runs differ by this many times the error of the finer
     size, peaks = watch.measures[lane, CURRENT, SIZE], watch.spare.peaks[: system.n_states]
     for i in range(system.n_states):

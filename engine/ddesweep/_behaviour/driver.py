@@ -48,7 +48,7 @@ def _due(block: Block, watch: Watch) -> int:
 @inlined
 def _gather(system: System, block: Block, watch: Watch, due: int) -> None:
     """Whatever is wanted from the nodes of a stretch is taken here."""
-    gauges.measure(block.trace, block.clock, watch.gauges)
+    gauges.measure(block.trace, block.clock, watch.gauges, watch.running)
     for lane in lanes_in(due):
         run, node = watch.runs[lane], node_of(block, lane)
         if node > run.end:

@@ -5,7 +5,7 @@ import numpy as np
 from .._integration.block import STRETCH
 from .._integration.breakdown import ROUGH, defect
 from .._kernels.jit import Array, inlined, kernel
-from .._kernels.lanes import Lanes, bits, equal, larger, less, load, magnitude, select, smaller, store
+from .._kernels.lanes import HALF, Lanes, bits, equal, larger, less, load, load_half, magnitude, select, smaller, store
 from .._kernels.system import System
 from .records import (
     ALLOWED,
@@ -30,28 +30,34 @@ SMALL_STATE = 1e-6  # of a state's own peak
 
 
 @inlined
-def _defect(trace: Array, k: int, i: int, h: Lanes) -> Lanes:
+def _defect(trace: Array, k: int, row: int, h: Lanes) -> Lanes:
     """Of step k. Three in a stretch are enough: an instability that matters lasts longer."""
-    now, then, n = trace[k], trace[k + 1], trace.shape[1] // 2
-    return defect(load(now, i), load(now, n + i), load(then, i), load(then, n + i), 0.5 * h)
+    now, then, slope = trace[k], trace[k + 1], trace.shape[1] + row
+    return defect(load_half(now, row), load_half(now, slope), load_half(then, row), load_half(then, slope), 0.5 * h)
 
 
 @inlined
-def measure(trace: Array, clock: Array, gauges: Array) -> None:
-    """Fill the rows of the last stretch. The integral is the trapezoidal rule with its end correction."""
-    n, h = gauges.shape[1], load(clock, 0)
-    for i in range(n):
-        y0, y1 = load(trace, i), load(trace, 2 * n * STRETCH + i)
+def measure(trace: Array, clock: Array, gauges: Array, running: int) -> None:
+    """Fill the rows of the last stretch. The integral is the trapezoidal rule with its end correction.
+
+    It takes half the lanes at a time, which fits the registers, and passes over a half in which nothing runs.
+    """
+    rows = 2 * gauges.shape[1]
+    for row in range(rows):
+        if not running >> HALF * (row & 1) & ((1 << HALF) - 1):
+            continue
+        h, y0, y1 = load_half(clock, row & 1), load_half(trace, row), load_half(trace, 2 * rows * STRETCH + row)
         low, high, total = y0, y0, 0.5 * (y0 - y1)
         for k in range(2, STRETCH + 1, 2):
-            a, b = load(trace, 2 * n * (k - 1) + i), load(trace, 2 * n * k + i)
+            a, b = load_half(trace, 2 * rows * (k - 1) + row), load_half(trace, 2 * rows * k + row)
             low, high, total = smaller(smaller(b, a), low), larger(larger(b, a), high), total + (a + b)
-        worst = larger(_defect(trace, 0, i, h), 0.0)
-        worst = larger(_defect(trace, STRETCH - 1, i, h), larger(_defect(trace, STRETCH // 2 - 1, i, h), worst))
-        store(gauges[NEW_LOW], i, low)
-        store(gauges[NEW_HIGH], i, high)
-        store(gauges[NEW_INTEGRAL], i, total + h * (load(trace, n + i) - load(trace[STRETCH], n + i)) * (1.0 / 12.0))
-        store(gauges[DEFECT], i, worst)
+        worst = larger(_defect(trace, 0, row, h), 0.0)
+        worst = larger(_defect(trace, STRETCH - 1, row, h), larger(_defect(trace, STRETCH // 2 - 1, row, h), worst))
+        ends = load_half(trace, rows + row) - load_half(trace[STRETCH], rows + row)
+        store(gauges[NEW_LOW], row, low)
+        store(gauges[NEW_HIGH], row, high)
+        store(gauges[NEW_INTEGRAL], row, total + h * ends * (1.0 / 12.0))
+        store(gauges[DEFECT], row, worst)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._integration.block import STRETCH, Block, hermite, hermite_slopes, node_of
 from .._kernels.jit import Array, Record, inlined, kernel
-from .._kernels.lanes import bits, lanes_in, larger, less, load, smaller
+from .._kernels.lanes import HALF, bits, lanes_in, larger, less, load, load_half, smaller
 from .gauges import SMALL_STATE, size_of, swing_of
 from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, NEW_HIGH, NEW_LOW, OLD_HIGH, OLD_LOW, PEAK, Section
 
@@ -119,6 +119,24 @@ def record_spans(spans: Array, count: int, run: Record, gauges: Array, section: 
             _note(run, gauges, section, lane, i, start + length, y1, rise1 >= 0.0 > spans[k + 1, 2 + n + i])
 
 
+@inlined
+def _find_turns(trace: Array, i: int, watched: int, signs: Array) -> int:
+    """The watched lanes in which state i has an extreme. If any, `signs` gets those that fall at each node."""
+    rows, turning = 2 * trace.shape[1], 0
+    for half in range(2):
+        if not watched >> HALF * half & ((1 << HALF) - 1):
+            continue
+        slope = rows // 2 + 2 * i + half
+        least = greatest = load_half(trace, slope)
+        for k in range(2, STRETCH + 1, 2):
+            a, b = load_half(trace, rows * (k - 1) + slope), load_half(trace, rows * k + slope)
+            least, greatest = smaller(smaller(b, a), least), larger(larger(b, a), greatest)
+        turning |= (bits(less(least, 0.0)) & ~bits(less(greatest, 0.0))) << HALF * half & watched
+    for k in range(STRETCH + 1 if turning else 0):
+        signs[k] = bits(less(load(trace[k], rows // 4 + i), 0.0)) & turning
+    return turning
+
+
 @kernel
 def record(block: Block, runs: Array, gauges: Array, section: Section, watched: int) -> None:
     """Go through the last stretch for the `watched` lanes. `gauges` must have measured it, and not yet absorbed it."""
@@ -127,13 +145,7 @@ def record(block: Block, runs: Array, gauges: Array, section: Section, watched: 
     for i in range(n):
         spanned = bits(less(load(gauges[NEW_LOW], i), levels)) & ~bits(less(load(gauges[NEW_HIGH], i), levels))
         crosses |= spanned & section.references[i] & watched
-        least = greatest = load(trace, n + i)
-        for k in range(2, STRETCH + 1, 2):
-            a, b = load(trace, 2 * n * k - n + i), load(trace, 2 * n * k + n + i)
-            least, greatest = smaller(smaller(b, a), least), larger(larger(b, a), greatest)
-        turning = bits(less(least, 0.0)) & ~bits(less(greatest, 0.0)) & watched
-        for k in range(STRETCH + 1 if turning else 0):
-            signs[i, k] = bits(less(load(trace, 2 * n * k + n + i), 0.0)) & turning
+        turning = _find_turns(trace, i, watched, signs[i])
         section.turning[turns] = i
         turns += turning != 0
     for k in range(STRETCH if crosses | turns else 0):

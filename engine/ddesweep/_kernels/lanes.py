@@ -197,7 +197,8 @@ def loader(width: int) -> Any:
     return load
 
 
-load = loader(LANES)
+HALF = LANES // 2
+load, load_half = loader(LANES), loader(HALF)  # row 2 r + h of halves is half h of row r
 
 
 @intrinsic

@@ -30,9 +30,8 @@ def derivative(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbo
 
 
 def steps(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
-    constants, width = _constants(rates, slots), _register_width()
-    writer = _Steps(form, rates, constants, width)
-    parts = {part for rate in rates for part in sp.preorder_traversal(rate)}
+    constants, parts = _constants(rates, slots), {part for rate in rates for part in sp.preorder_traversal(rate)}
+    writer = _Steps(form, rates, constants, width := _width(parts))
     is_small = sum(COSTLY if isinstance(part, sp.Function) else 1 for part in parts) <= LARGEST_INLINED
     both = is_small and form.taps
     return [
@@ -55,9 +54,10 @@ def _rates(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int
     return define(decorator, "rates", ", ".join(arguments), [*body, f"return {', '.join(results)},"])
 
 
-def _register_width() -> int:
-    """In floats, on the processor that Numba compiles for."""
-    return 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
+def _width(parts: Iterable[sp.Basic]) -> int:
+    """Lanes stepped together: a register's worth, but eight where the series of functions make long waits."""
+    has_series = any(isinstance(part, sp.Function) or (part.is_Pow and not part.exp.is_Integer) for part in parts)
+    return 8 if has_series or "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 
 
 def _indexed(array: str, indices: Iterable[int]) -> list[str]:
