@@ -10,14 +10,16 @@ _wishes: list[bool] = []
 _said: set[str] = set()
 
 
-def is_shown() -> bool:
+def is_shown(wish: bool | None = None) -> bool:
+    if wish is not None:
+        return wish
     return _wishes[-1] if _wishes else sys.stderr is not None and sys.stderr.isatty()
 
 
 @contextlib.contextmanager
 def shown(wish: bool | None) -> Iterator[None]:
     """In all threads, since the compiling may be done in any."""
-    _wishes.append(is_shown() if wish is None else wish)
+    _wishes.append(is_shown(wish))
     try:
         yield
     finally:

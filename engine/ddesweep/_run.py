@@ -94,8 +94,8 @@ def _dataset(plan: Plan, *settings: Any) -> xr.Dataset:
         return netcdf.open_result(options.output.expanduser())
     schema.check_names(plan)
     budget.check_memory(plan)
-    with _notices.shown(options.progress):  # chunks serve the bar and the workers, so one silent worker needs few
-        alone = options.workers == 1 and options.client is None and not _notices.is_shown()
+    # Chunks serve the bar and the workers, so one silent worker needs few.
+    alone = options.workers == 1 and options.client is None and not _notices.is_shown(options.progress)
     tiling, chunks = tiles.tiling(plan, few=alone), dict[int, bytes]()
     _compute(plan, tiling, chunks, options)
     return assembly.in_memory(plan, tiling, lambda number: packing.unpack(chunks[number]))

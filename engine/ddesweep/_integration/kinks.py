@@ -11,8 +11,8 @@ from .._kernels.jit import Array, Record, copy, inlined, kernel
 from .._kernels.system import System
 from . import switches
 from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Block
+from .scales import HIGHEST_ORDER
 
-HIGHEST_ORDER = 3
 HORIZON = 2.0**40  # steps; no run gets this far
 SEARCH_SPAN = 4096.0  # steps
 SHORT_PULSE = 1.5  # first steps

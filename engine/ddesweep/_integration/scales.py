@@ -12,7 +12,7 @@ FIRST_STEP = 0.8  # over the fastest rate at the start; RK4 is stable up to 2.8
 BOLD_STEP = 1.5  # likewise, for a run that only has to show the error of the next
 WORTH_A_TRY = 1.3  # times the first step
 FINE_START = 4  # times as many steps, while a stiff model's fast states find their places
-ECHOES = 3  # of the start; the kinks end with the last
+HIGHEST_ORDER = 3  # of a derivative whose jumps matter; so a kink is followed through this many delays
 STIFF = 100.0  # the fastest rate over the slowest
 STEPS_PER_WAVE = 12  # of periodic forcing
 FEWEST_STEPS = 128
@@ -158,7 +158,7 @@ def fine_start(system: System, c: Array, fastest: float, slowest: float, h: floa
     A history seldom gives a fast state the value that the slow ones call for. Its rush to get there, and the echoes of
     that through the delays, would otherwise set the step for the whole of a long, slow run.
     """
-    steps = max(ECHOES * longest_lag(system, c), forcing_periods(system, c)[1]) / h + 2.0
+    steps = max(HIGHEST_ORDER * longest_lag(system, c), forcing_periods(system, c)[1]) / h + 2.0
     if system.drifts or system.n_switches + system.n_gaps + system.n_summed or not fastest > STIFF * slowest:
         return 0.0
     return steps if FINE_START * (steps + STRETCH) * h < min(2.0 / slowest, 0.1 * t_end) else 0.0
