@@ -14,11 +14,12 @@ from statistics import geometric_mean
 import jitcdde
 import numpy as np
 import symengine
+import sympy as sp
 import xarray as xr
 
 import ddesweep
 from common import hardware, in_turn, one_core, report, require
-from ddesweep._model.algebra import TIME, evaluate
+from ddesweep._model.algebra import ELEMENTARY, TIME, evaluate
 
 FOLDER = Path(__file__).parents[1] / "tests" / "corpus"
 MAPS = tomllib.loads((FOLDER / "maps.toml").read_text())
@@ -38,6 +39,13 @@ USUAL, IN_TROUGHS = 1e-10, {"htlv": 1e-100, "two_strains": 1e-100}
 CHECKED_TIME, SAME = 0.02, 1e-3  # of the horizon; and of each state's size
 
 
+def standard(rate: sp.Expr) -> sp.Expr:
+    """With SymPy's functions in place of ours."""
+    for name, function in ELEMENTARY.items():
+        rate = rate.replace(function, getattr(sp, name))
+    return rate
+
+
 class Jitcdde:
     """Compiled once, with the axes as control parameters."""
 
@@ -49,7 +57,7 @@ class Jitcdde:
         values |= {TIME: jitcdde.t} | {state: jitcdde.y(i) for i, state in enumerate(form.states)}
         values |= {tap.symbol: jitcdde.y(tap.state, jitcdde.t - lags[tap.lag]) for tap in form.taps}
         longest = max([float(lag.subs({controls[name]: axes[name].max() for name in axes})) for lag in lags], default=0)
-        rates = [symengine.sympify(rate).subs(values) for rate in form.rates]
+        rates = [symengine.sympify(standard(rate)).subs(values) for rate in form.rates]
         self.dde = jitcdde.jitcdde(rates, control_pars=list(controls.values()), max_delay=longest, verbose=False)
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # or it would read our pyproject.toml
             self.dde.compile_C(simplify=False)

@@ -1,9 +1,11 @@
 """Stability and long-run behaviour of delay differential equations, mapped across their parameters."""
 
 from importlib import import_module as _import_module
+from threading import RLock as _RLock
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._errors import InputError
+from ._interrupts import aside as _aside
 from ._version import __version__
 
 if _TYPE_CHECKING:
@@ -46,12 +48,19 @@ _HOMES = {
     "plot_phase": "._plots.trajectories",
     "plot_series": "._plots.trajectories",
 }
+_importing = _RLock()
+
+
+def _load(name: str) -> object:
+    """Those libraries survive neither an import from two threads at once, nor one that is cut short."""
+    with _importing:
+        return getattr(_import_module(_HOMES[name], __name__), name)
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'ddesweep' has no attribute '{name}'")
-    return getattr(_import_module(_HOMES[name], __name__), name)
+    return globals().setdefault(name, _aside(lambda: _load(name)))
 
 
 def __dir__() -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ._interrupts import interruptible
 from ._kernels.building import compiled
 from ._kernels.jit import Array
 from ._model import threshold
@@ -20,6 +21,7 @@ DIFFERENCE = 1e-3  # the relative step of the differences that give a conserved 
 CONVENTION = "the spectral radius of F V^-1 at the disease-free equilibrium (van den Driessche and Watmough)"
 
 
+@interruptible
 def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr.Dataset:
     """R0 with its matrices and elasticities, the equilibria, their rightmost roots, and the region, at one point."""
     model = overridden(load_model(model), parameters)

@@ -32,14 +32,23 @@ _CALLEES = {
 }
 
 
-def folder() -> Path:
-    return Path(os.environ.get("DDESWEEP_CACHE") or platformdirs.user_cache_dir("ddesweep"))
+def folder() -> Path | None:
+    """None for a user without a home, as in some containers."""
+    if named := os.environ.get("DDESWEEP_CACHE"):
+        return Path(named)
+    try:
+        usual = Path(platformdirs.user_cache_dir("ddesweep"))
+    except (RuntimeError, KeyError):
+        return None
+    return usual if usual.is_absolute() else None  # or it is a literal "~"
 
 
 def is_writable() -> bool:
+    if (place := folder()) is None:
+        return False
     with contextlib.suppress(OSError):
-        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-    return folder().is_dir() and os.access(folder(), os.W_OK)
+        place.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return os.path.isdir(place) and os.access(place, os.W_OK)
 
 
 @functools.cache
@@ -69,26 +78,23 @@ class KernelCache(NullCache):
     def _stem(self, codegen: Any) -> str:
         return f"{self._identity[1]}-{_digest(self._identity, codegen.magic_tuple())}"
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _name(self, signature: Any, codegen: Any) -> str:
         arguments = [str(argument) for argument in getattr(signature, "args", signature)]
-        return folder() / f"{self._stem(codegen)}-{_digest(arguments)[:12]}.kernel"
+        return f"{self._stem(codegen)}-{_digest(arguments)[:12]}.kernel"
 
     def has_any(self, codegen: Any) -> bool:
         with contextlib.suppress(OSError):
-            return any(folder().glob(f"{self._stem(codegen)}-*.kernel"))
+            return (place := folder()) is not None and any(place.glob(f"{self._stem(codegen)}-*.kernel"))
         return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        path = self._path(sig, target_context.codegen())
-        content = read_sealed(path, path.name)
-        if content is None:
+        place, name = folder(), self._name(sig, target_context.codegen())
+        if place is None or (content := read_sealed(place / name, name)) is None:
             return None
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if data.library.has_dynamic_globals:
-            return
-        path = self._path(sig, data.codegen)
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_sealed(path, serialize.dumps(data._reduce()), path.name)
+        place, name = folder(), self._name(sig, data.codegen)
+        if place is not None and is_writable() and not data.library.has_dynamic_globals:
+            with contextlib.suppress(OSError):
+                write_sealed(place / name, [serialize.dumps(data._reduce())], name)

@@ -1,6 +1,7 @@
 """The errors that users see, and help in wording them."""
 
 import difflib
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -41,3 +42,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if not names:
         return "there are none to choose from"
     return "the choices are " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+
+
+def size(count: float) -> str:
+    """Of so many bytes."""
+    power = min(int(math.log10(max(count, 1))) // 3, 4)
+    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"

@@ -1,50 +1,66 @@
 """Writing files so that a reader sees all of one or nothing."""
 
-import hashlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import xxhash
+
+from . import _interrupts
 from ._errors import InputError
 
-_DIGEST_BYTES = 32
+Bytes = bytes | memoryview
+
+_DIGEST_BYTES = 16
 
 
 @contextmanager
-def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+def replacing(path: Path, scratch: Path | None = None, durable: bool = True) -> Iterator[Path]:
     """Yield a temporary path, in `scratch` or beside `path`, that becomes `path` if the block succeeds."""
     temporary = (scratch or path.parent) / f".{uuid.uuid4().hex}.partial"
     try:
         yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
+        if durable:
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            _interrupts.check()
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def write_sealed(path: Path, content: bytes, key: str) -> None:
-    """Write `content` behind a checksum of itself and of `key`."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(_seal(content, key) + content)
+def write_sealed(path: Path, parts: Sequence[Bytes], key: str) -> None:
+    """Write the parts behind a checksum of them and of `key`. That shows what a crash has cut short, so none waits."""
+    with replacing(path, durable=False) as temporary, temporary.open("wb") as file:
+        file.writelines([_seal(parts, key), *parts])
 
 
-def read_sealed(path: Path, key: str) -> bytes | None:
+def read_sealed(path: Path, key: str) -> memoryview | None:
     """What `write_sealed` wrote, or None if the file is absent, damaged, or was sealed with another key."""
     try:
-        data = path.read_bytes()
+        data = memoryview(path.read_bytes())
     except OSError:
         return None
     content = data[_DIGEST_BYTES:]
-    return content if data[:_DIGEST_BYTES] == _seal(content, key) else None
+    return content if data[:_DIGEST_BYTES] == _seal([content], key) else None
 
 
-def _seal(content: bytes, key: str) -> bytes:
-    digest = hashlib.sha256(key.encode())
-    digest.update(content)
+def _seal(parts: Sequence[Bytes], key: str) -> bytes:
+    digest = xxhash.xxh3_128(key.encode())  # SHA-256 would be a third of all that a driver does
+    for part in parts:
+        digest.update(part)
     return digest.digest()
+
+
+def is_in_use(path: Path) -> bool:
+    """So that it cannot be replaced, as on Windows while any program has it open."""
+    try:
+        path.replace(path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
 
 
 def check_output(path: Path, overwrite: bool) -> None:
@@ -58,5 +74,7 @@ def check_output(path: Path, overwrite: bool) -> None:
         probe = path.parent / f".{uuid.uuid4().hex}.partial"
         probe.touch()
         probe.unlink()
+        if is_in_use(path):
+            raise InputError(f"{path}: is open in some program, and so cannot be replaced; close it there")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -11,15 +11,16 @@ import xarray as xr
 from pydantic import Field
 from tqdm import tqdm
 
-from . import _notices
+from . import _interrupts, _notices
 from ._errors import InputError, RunError, located
-from ._files import check_output, replacing
+from ._files import Bytes, check_output, is_in_use, replacing
+from ._interrupts import interruptible
 from ._kernels.building import LARGE
 from ._model import catalogue
 from ._model.model import Formulas, ModelLike, load_model
 from ._model.validation import Count, Table, validated
-from ._results import assembly, budget, netcdf, schema, writing
-from ._sweep import checkpoints, cluster, execution, packing, tiles, warming, worker
+from ._results import assembly, budget, handles, netcdf, schema, writing
+from ._sweep import checkpoints, cluster, execution, tiles, warming, worker
 from ._sweep import plan as plans
 from ._sweep.checkpoints import Checkpoints
 from ._sweep.plan import Plan
@@ -38,7 +39,11 @@ class Options(Table):
     client: Any = None
     progress: bool | None = None
 
+    def cores(self) -> int:
+        return cluster.cores(self.client) if self.client is not None else self.workers or execution.default_workers()
 
+
+@interruptible
 def sweep(
     model: ModelLike,
     axes: Mapping[str, Any] | None = None,
@@ -68,6 +73,7 @@ def sweep(
     return _dataset(plans.resolve(load_model(model), file), output, overwrite, workers, client, progress)
 
 
+@interruptible
 def run(
     sweep: PathLike,
     output: PathLike | None = None,
@@ -96,60 +102,72 @@ def _dataset(plan: Plan, *settings: Any) -> xr.Dataset:
     budget.check_memory(plan)
     # Chunks serve the bar and the workers, so one silent worker needs few.
     alone = options.workers == 1 and options.client is None and not _notices.is_shown(options.progress)
-    tiling, chunks = tiles.tiling(plan, few=alone), dict[int, bytes]()
+    tiling, chunks = tiles.tiling(plan, options.cores(), few=alone), dict[int, Bytes]()
     _compute(plan, tiling, chunks, options)
-    return assembly.in_memory(plan, tiling, lambda number: packing.unpack(chunks[number]))
+    return assembly.in_memory(plan, tiling, chunks)
 
 
 def to_file(plan: Plan, output: Path, options: Options) -> None:
     schema.check_names(plan)
+    _make_way(output, options.overwrite)
     check_output(output, options.overwrite)
-    tiling = tiles.tiling(plan)
     kept = f"finished chunks are kept in {checkpoints.folder_for(output)}, and the same command resumes"
     try:
-        with checkpoints.claimed(output, plan, tiling) as chunks:
+        with checkpoints.claimed(output, plan, tiles.tiling(plan, options.cores())) as chunks:
             check_output(output, options.overwrite)  # another job may have finished since
             budget.check_disk(plan, output, chunks.size())
             with located(output):
                 writing.check_folder(chunks.folder)
-            _compute(plan, tiling, chunks, options)
+            _compute(plan, chunks.tiling, chunks, options)
             with replacing(output, chunks.folder) as temporary:
-                writing.write(temporary, plan, tiling, lambda number: packing.unpack(chunks[number]))
+                writing.write(temporary, plan, chunks.tiling, chunks)
                 if output.exists() and not options.overwrite:
-                    raise RunError(f"{output}: appeared during the run, and is left as it is; {kept}")
+                    raise RunError(f"appeared during the run, and is left as it is; {kept}")
+                _make_way(output, options.overwrite)
     except OSError as error:
         raise RunError(f"{output}: cannot be written: {error.strerror or error}; {kept}") from error
+    except RunError as error:
+        raise RunError(f"{output}: {error}") from error.__cause__
 
 
-def _compute(plan: Plan, tiling: tiles.Tiling, chunks: Checkpoints | dict[int, bytes], options: Options) -> None:
+def _make_way(output: Path, overwrite: bool) -> None:
+    """Where an open file cannot be replaced, the Dataset of an earlier call should not be what prevents it."""
+    if overwrite and is_in_use(output):
+        handles.let_go(output)
+
+
+def _compute(plan: Plan, tiling: tiles.Tiling, chunks: assembly.Chunks, options: Options) -> None:
     """Compute the chunks that are not there yet."""
-    terminal, workers = sys.stderr is not None and sys.stderr.isatty(), options.workers or execution.default_workers()
-    with _notices.shown(options.progress):
-        shown = _notices.is_shown()
-        if options.client is None:
-            warming.warm(plan, workers)
-        worker.check_R0_axis(plan)
-        if len(plan.model.states) >= LARGE and plan.points > MANY_POINTS:
-            _notices.say(
-                "Each point of a model this large can take seconds. For a sweep file, --dry-run estimates the whole."
-            )
     # Long delays and high R0 tend to cost most, and a costly last chunk would leave the other workers idle.
-    missing = [number for number in reversed(range(len(tiling))) if chunks.get(number) is None]
-    done = plan.points - sum(map(tiling.points, missing))
-    if shown and done:
-        print(f"Resuming: {len(tiling) - len(missing)} of {len(tiling)} chunks are done.", file=sys.stderr)
-    interval, lock = 0.1 if terminal else LOG_INTERVAL, threading.Lock()
-    with tqdm(
-        total=plan.points, initial=done, unit=" points", unit_scale=True, mininterval=interval, disable=not shown
-    ) as bar:
+    missing = [number for number in reversed(range(len(tiling))) if number not in chunks]
+    done = plan.points - sum(map(tiling.points, missing)) if len(missing) < len(tiling) else 0
+    terminal, lock = sys.stderr is not None and sys.stderr.isatty(), threading.Lock()
+    with _notices.shown(options.progress):
+        _interrupts.aside(lambda: _prepare(plan, options))  # so that an interrupt need not wait to release the output
+        if done:
+            _notices.tell(f"Resuming: {len(tiling) - len(missing)} of {len(tiling)} chunks are done.")
+            if min(len(tiles.tiling(plan, options.cores())), options.cores()) > 2 * len(tiling):
+                _notices.tell("They were cut for fewer cores. To use more, delete the checkpoints and start afresh.")
+        look = {"unit": " points", "unit_scale": True, "mininterval": 0.1 if terminal else LOG_INTERVAL}
+        with tqdm(total=plan.points, initial=done, disable=not _notices.is_shown(), **look) as bar:
 
-        def store(number: int, content: bytes) -> None:
-            chunks[number] = content
-            with lock:
-                bar.update(tiling.points(number))
+            def store(finished: dict[int, Bytes]) -> None:
+                chunks.update(finished)
+                with lock:
+                    bar.update(sum(map(tiling.points, finished)))
 
-        work = execution.Work(plan, tiling, missing, store, for_file=isinstance(chunks, Checkpoints))
-        if options.client is not None:
-            cluster.on_cluster(work, options.client)
-        else:
-            execution.on_threads(work, workers)
+            work = execution.Work(plan, tiling, missing, store, for_file=isinstance(chunks, Checkpoints))
+            if options.client is not None:
+                _interrupts.aside(lambda: cluster.on_cluster(work, options.client))
+            else:
+                execution.on_threads(work, options.cores())
+
+
+def _prepare(plan: Plan, options: Options) -> None:
+    if options.client is None:
+        warming.warm(plan, options.cores())
+    worker.check_R0_axis(plan)
+    if len(plan.model.states) >= LARGE and plan.points > MANY_POINTS:
+        _notices.say(
+            "Each point of a model this large can take seconds. For a sweep file, --dry-run estimates the whole."
+        )

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from . import _interrupts, _memory
 from ._errors import InputError, located
 from ._integration import trajectory
 from ._integration.trajectory import Stop, Trajectory
@@ -18,6 +19,8 @@ from ._model.model import Formulas, Model, ModelLike, check_values, load_model, 
 from ._model.structure import structure
 from ._model.validation import Positive, Table, as_numbers, validated
 from ._results import advice, schema
+
+COPIES = 8  # of the result: the runs that are compared, and their differences
 
 
 class _Accuracy(Table):
@@ -48,9 +51,15 @@ def simulate(
         wanted = as_numbers(times)
         if not len(wanted) or wanted.min() < 0:
             raise InputError("give one or more times, none of them negative")
-    rising, places = np.unique(wanted, return_inverse=True)
-    values = np.array(list(model.parameters.values()))
-    result = trajectory.integrate(compiled(model._symbolic), values, rising, accuracy.step, accuracy.tolerance)
+        _memory.check(COPIES * 8 * len(wanted) * len(model.states), "the result", "ask for fewer times")
+
+    def integrate() -> tuple[Trajectory | None, np.ndarray]:
+        rising, places = np.unique(wanted, return_inverse=True)
+        values, cancel = np.array(list(model.parameters.values())), np.frombuffer(_interrupts.flag(), np.uint8)
+        system = compiled(model._symbolic)
+        return trajectory.integrate(system, values, rising, accuracy.step, accuracy.tolerance, cancel), places
+
+    result, places = _interrupts.aside(integrate)
     if result is None:
         raise InputError(f"times: the run, or its delay, needs more steps than the limit of {trajectory.MAX_STEPS:,}")
     for message in (_trouble(model, result, accuracy), _misfit(model, result)):

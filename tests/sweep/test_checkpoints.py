@@ -1,6 +1,5 @@
 import errno
 import shutil
-from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -8,7 +7,7 @@ import xarray as xr
 from ddesweep import InputError, sweep
 from ddesweep._errors import RunError
 from ddesweep._results import budget, writing
-from ddesweep._sweep import tiles, worker
+from ddesweep._sweep import checkpoints, tiles, worker
 
 AXES = {"tau": {"start": 0, "stop": 3, "num": 40}, "R0": [0.5, 2, 4, 8]}
 
@@ -72,14 +71,14 @@ def test_another_versions_chunks_are_not_mixed_in(stopped, computed, monkeypatch
 
 
 def test_a_disk_that_fills_in_mid_run_loses_nothing(tmp_path, monkeypatch):
-    write = Path.write_bytes
+    write = checkpoints.write_sealed
 
-    def two_then_full(path, content):
+    def two_then_full(*arguments):
         if len(list(tmp_path.glob("*/*.chunk"))) == 2:
             raise OSError(errno.ENOSPC, "No space left on device")
-        return write(path, content)
+        write(*arguments)
 
-    monkeypatch.setattr(Path, "write_bytes", two_then_full)
+    monkeypatch.setattr(checkpoints, "write_sealed", two_then_full)
     with pytest.raises(RunError, match="No space left"):
         small(tmp_path / "a.nc")
     assert len(list(tmp_path.glob("*/*.chunk"))) == 2

@@ -1,12 +1,17 @@
 """How chunks are dealt out as tasks. The workers are threads of this process, so that they can be watched."""
 
+import itertools
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
-from ddesweep import sweep
+from ddesweep import load_model, sweep
 from ddesweep._errors import RunError
-from ddesweep._sweep import cluster, pool, tiles, worker
+from ddesweep._sweep import cluster, dealing, plan, tiles, worker
+from ddesweep._sweep.settings import SweepFile
 
 CHUNKS = 100
 
@@ -31,42 +36,133 @@ def offered(client, monkeypatch):
     monkeypatch.setattr(tiles, "SMALLEST", 2)
     monkeypatch.setattr(tiles, "USUAL", 2)
     monkeypatch.setattr(tiles, "CHUNKS_WANTED", CHUNKS)
-    sizes, submit = [], client.submit
+    monkeypatch.setattr(tiles, "LANES", 2)
+    sizes, submit = [], client.map
 
-    def counting(task, job, *outlines, **options):
-        sizes.append(len(outlines))
-        return submit(task, job, *outlines, **options)
+    def counting(task, jobs, orders, **options):
+        sizes.extend(len(pickle.loads(order)[0]) for order in orders)
+        return submit(task, jobs, orders, **options)
 
-    monkeypatch.setattr(client, "submit", counting)
+    monkeypatch.setattr(client, "map", counting)
     return sizes
 
 
 def test_quick_chunks_share_tasks_which_shrink_towards_the_end(client, offered, monkeypatch, tmp_path):
-    monkeypatch.setattr(pool, "TASK_SECONDS", float("inf"))
+    monkeypatch.setattr(dealing, "TASK_SECONDS", 1e9)
     with line(client=client, output=tmp_path / "a.nc") as result:
         xr.testing.assert_identical(result, line())
     assert sum(offered) == CHUNKS
-    assert offered == sorted(offered, reverse=True)
-    assert (offered[0], offered[-1]) == (cluster.CHUNKS_PER_TASK, 1)
+    first = 2 * dealing.TASKS_PER_THREAD  # nothing is known yet of what a chunk costs
+    assert offered[:first] == [1] * first
+    assert offered[first:] == sorted(offered[first:], reverse=True)
+    assert (offered[first], offered[-1]) == ((CHUNKS - first) // first, 1)
 
 
 def test_chunks_that_a_task_had_no_time_for_are_offered_again(client, offered, monkeypatch):
-    monkeypatch.setattr(pool, "TASK_SECONDS", 0)
+    monkeypatch.setattr(dealing, "TASK_SECONDS", 1e9)
+    counting = client.map
+
+    def hurried(task, jobs, orders, **options):
+        return counting(task, jobs, [pickle.dumps((pickle.loads(order)[0], 0)) for order in orders], **options)
+
+    monkeypatch.setattr(client, "map", hurried)
     xr.testing.assert_identical(line(client=client), line())
     assert len(offered) == CHUNKS < sum(offered)
-    assert max(offered[2 * cluster.TASKS_PER_THREAD :]) == 2  # once the first tasks have shown how few fit
 
 
 def test_a_failing_task_is_reported_and_finished_chunks_are_kept(client, offered, monkeypatch, tmp_path):
     compute = worker.open_chunk
 
     def failing(job, chunk, cancel):
-        if chunk.values["tau"][0] < 0.1:
+        if chunk.values["tau"][0] < 0.01:
             raise MemoryError("no room")
         return compute(job, chunk, cancel)
 
-    monkeypatch.setattr(worker, "open_chunk", failing)
-    with pytest.raises(RunError, match="the cluster failed: MemoryError: no room"):
+    with monkeypatch.context() as patch:
+        patch.setattr(worker, "open_chunk", failing)
+        patch.setattr(dealing, "CHUNKS_PER_TASK", 3)
+        with pytest.raises(RunError, match="the cluster failed: MemoryError: no room"):
+            line(client=client, output=tmp_path / "a.nc")
+    offered.clear()
+    with line(client=client, output=tmp_path / "a.nc") as result:
+        assert 1 <= sum(offered) <= 2 * dealing.TASKS_PER_THREAD * 3  # those that were under way
+        xr.testing.assert_identical(result, line())
+
+
+def test_a_sweep_that_was_begun_on_a_cluster_is_finished_by_threads(client, monkeypatch, tmp_path):
+    """The cluster's chunks are smaller, and the sweep keeps them."""
+    compute, computed = worker.open_chunk, []
+
+    def counting(job, chunk, cancel):
+        if chunk.values["tau"][0] == 0 and not computed:
+            raise MemoryError
+        computed.extend([chunk.own] if computed else [])
+        return compute(job, chunk, cancel)
+
+    monkeypatch.setattr(worker, "open_chunk", counting)
+    with pytest.raises(RunError):
         line(client=client, output=tmp_path / "a.nc")
-    in_flight = 2 * cluster.TASKS_PER_THREAD * cluster.CHUNKS_PER_TASK
-    assert len(list(tmp_path.glob("*/*.chunk"))) >= CHUNKS - in_flight - 4
+    computed.append(0)
+    with line(workers=1, output=tmp_path / "a.nc") as result:
+        assert 0 < sum(computed) < CHUNKS
+        xr.testing.assert_identical(result, line())
+
+
+def test_tasks_that_are_cancelled_end_the_sweep_with_a_message(client, offered, monkeypatch):
+    counting = client.map
+
+    def cancelling(*arguments, **options):
+        futures = counting(*arguments, **options)
+        client.cancel(futures)
+        return futures
+
+    monkeypatch.setattr(client, "map", cancelling)
+    with pytest.raises(RunError, match="the cluster failed.*[Cc]ancelled"):
+        line(client=client)
+
+
+def test_sweeps_from_several_threads_share_a_cluster(client):
+    with ThreadPoolExecutor(3) as threads:
+        results = list(threads.map(lambda mu: line(client=client, parameters={"mu": mu}), (0.01, 0.02, 0.02)))
+    for mu, result in zip((0.01, 0.02, 0.02), results, strict=True):
+        xr.testing.assert_identical(result, line(parameters={"mu": mu}))
+
+
+def test_a_costly_sweep_of_ten_thousand_points_has_work_for_every_core():
+    axes = {"tau": {"start": 0, "stop": 3, "num": 100}, "R0": {"start": 0.5, "stop": 9, "num": 100}}
+    sweep_plan = plan.resolve(load_model("screening"), SweepFile(axes=axes))
+    dealer = dealing.Dealer(range(len(tiles.tiling(sweep_plan, cluster.CORES))))
+    dealer.threads = 250
+    assert len(dealer.deal(running=0)) == 250 * dealing.TASKS_PER_THREAD
+
+
+def dealt_out(dealer, outcome):
+    """Play a cluster, whose tasks end in turn. `outcome` gives the deaths of workers over a task. Returns the done."""
+    running, done = [], []
+    for _ in range(10_000):
+        running += dealer.deal(len(running))
+        if not running or dealer.is_hopeless:
+            return done
+        alone, hand = len(running) == 1, running.pop(0)
+        if deaths := outcome(hand):
+            dealer.killed(hand, deaths, alone)
+        else:
+            dealer.finished(hand, len(hand), 0.01 * len(hand))
+            done += hand
+    raise AssertionError("it goes on for ever")
+
+
+@pytest.mark.parametrize("threads", [1, 8, 300])
+def test_a_deadly_chunk_is_given_up_only_when_the_others_are_done(threads):
+    dealer = dealing.Dealer(range(1000))
+    dealer.threads = threads
+    done = dealt_out(dealer, lambda hand: 4 * (123 in hand))
+    assert dealer.is_hopeless
+    assert sorted(done) == [number for number in range(1000) if number != 123]
+
+
+@pytest.mark.parametrize("threads", [1, 8, 300])
+def test_no_chunk_is_blamed_while_some_finish_between_deaths(threads):
+    dealer, turns = dealing.Dealer(range(1000)), itertools.cycle([4, 4, 0])
+    dealer.threads = threads
+    assert sorted(dealt_out(dealer, lambda hand: next(turns))) == list(range(1000))

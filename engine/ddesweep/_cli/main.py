@@ -12,6 +12,7 @@ import click
 
 from .._errors import InputError, RunError
 from .._version import __version__
+from . import signals
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _PATH = click.Path(path_type=Path)
@@ -229,12 +230,12 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek names, on a console without them
     try:
-        sys.exit(cli(_one_flag_each(sys.argv[1:]), standalone_mode=False))
+        sys.exit(signals.until_one(lambda: cli(_one_flag_each(sys.argv[1:]), standalone_mode=False)))
     except click.ClickException as error:
         error.show()
         sys.exit(BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
         sys.exit(INTERRUPTED)
     except (InputError, RunError, OSError, MemoryError) as error:
-        click.echo(f"error: {error or 'out of memory'}", err=True)
+        click.echo(f"error: {str(error) or 'out of memory'}", err=True)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -11,6 +11,7 @@ from .._files import check_output, replacing
 from .._model.model import load_model
 from .._model.structure import structure
 from .._model.validation import as_number
+from .._results import handles
 from .._simulate import simulate
 
 BELOW_ZERO = 1e-6  # of the state's own size; less could be the error of the step
@@ -34,12 +35,14 @@ def write_trajectory(
     if loaded._file.epidemic and (negative := [name for name in negative if name not in counters]):
         warnings.warn(f"{', '.join(negative)} fell below zero, which no population can", stacklevel=1)
     if output is None:
-        click.echo(result.to_dataframe().to_csv(), nl=False)
+        click.echo(result.to_dataframe().to_csv(lineterminator="\n"), nl=False)  # the stream makes that the system's
     elif kind == ".csv":
         with replacing(output) as temporary:
             result.to_dataframe().to_csv(temporary)
     elif kind == ".nc":
         with replacing(output) as temporary:
+            temporary.touch()
+            handles.library(temporary)
             result.to_netcdf(temporary, engine="netcdf4")
     else:
         from .._plots import style, trajectories

@@ -50,9 +50,12 @@ class Trajectory:
 
 
 def integrate(
-    system: System, parameters: Array, times: Array, step: float | None, tolerance: float
+    system: System, parameters: Array, times: Array, step: float | None, tolerance: float, cancel: Array
 ) -> Trajectory | None:
-    """`times` rise from 0 or later. None if even the first step needs more work or memory than the limits allow."""
+    """`times` rise from 0 or later. None if even the first step needs more work or memory than the limits allow.
+
+    Another thread may set `cancel[0]`. The result is then of no use.
+    """
     c, begin = np.zeros(system.n_constants), np.zeros(begin_size(system))
     c[: len(parameters)] = parameters
     t_end = float(times[-1]) or 1.0
@@ -61,12 +64,14 @@ def integrate(
 
     def run(parts: int) -> Trajectory | None:
         needed = slots * parts + RING_MARGIN
-        if t_end / h * parts > MAX_STEPS or needed > longest_ring(system):
+        if t_end / h * parts > MAX_STEPS or needed > longest_ring(system) or cancel[0]:
             return None
         values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
         make_room(block, math.ceil(needed))
         allowed, rounding, overdue = np.zeros((3, system.n_states))
-        blow_up, undefined = _run(system, block, c, begin, h, parts, times, values, peaks, allowed, rounding, overdue)
+        blow_up, undefined = _run(
+            system, block, c, begin, h, parts, times, cancel, values, peaks, allowed, rounding, overdue
+        )
         counts, excess = (begin[: system.n_states] != 0) | (rounding == 0), c[system.at_starts : system.at_lags]
         return Trajectory(values, peaks, h / parts, blow_up, bool(overdue.max() > OVERDUE), counts, undefined, excess)
 
@@ -133,6 +138,7 @@ def _run(
     first_step: float,
     parts: int,
     times: Array,
+    cancel: Array,
     values: Array,
     peaks: Array,
     allowed: Array,
@@ -142,7 +148,7 @@ def _run(
     """Fill the arrays from `values` on. Returns the time of a blow-up, or NaN, and whether a rate had no value."""
     lane, h, done, doubted, undefined = block.lanes[0], first_step / parts, 0, False, False
     stepping.start(system, block, 0, c, begin, h, parts, 1)
-    while done < len(times):
+    while done < len(times) and not cancel[0]:
         stepping.advance(system, block)
         k, end = breakdown.first_rough_step(system, block, 0, peaks, allowed), np.nan
         if k < STRETCH and not doubted:

@@ -4,22 +4,37 @@ Left alone, Numba does both for every function together with all its callees. Th
 public.
 """
 
+import contextlib
 import gc
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
 from numba import types
-from numba.core import ir, lowering, typed_passes, untyped_passes
+from numba.core import config, ir, lowering, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
 from .. import _notices
 from .shortcuts import SUBSTITUTES
 
 CACHE_LINE = 64  # bytes
+
+
+@contextlib.contextmanager
+def jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging one's own code. Kernels have no form that Python could run."""
+    with global_compiler_lock:
+        config.reload_config()
+        before, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = before
 
 
 def align_stack(function: Any) -> None:
@@ -191,7 +206,8 @@ class PartCompiler(Compiler):
         collecting = gc.isenabled()
         gc.disable()  # it would go over the whole of a growing program again and again
         try:
-            return super().compile_extra(function)
+            with jit_enabled():
+                return super().compile_extra(function)
         finally:
             if collecting:
                 gc.enable()

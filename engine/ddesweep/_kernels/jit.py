@@ -13,7 +13,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from .._cache import KernelCache
-from .compiler import ModelCompiler, PartCompiler, ProgramCompiler
+from .compiler import ModelCompiler, PartCompiler, ProgramCompiler, jit_enabled
 from .views import Viewed, ViewType
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
@@ -29,7 +29,8 @@ _NUMBERS = dict.fromkeys(("t", "side"), types.float64) | dict.fromkeys(
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
+    with jit_enabled():
+        dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
     # Numba would compile the function again for every whole-number constant that it is called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda arguments, keywords: template(

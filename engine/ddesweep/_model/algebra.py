@@ -5,8 +5,8 @@ These do not: a condition is a number, 0 or 1, and `Select` computes both of its
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -46,7 +46,52 @@ class Power(sp.Function):
         return exponent * Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
 
 
-ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+class _Plain(sp.Function):
+    """SymPy's own split a nested argument into its real and imaginary parts, in a time that doubles with each level."""
+
+    at_zero: ClassVar[int] = 0
+
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
+        return sp.Integer(cls.at_zero) if argument.is_Number and argument.is_zero else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return _SLOPES[type(self)](*self.args)
+
+
+class sin(_Plain):
+    pass
+
+
+class cos(_Plain):
+    at_zero = 1
+
+
+class tan(_Plain):
+    pass
+
+
+class sinh(_Plain):
+    pass
+
+
+class cosh(_Plain):
+    at_zero = 1
+
+
+class tanh(_Plain):
+    pass
+
+
+_SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    sin: cos,
+    cos: lambda x: -sin(x),
+    tan: lambda x: 1 + tan(x) ** 2,
+    sinh: cosh,
+    cosh: sinh,
+    tanh: lambda x: 1 - tanh(x) ** 2,
+}
+ELEMENTARY = {function.__name__: function for function in (sp.exp, sp.log, *_SLOPES)}
 
 _NUMPY: dict[Any, Any] = {
     sp.Add: lambda *terms: functools.reduce(np.add, terms),
@@ -57,7 +102,7 @@ _NUMPY: dict[Any, Any] = {
     Corner: lambda x: np.less(x, 0) * 1.0,
     Zero: lambda x: np.equal(x, 0) * 1.0,
     Select: lambda condition, yes, no: np.where(condition != 0, yes, no),
-} | {getattr(sp, name): getattr(np, name) for name in ELEMENTARY}
+} | {function: getattr(np, name) for name, function in ELEMENTARY.items()}
 
 
 def evaluate(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> Any:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._errors import InputError, located, nearest, suggestion
-from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate
+from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate, parts
 from .syntax import Expression, Node, is_decimal_comma, parse
 
 MAX_TERMS = 50_000  # operations in a model, with its definitions written out
@@ -118,7 +118,8 @@ class _Lowering(NamedTuple):
                 self.expression.fail(node, f"an exponent passes the limit of {MAX_EXPONENT}")
             if part.is_Atom and not part.is_Symbol and not (part.is_real and abs(part) <= sys.float_info.max):
                 self.expression.fail(node, "this is not a finite real number")
-        if result.free_symbols or (result.is_Rational and max(abs(result.p), result.q) <= _LARGEST_EXACT_INTEGER):
+        varies = any(part.is_Symbol for part in parts([result]))  # `free_symbols` would go through the whole of it
+        if varies or (result.is_Rational and max(abs(result.p), result.q) <= _LARGEST_EXACT_INTEGER):
             return result
         value = float(evaluate(result, {}))
         if not math.isfinite(value):
@@ -238,7 +239,7 @@ class _Lowering(NamedTuple):
             return sp.exp(argument).replace(
                 lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: Power(*part.args)
             )
-        return getattr(sp, name)(argument)
+        return ELEMENTARY[name](argument)
 
     def instead_of(self, name: str) -> str:
         """A function with a like name is another function, and is never offered."""

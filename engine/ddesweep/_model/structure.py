@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from .algebra import TIME, Condition, Corner, Negative, Select, Zero, derivative, parts
+from .algebra import TIME, Condition, Corner, Negative, Select, Zero, cos, derivative, parts, sin, tan, tanh
 from .symbolic import Symbolic
 from .terms import by_lag
 
 # A smooth pulse has no switch. It is found by where the argument of its function passes these values.
-_MARKS = {sp.exp: (-20, -9, -3, -0.5), sp.tanh: (-8, -3, -1, 1, 3, 8)}
+_MARKS = {sp.exp: (-20, -9, -3, -0.5), tanh: (-8, -3, -1, 1, 3, 8)}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def structure(form: Symbolic) -> Structure:
     switches = switch_times(form.rates, form.parameters)
     waves = {}
     for part in parts(rates):
-        if part.func in (sp.sin, sp.cos, sp.tan) and (slope := _slope(part.args[0], form.parameters)) is not None:
+        if part.func in (sin, cos, tan) and (slope := _slope(part.args[0], form.parameters)) is not None:
             waves[part] = slope
     hidden = dict.fromkeys([*switches, *waves], sp.Dummy())
     sources = tuple(_source(form, rate) if switches else sp.S.Zero for rate in form.rates)
@@ -137,7 +137,7 @@ def gaps(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> tup
     found = [condition.args[0] for condition in recurring(expressions, parameters)]
     for part in parts(expressions):
         if part.func in _MARKS and _is_of_time(part, parameters):
-            if part.func is sp.tanh or _slope(part.args[0], parameters) is None:
+            if part.func is tanh or _slope(part.args[0], parameters) is None:
                 found += [part.args[0] - level for level in _MARKS[part.func]]
     return tuple(dict.fromkeys(found))
 

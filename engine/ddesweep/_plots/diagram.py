@@ -27,6 +27,7 @@ def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
     return dataset.isel({axis: slice(None, None, -(-dataset.sizes[axis] // MAX_POINTS))}).load().sortby(axis)
 
 
+@style.drawing
 def bifurcation(dataset: xr.Dataset, state: str, states: Sequence[str], axis: str, title: str) -> Figure:
     dataset = _rising(dataset, axis)
     figure, (ax,) = style.canvas()
@@ -158,6 +159,7 @@ def _curves(x: Array, states: Array, exists: Array) -> list[list[tuple[int, int]
     return curves
 
 
+@style.drawing
 def single(dataset: xr.Dataset, name: str, axis: str, states: Sequence[str], title: str) -> Figure:
     variable = selection.one_branch(_rising(dataset[[name]], axis)[name])
     figure, (ax,) = style.canvas()

@@ -21,6 +21,7 @@ SIGNED = ("root_real", "lyapunov", "boundary_l1")
 DECADES_FOR_LOG = 3
 
 
+@style.drawing
 def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[str], title: str) -> Figure:
     """`axes` are x, y, and perhaps the one that the panels run over."""
     x, y = axes[:2]

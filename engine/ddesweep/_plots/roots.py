@@ -15,6 +15,7 @@ SHOWN = 10  # for each equilibrium, not counting conjugates
 MARKERS = "oxs+D^v*"
 
 
+@style.drawing
 def plot_roots(ds: Result) -> Figure:
     """The leading characteristic roots of each equilibrium, from a result of `analyze`."""
     dataset = netcdf.open_result(ds)

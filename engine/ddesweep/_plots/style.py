@@ -1,9 +1,11 @@
 """What all figures share: colours, labels, and a canvas that needs no display."""
 
+import functools
 import io
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 import xarray as xr
@@ -13,7 +15,11 @@ from matplotlib.ticker import NullFormatter
 
 from .._errors import InputError
 from .._files import replacing
+from .._interrupts import interruptible
 from .._model import latex
+from .._results.units import AS_GIVEN
+
+P = ParamSpec("P")
 
 FORMATS = (".png", ".pdf", ".svg")
 DPI = 200
@@ -53,14 +59,31 @@ _SYMBOLS = {
     "boundary_l1": r"\ell_1",
     "time": "t",
 }
+_drawing = threading.RLock()  # Matplotlib's fonts, and its parser of mathematics, serve one thread at a time
 
 
 class _Figure(Figure):
+    def savefig(self, *arguments: Any, **named: Any) -> None:
+        with _drawing:
+            super().savefig(*arguments, **named)
+
     def _repr_png_(self) -> bytes:
         """A notebook shows it without pyplot having been imported."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
+
+
+def drawing(function: Callable[P, Figure]) -> Callable[P, Figure]:
+    """For a function that makes a figure, and calls no other such."""
+
+    @interruptible
+    @functools.wraps(function)
+    def wrapped(*arguments: P.args, **named: P.kwargs) -> Figure:
+        with _drawing:
+            return function(*arguments, **named)
+
+    return wrapped
 
 
 def canvas(
@@ -100,7 +123,7 @@ def label(variable: xr.DataArray, states: Sequence[str] = (), name: str | None =
         text = f"critical {symbol(variable.attrs['along'])}"
     elif name in ("t_stop", "cycle_period", "lyapunov", "step_used", "step_error", "unstable_roots", "peaks"):
         text = plain(variable.attrs.get("long_name", name))
-    unit = variable.attrs.get("units", "1")
+    unit = variable.attrs.get(AS_GIVEN) or variable.attrs.get("units", "1")
     return text if unit == "1" else f"{text} ({plain(unit)})"
 
 

@@ -9,6 +9,7 @@ from . import style
 _PANELS = {"partial rank correlation": ("prcc",), "Sobol index": ("total_order", "first_order")}
 
 
+@style.drawing
 def draw(indices: xr.Dataset, title: str) -> Figure:
     """`indices` is a result of `sensitivity`. The strongest parameter is at the top."""
     indices = indices.sortby(abs(indices["prcc"]).fillna(0))

@@ -42,6 +42,7 @@ def _states(run: xr.Dataset, states: Sequence[str] | None) -> list[str]:
     return chosen
 
 
+@style.drawing
 def plot_series(ds: Result | Sequence[Result], states: Sequence[str] | None = None) -> Figure:
     """States against time, one panel each, from a result of `simulate` or from a list of them."""
     runs, looks, title = _members(ds)
@@ -57,6 +58,7 @@ def plot_series(ds: Result | Sequence[Result], states: Sequence[str] | None = No
     return style.finish(figure, title)
 
 
+@style.drawing
 def plot_phase(ds: Result | Sequence[Result], states: Sequence[str] | None = None) -> Figure:
     """Two or three states against each other (default: the first two). A dot marks each start."""
     runs, looks, title = _members(ds)

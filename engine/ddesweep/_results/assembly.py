@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import _interrupts
+from .._files import Bytes
 from .._kernels.jit import Array
 from .._stability.boundaries import MERGED
+from .._sweep.checkpoints import Checkpoints
 from .._sweep.packing import BOUNDARY, Fields, Unpacked
 from .._sweep.plan import SAMPLE, Plan
 from .._sweep.tiles import Tiling
 from . import schema
 from .schema import BRANCH, CROSSING, PEAK, Variable
 
-Chunks = Callable[[int], Unpacked]
-Piece = tuple[str, tuple[slice, ...], Array | bytes]  # a variable, a place in it, and values or a compressed block
+Chunks = Checkpoints | dict[int, Bytes]
+Piece = tuple[str, tuple[int, ...], Array | memoryview]  # a variable, a corner in it, and values or a compressed block
 Create = Callable[[str, tuple[str, ...], str, Any, schema.Attributes], Any]  # name, dimensions, type, fill, attributes
 
 COORDINATE_PIECE = 2**16
@@ -26,9 +29,9 @@ def widths(plan: Plan, tiling: Tiling, chunks: Chunks) -> dict[str, int]:
     """The sizes of the extra dimensions: the most that any point needs, and at least 1."""
     sizes = {name: 1 for variable in schema.variables(plan) for name in variable.extra}
     for _, chunk, crossings in _walk(tiling, chunks) if sizes else ():
-        needs = {BRANCH: chunk.width("root_real")} if BRANCH in sizes else {}
+        needs = {BRANCH: chunk.shapes["root_real"][1]} if BRANCH in sizes else {}
         if PEAK in sizes:
-            needs[PEAK] = chunk.width("peaks")
+            needs[PEAK] = chunk.shapes["peaks"][1]
         if crossings:
             needs[BRANCH] = max(needs[BRANCH], crossings["boundary_branch"].max(initial=0) + 1)
             needs[CROSSING] = crossings[CROSSING].max(initial=0) + 1
@@ -42,6 +45,7 @@ def define(plan: Plan, extra: Mapping[str, int], create: Create) -> None:
         dimension = SAMPLE if plan.sampling else name
         target, size = create(name, (dimension,), "f8", None, attributes), plan.sizes[dimension]
         for first in range(0, size, COORDINATE_PIECE):
+            _interrupts.check()
             piece = np.arange(first, min(first + COORDINATE_PIECE, size))
             target[first : piece[-1] + 1] = plan.columns[name][piece] if plan.sampling else plan.axes[name].at(piece)
     numbered = {name: (size, schema.EXTRA_DIMENSIONS[name]) for name, size in extra.items()}
@@ -57,17 +61,18 @@ def define(plan: Plan, extra: Mapping[str, int], create: Create) -> None:
 
 def pieces(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int]) -> Iterator[Piece]:
     """What goes where. Blocks leave out the branches and peaks that no point of their chunk has."""
-    variables = [(variable, variable.dimensions(plan)) for variable in schema.variables(plan)]
+    variables = [(v.name, v.source, v.state, v.is_boundary, v) for v in schema.variables(plan)]
+    states, lines = len(plan.model.states), [k for k, name in enumerate(plan.sizes) if name != plan.along]
     for number, chunk, crossings in _walk(tiling, chunks):
-        box = tiling.box(number)
-        for variable, dimensions in variables:
-            place = tuple(box[name] for name in dimensions if name in box)
-            if variable.source in chunk.blocks:
-                for index, block in np.ndenumerate(variable.select(chunk.blocks)):
-                    yield variable.name, (*place, *(slice(i, i + 1) for i in index)), block
-            elif fields := crossings if variable.is_boundary else chunk.fields:
-                shape = (*(part.stop - part.start for part in place), *(extra[name] for name in variable.extra))
-                yield variable.name, place, _values(variable, fields, shape)
+        corner, extent = tuple(part.start for part in tiling.box(number).values()), tiling.extent(number)
+        for name, source, state, is_boundary, variable in variables:
+            if (blocks := chunk.blocks.get(source)) is not None:
+                for index, block in enumerate(blocks if state is None else blocks[state::states]):
+                    yield name, (*corner, index) if variable.extra else corner, block
+            elif fields := crossings if is_boundary else chunk.fields:
+                axes = lines if is_boundary else range(len(corner))
+                shape = (*(extent[k] for k in axes), *(extra[dimension] for dimension in variable.extra))
+                yield name, (*(corner[k] for k in axes), *[0] * len(variable.extra)), _values(variable, fields, shape)
 
 
 def _values(variable: Variable, fields: Fields, shape: tuple[int, ...]) -> Array:
@@ -86,7 +91,8 @@ def _walk(tiling: Tiling, chunks: Chunks) -> Iterator[tuple[int, Unpacked, Field
     """Each chunk in turn. With the last chunk of a set of lines come all the boundaries on those lines."""
     pending: list[Fields] = []
     for number in range(len(tiling)):
-        chunk, crossings = chunks(number), {}
+        _interrupts.check()
+        chunk, crossings = Unpacked(chunks[number]), {}
         if tiling.along is not None:
             axis, extent = list(tiling.sizes).index(tiling.along), tiling.extent(number)
             after, points = math.prod(extent[axis + 1 :]), chunk.fields["boundary_point"]
@@ -131,8 +137,9 @@ def in_memory(plan: Plan, tiling: Tiling, chunks: Chunks) -> xr.Dataset:
         return values
 
     define(plan, extra, create)
-    for variable, place, values in pieces(plan, tiling, chunks, extra):
-        raw[variable][1][place] = values
+    for variable, corner, values in pieces(plan, tiling, chunks, extra):
+        place = (slice(start, start + size) for start, size in zip(corner, np.shape(values), strict=True))
+        raw[variable][1][*place] = values
     dataset = xr.decode_cf(
         xr.Dataset(raw, attrs=schema.global_attributes(plan)), decode_times=False, decode_timedelta=False
     )

@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 
-from .._errors import InputError
+from .. import _memory
+from .._errors import InputError, size
 from .._sweep import worker
 from .._sweep.plan import Plan
 from .._sweep.pool import Pool
@@ -38,30 +38,21 @@ def check_disk(plan: Plan, output: Path, already: int = 0) -> None:
 
 
 def check_memory(plan: Plan) -> None:
-    needed, free = MEMORY_FACTOR * result_bytes(plan), psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"output: the result needs about {size(needed)} of memory, and {size(free)} is free; give a file"
-        )
+    _memory.check(MEMORY_FACTOR * result_bytes(plan), "output: the result", "give a file")
 
 
 def core_seconds(plan: Plan) -> tuple[float, int]:
     """The time on one core, without compiling, and the number of random points that it is scaled up from."""
-    job, cancel = worker.job(plan), np.zeros(1, np.uint8)
+    job = worker.job(plan)
     job["along"] = None
     for count in (1, *TRIAL_SIZES):  # the first call compiles
         began = time.perf_counter()
         chunk = Chunk(plan.random_points(count), count if plan.sizes else 1, np.zeros((0, 2), np.int64))
-        Pool(job, iter([(count, chunk)]), lambda key, fields: None, cancel).work()
+        Pool(job, iter([(count, chunk)]), lambda key, fields: None).work()
         spent = time.perf_counter() - began
         if count > 1 and (spent > TRIAL_SECONDS / 4 or count >= plan.points):
             break
     return spent * plan.points / count, count
-
-
-def size(count: float) -> str:
-    power = min(int(math.log10(max(count, 1))) // 3, 4)
-    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
 def duration(seconds: float) -> str:

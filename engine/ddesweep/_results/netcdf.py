@@ -14,7 +14,7 @@ from .._model.validation import validated
 from .._sweep import plan as plans
 from .._sweep.plan import SAMPLE, STORED, Plan
 from .._sweep.settings import SweepFile
-from . import schema
+from . import handles, schema
 
 _SIGNATURES = (b"\x89HDF", b"CDF")
 
@@ -42,8 +42,10 @@ def open_result(result: Result, indexed: bool = True) -> xr.Dataset:
             raise InputError("is not a netCDF file; `ddesweep run` makes one from a sweep")
         try:
             options = {"decode_times": False, "decode_timedelta": False, "create_default_indexes": indexed}
-            dataset = xr.open_dataset(result, engine="netcdf4", **options)  # type: ignore[arg-type]
+            dataset = handles.open_lazily(Path(result), **options)
         except (OSError, ValueError) as error:
+            if handles.lacks_locks(Path(result)):
+                raise InputError(f"cannot be read: {handles.NEEDS_LOCKS}") from None
             raise InputError(f"is damaged or incomplete: {getattr(error, 'strerror', error)}") from None
         if "format_version" not in dataset.attrs or "model" not in dataset.attrs:
             raise InputError("was not written by ddesweep")

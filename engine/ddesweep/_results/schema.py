@@ -18,6 +18,7 @@ from .._model.structure import structure
 from .._sweep import worker
 from .._sweep.packing import Fields
 from .._sweep.plan import R0, SAMPLE, Plan
+from . import units
 
 FORMAT_VERSION = 1
 BRANCH, CROSSING, PEAK = "branch", "crossing", "peak"
@@ -57,8 +58,8 @@ class Variable:
         return (*(name for name in plan.sizes if not (self.is_boundary and name == plan.along)), *self.extra)
 
 
-def _attributes(long_name: str, units: str | None = None) -> Attributes:
-    return {"long_name": long_name} | ({"units": units} if units else {})
+def _attributes(long_name: str, unit: str | None = None) -> Attributes:
+    return {"long_name": long_name} | units.attributes(unit)
 
 
 def _flags(long_name: str, labels: type[IntEnum] | list[str]) -> Attributes:
@@ -82,8 +83,12 @@ def time_attributes(model: Model, long_name: str = "time") -> Attributes:
     return _attributes(long_name, model._file.time_unit)
 
 
+def _duration(model: Model, long_name: str) -> Attributes:
+    return _attributes(long_name, units.without_origin(model._file.time_unit))
+
+
 def _rate(model: Model, long_name: str) -> Attributes:
-    unit = model._file.time_unit
+    unit = units.without_origin(model._file.time_unit)
     return _attributes(long_name, unit and (f"1/{unit}" if unit.isalpha() else f"1/({unit})"))
 
 
@@ -155,9 +160,9 @@ def variables(plan: Plan) -> list[Variable]:
             *per_state("mean", "long-run mean of {}"),
             *per_state("final", "{} at the end of the run"),
             plain("t_stop", time_attributes(model, "time at the end of the run")),
-            plain("cycle_period", time_attributes(model, "least period")),
+            plain("cycle_period", _duration(model, "least period")),
             plain("lyapunov", _rate(model, "largest Lyapunov exponent")),
-            plain("step_used", time_attributes(model, "step")),
+            plain("step_used", _duration(model, "step")),
             plain("step_error", _attributes("estimated relative error due to the step", "1")),
         ]
         if model._file.epidemic:

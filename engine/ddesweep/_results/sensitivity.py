@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from .. import _interrupts
 from .._errors import InputError
 from .._kernels.jit import Array
 from .._labels import Behaviour, Region
@@ -55,9 +56,9 @@ def sensitivity(ds: Result, variable: str) -> xr.Dataset:
         raise InputError(f"only {rows.sum()} points have a value of {name}, too few for {len(names)} parameters")
     if np.ptp(values[rows]) == 0:
         raise InputError(f"{name} has the same value at every point, so no parameter affects it")
-    results = {"prcc": _prcc(inputs[rows], values[rows])}
+    results = {"prcc": _interrupts.aside(lambda: _prcc(inputs[rows], values[rows]))}
     if is_sobol:
-        results |= _sobol(values, design["num"], len(names), bool(usable.all()))
+        results |= _interrupts.aside(lambda: _sobol(values, design["num"], len(names), bool(usable.all())))
     if not usable.all():
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
         effect = "the correlations hold for the other points only" + (
@@ -116,10 +117,10 @@ def _sobol(values: Array, num: int, d: int, complete: bool) -> dict[str, tuple[A
         return dict.fromkeys(keys, (np.full(d, np.nan),) * 3)
 
     def indices(blocks: Array) -> Array:
-        result = stats.sobol_indices(
-            func={"f_A": blocks[:1].copy(), "f_B": blocks[1:2].copy(), "f_AB": blocks[2:, None].copy()}, n=num
-        )
-        return np.reshape([result.first_order, result.total_order], (2, d))
+        _interrupts.check()
+        mixed = blocks[[*range(2, d + 2), 2], None]  # with one to spare, since SciPy fails on a single parameter
+        result = stats.sobol_indices(func={"f_A": blocks[:1].copy(), "f_B": blocks[1:2].copy(), "f_AB": mixed}, n=num)
+        return np.reshape([result.first_order, result.total_order], (2, d + 1))[:, :d]
 
     blocks, random = values.reshape(d + 2, num), np.random.default_rng(0)  # SciPy's own bootstrap takes no seed
     resampled = [indices(blocks[:, random.integers(num, size=num)]) for _ in range(RESAMPLES)]

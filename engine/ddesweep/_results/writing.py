@@ -7,23 +7,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
-import netCDF4
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
 from .._errors import InputError, RunError
 from .._sweep.packing import COMPRESSION_LEVEL, compressed
 from .._sweep.plan import Plan
 from .._sweep.tiles import Tiling
-from . import assembly, schema
+from . import assembly, handles, schema
 
 CHUNK_CACHE_BYTES = 2**16  # chunks are written whole and once; the default would keep megabytes for each variable
 
 
 def write(path: Path, plan: Plan, tiling: Tiling, chunks: assembly.Chunks) -> None:
     extra = assembly.widths(plan, tiling, chunks)
-    # The C libraries are not thread-safe, and xarray may be reading another file.
-    with NETCDF4_PYTHON_LOCK:
+    with handles.LOCK:  # h5py too, which may share its HDF5 with netCDF4
         try:
             _lay_out(path, plan, tiling, extra)
             _fill(path, assembly.pieces(plan, tiling, chunks, extra))
@@ -44,18 +39,20 @@ def check_folder(folder: Path) -> None:
     """Refuse, before any work is done, a place where the system can write but the netCDF library cannot."""
     probe = folder.absolute() / f".{uuid.uuid4().hex}.partial"
     try:
-        with NETCDF4_PYTHON_LOCK:
-            netCDF4.Dataset(probe, "w").close()
+        probe.touch()
+        with handles.LOCK:
+            handles.library(probe).Dataset(probe, "w").close()
     except (OSError, RuntimeError, UnicodeError) as error:
         odd = isinstance(error, UnicodeError) or "\\" in probe.as_posix()
-        reason = "netCDF takes only paths in UTF-8, without a backslash" if odd else _plainly(error).strerror
+        reason = handles.NEEDS_LOCKS if handles.lacks_locks(probe) else _plainly(error).strerror
+        reason = "netCDF takes only paths in UTF-8, without a backslash" if odd else reason
         raise InputError(f"cannot be written: {reason}") from None
     finally:
         probe.unlink(missing_ok=True)
 
 
 def _lay_out(path: Path, plan: Plan, tiling: Tiling, extra: Mapping[str, int]) -> None:
-    with netCDF4.Dataset(path.absolute(), "w") as file:  # a relative path may be taken for a URL
+    with handles.library(path).Dataset(path.absolute(), "w") as file:  # a relative path may be taken for a URL
         file.setncatts(schema.global_attributes(plan))
         for name, size in (plan.sizes | dict(extra)).items():
             file.createDimension(name, size)
@@ -81,15 +78,15 @@ def _lay_out(path: Path, plan: Plan, tiling: Tiling, extra: Mapping[str, int]) -
 
 
 def _fill(path: Path, pieces: Iterable[assembly.Piece]) -> None:
+    import h5py  # after netCDF4, whose loading settles how HDF5 locks
+
     with h5py.File(path, "r+", rdcc_nbytes=0, locking=False) as file:  # nobody else knows the name yet
-        targets = {name: (target, target.dtype, target.chunks) for name, target in file.items()}
-        for name, place, content in pieces:
-            target, dtype, shape = targets[name]
+        targets = {name: (target, target.chunks, target.id.write_direct_chunk) for name, target in file.items()}
+        for name, corner, content in pieces:
+            target, shape, write_chunk = targets[name]
             if shape is None:
                 target[()] = content
-                continue
-            # Every other piece is one chunk of the file. Assigning it would be slower, and can swallow a Ctrl-C.
-            if not isinstance(content, bytes):
-                content = compressed(content.astype(dtype), (content.shape, shape))
-            corner = [part.start for part in place] + [0] * (len(shape) - len(place))
-            target.id.write_direct_chunk(corner, content)
+            elif isinstance(content, memoryview):
+                write_chunk(corner, content)
+            else:  # it is one chunk of the file too, and assigning it would be slower
+                write_chunk(corner, compressed(content.astype(target.dtype), (content.shape, shape)))

@@ -1,20 +1,18 @@
-"""Finished chunks on disk, in a folder beside the output."""
+"""Finished chunks on disk, in a folder beside the output. Those that were finished together share a file."""
 
 import contextlib
 import hashlib
-import shutil
-from collections.abc import Iterator
-from dataclasses import dataclass
+import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import filelock
 import numba
 
-from .. import _cache
+from .. import _cache, _interrupts
 from .._errors import RunError
-from .._files import read_sealed, write_sealed
+from .._files import Bytes, read_sealed, write_sealed
 from .._model.model import to_text
-from . import worker
+from . import locking, packing, worker
 from .plan import Plan
 from .tiles import Tiling
 
@@ -23,35 +21,57 @@ def folder_for(output: Path) -> Path:
     return output.with_name(output.name + ".checkpoints")
 
 
-@dataclass(frozen=True)
 class Checkpoints:
-    """Each is sealed with `key` and its number, so that one of another sweep, or a damaged one, reads as absent."""
+    """Each file is sealed with the sweep's key, so that one of another sweep, or a damaged one, reads as absent."""
 
-    folder: Path
-    key: str
+    def __init__(self, folder: Path, lock: locking.Lock, plan: Plan, wanted: Tiling) -> None:
+        """A sweep that has been begun keeps its tiling, whatever is `wanted` now."""
+        self.folder, self._lock, self._key = folder, lock, _key(plan)
+        self._latest: tuple[Path | None, dict[int, Bytes]] = None, {}
+        found: dict[str, dict[int, Path]] = {}
+        for path in self._paths():
+            _interrupts.check()
+            if read := self._read(path):
+                found.setdefault(read[0], {}).update(dict.fromkeys(read[1], path))
+        tilings = {shape: Tiling(wanted.sizes, json.loads(shape), wanted.along) for shape in found}
+        best = max(found, key=lambda shape: sum(map(tilings[shape].points, found[shape])), default="")
+        self.tiling, self._homes = tilings.get(best, wanted), found.get(best, {})
 
-    def path(self, number: int) -> Path:
-        return self.folder / f"{self.key[:12]}-{number:07d}.chunk"
+    def __contains__(self, number: int) -> bool:
+        return number in self._homes
 
-    def get(self, number: int) -> bytes | None:
-        return read_sealed(self.path(number), f"{self.key}:{number}")
+    def __getitem__(self, number: int) -> Bytes:
+        path = self._homes[number]
+        if path != self._latest[0]:
+            if not (read := self._read(path)):
+                raise RunError(f"{path} was damaged or removed during the run; run the same command again")
+            self._latest = path, read[1]
+        return self._latest[1][number]
 
-    def __setitem__(self, number: int, content: bytes) -> None:
-        write_sealed(self.path(number), content, f"{self.key}:{number}")
-
-    def __getitem__(self, number: int) -> bytes:
-        content = self.get(number)
-        if content is None:
-            raise RunError(f"{self.path(number)} was damaged or removed during the run; run the same command again")
-        return content
+    def update(self, chunks: dict[int, Bytes]) -> None:
+        if self._lock.is_lost:
+            raise RunError("its lock is gone: it was deleted, or another job took over while this one stood still")
+        about = {"shape": json.dumps(self.tiling.shape), "numbers": list(chunks)}
+        name = f"{self._key[:12]}-{min(chunks):07d}-{hashlib.sha256(repr(about).encode()).hexdigest()[:12]}.chunk"
+        write_sealed(self.folder / name, packing.bundle(about, list(chunks.values())), self._key + name)
+        self._homes.update(dict.fromkeys(chunks, self.folder / name))
 
     def size(self) -> int:
-        return sum(path.stat().st_size for path in self.folder.glob(f"{self.key[:12]}-*.chunk"))
+        return sum(path.stat().st_size for path in self._paths())
+
+    def _paths(self) -> Sequence[Path]:
+        return sorted(self.folder.glob(f"{self._key[:12]}-*.chunk"))
+
+    def _read(self, path: Path) -> tuple[str, dict[int, Bytes]] | None:
+        if (content := read_sealed(path, self._key + path.name)) is None:
+            return None
+        about, chunks = packing.unbundle(content)
+        return about["shape"], dict(zip(about["numbers"], chunks, strict=True))
 
 
-def _key(plan: Plan, tiling: Tiling) -> str:
+def _key(plan: Plan) -> str:
     versions = (worker.version(), numba.__version__, _cache.fingerprint("_behaviour"))
-    digest = hashlib.sha256(repr((versions, to_text(plan.model), plan.to_text(), tiling)).encode())
+    digest = hashlib.sha256(repr((versions, to_text(plan.model), plan.to_text(), plan.sizes, plan.along)).encode())
     listed = [axis.table.values for axis in plan.axes.values() if axis.table.values is not None]
     for values in [*listed, *plan.columns.values()]:
         digest.update(values.tobytes())
@@ -60,24 +80,18 @@ def _key(plan: Plan, tiling: Tiling) -> str:
 
 
 @contextlib.contextmanager
-def claimed(output: Path, plan: Plan, tiling: Tiling) -> Iterator[Checkpoints]:
+def claimed(output: Path, plan: Plan, wanted: Tiling) -> Iterator[Checkpoints]:
     """Hold the folder against other jobs. It is removed once the block succeeds, or if it ends up empty."""
     folder = folder_for(output)
-    folder.mkdir(exist_ok=True)
-    lock = filelock.FileLock(folder / "lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise RunError(f"{output}: another job is writing this file; wait for it, or choose another name") from None
-    except NotImplementedError:  # a file system without locks; every write is atomic all the same
-        pass
-    succeeded = False
-    try:
-        for leftover in folder.glob(".*.partial") if lock.is_locked else ():
-            leftover.unlink(missing_ok=True)
-        yield Checkpoints(folder, _key(plan, tiling))
-        succeeded = True
-    finally:
-        if succeeded or not any(folder.glob("*.chunk")):
-            shutil.rmtree(folder, ignore_errors=True)
-        lock.release()
+    with locking.held(folder) as lock:
+        _remove(folder, ".*.partial")
+        yield Checkpoints(folder, lock, plan, wanted)
+        if lock.is_held():
+            _remove(folder, "*")
+
+
+def _remove(folder: Path, pattern: str) -> None:
+    for path in list(folder.glob(pattern)):
+        if not path.name.startswith(locking.PREFIX):
+            with contextlib.suppress(OSError):
+                path.unlink()

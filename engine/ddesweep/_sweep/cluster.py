@@ -1,78 +1,145 @@
 """Handing chunks to a dask cluster. Each result goes to `store` and is then forgotten."""
 
-import importlib
-from collections import deque
+import pickle
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .. import _interrupts, _notices
 from .._errors import InputError, RunError
+from . import packing
+from .dealing import Dealer
 from .execution import Work
 
-TASKS_PER_THREAD = 2  # one to work on, and one at hand
-CHUNKS_PER_TASK = 16  # at most
+CORES = 256  # chunks are cut for at least so many, since workers may join at any time
 CONNECT_SECONDS = 30
+COUNT_SECONDS = 0.5  # between counts of the workers
+LONELY_SECONDS = 10.0  # without a worker, before that is said
+
+
+def cores(client: Any) -> int:
+    return max(_threads(client), CORES)
+
+
+def _threads(client: Any) -> int:
+    with _reported():
+        return sum(client.nthreads().values())
 
 
 def on_cluster(work: Work, client: Any) -> None:
-    """A task costs the driver more than a chunk does, so it is offered several, and hands back what takes too long."""
     import distributed
 
-    task, waiting, running = _task(), deque(work.numbers), dict[Any, list[int]]()
-    finished, most = distributed.as_completed(loop=client.loop), CHUNKS_PER_TASK
+    task, job, dealer, running = _task(), pickle.dumps(work.job), Dealer(work.numbers), dict[Any, list[int]]()
+    finished, counted, last_seen = distributed.as_completed(loop=client.loop), -COUNT_SECONDS, time.monotonic()
     try:
-        while waiting or running:
-            slots = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)  # workers come and go
-            while waiting and len(running) < slots:
-                # Tasks shrink towards the end, so that the workers finish together.
-                numbers = [waiting.popleft() for _ in range(min(max(len(waiting) // slots, 1), most))]
-                future = client.submit(task, work.job, *map(work.outline, numbers), pure=False)
-                running[future] = numbers
-                finished.add(future)
-            # Failures come last, so that what is finished is kept.
-            for future in sorted(finished.next_batch(), key=lambda future: future.status != "finished"):
-                contents, numbers = _result(future), running.pop(future)
-                future.release()
-                for number, content in zip(numbers, contents, strict=False):
-                    work.store(number, content)
-                waiting.extendleft(reversed(numbers[len(contents) :]))
-                # Chunks that a task holds and will not reach are kept from workers that could.
-                most = min(2 * len(contents), CHUNKS_PER_TASK)
+        while dealer.waiting or running:
+            _interrupts.check()
+            if time.monotonic() - counted >= COUNT_SECONDS:
+                dealer.threads, counted = _threads(client), time.monotonic()
+                if dealer.threads:
+                    last_seen = counted
+                elif counted - last_seen > LONELY_SECONDS:
+                    _notices.tell("\nThe cluster has no worker. The sweep goes on when one joins.")
+                    last_seen = float("inf")
+            if hands := dealer.deal(len(running)):
+                orders = [pickle.dumps((list(map(work.outline, hand)), dealer.seconds)) for hand in hands]
+                with _reported():
+                    futures = client.map(task, [job] * len(hands), orders, key="ddesweep", pure=False)
+                running.update(zip(futures, hands, strict=True))
+                finished.update(futures)
+            if batch := finished.next_batch(block=False):
+                _collect(work, client, dealer, batch, running)
+            else:
+                time.sleep(dealer.pause)
     finally:
         for future in running:
             future.release()
 
 
-def _task() -> Callable[..., list[bytes] | str]:
-    """A local function travels whole, and so can answer from a worker with any version of the package, or none."""
+def _collect(work: Work, client: Any, dealer: Dealer, batch: list[Any], running: dict[Any, list[int]]) -> None:
+    """Failures come last, so that what is finished is kept."""
+    from distributed import KilledWorker
 
-    def compute(job: Any, *outlines: Any) -> list[bytes] | str:
+    alone = len(running) == 1
+    for future, result in sorted(_results(client, batch), key=lambda pair: not isinstance(pair[1], bytes)):
+        hand = running.pop(future)
+        future.release()
+        if isinstance(result, bytes):
+            seconds, contents = packing.unbundle(result)
+            work.store(dict(zip(hand, contents, strict=False)))
+            dealer.finished(hand, len(contents), seconds)
+        elif isinstance(result, KilledWorker):
+            dealer.killed(hand, result.allowed_failures + 1, alone)
+            if dealer.is_hopeless:
+                raise RunError(_deadly(work, hand[0], dealer.deaths))
+        elif isinstance(result, str):
+            raise RunError(f"{result}; install the same on both")
+        else:
+            with _reported():
+                raise result
+
+
+def _results(client: Any, batch: list[Any]) -> Iterator[tuple[Any, Any]]:
+    """Each future with its result or its error. They are fetched together, unless that fails."""
+    # The scheduler need not pass them on if it is this process, which the workers can then be reached from.
+    direct = True if hasattr(getattr(client.cluster, "scheduler", None), "tasks") else None
+    try:
+        results = client.gather(batch, direct=direct)
+    except Exception:
+        results = list(map(_result, batch))
+    return zip(batch, results, strict=True)
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return error
+
+
+def _deadly(work: Work, number: int, deaths: int) -> str:
+    edges = work.outline(number)["values"].items()
+    where = ", ".join(f"{name} from {values.min():.6g} to {values.max():.6g}" for name, values in edges)
+    return (
+        f"{deaths} workers in a row died with nothing to do but one chunk, the last with {where or 'the only point'}. "
+        "Their logs say why: perhaps too little memory, or a time limit that is shorter than the chunk takes"
+    )
+
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    try:
+        yield
+    except RunError:
+        raise
+    except Exception as error:
+        raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
+
+
+def _task() -> Callable[[bytes, bytes], bytes | str]:
+    """A local function travels whole, and so can answer from a worker with any version of the package, or none.
+
+    Its arguments are pickled here, since dask would search them for futures, and pickle them twice more.
+    """
+
+    def compute(pickled_job: bytes, order: bytes) -> bytes | str:
+        import importlib  # here, since cloudpickle would search every loaded module for each one that is global
+        import pickle
+
         import distributed
 
+        job = pickle.loads(pickled_job)
         try:
             version = importlib.import_module("ddesweep").__version__
         except ImportError:
             version = "not installed"
         if version != job["version"]:
             return f"on worker {distributed.get_worker().address} ddesweep is {version}, but here {job['version']}"
-        from ddesweep._sweep.pool import compute_several
-
-        return compute_several(job, outlines)
+        return importlib.import_module("ddesweep._sweep.pool").compute_several(job, *pickle.loads(order))
 
     return compute
-
-
-def _result(future: Any) -> list[bytes]:
-    try:
-        result: list[bytes] | str = future.result()
-    except RunError:
-        raise
-    except Exception as error:
-        raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
-    if isinstance(result, str):
-        raise RunError(f"{result}; install the same on both")
-    return result
 
 
 @contextmanager

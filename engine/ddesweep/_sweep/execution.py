@@ -1,15 +1,17 @@
-"""The chunks that are to be computed, and handing them to dask's threads."""
+"""The chunks that are to be computed, and computing them in threads."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import dask.system
-import dask.threaded
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .. import _interrupts
+from .._files import Bytes
 from . import pool, tiles, worker
 from .plan import Plan
 from .tiles import Outline, Tiling
@@ -20,7 +22,7 @@ class Work:
     plan: Plan
     tiling: Tiling
     numbers: Sequence[int]  # in the order in which to start them
-    store: Callable[[int, bytes], None]  # takes each result, which is then forgotten
+    store: Callable[[dict[int, Bytes]], None]  # takes results by their numbers, and they are then forgotten
     for_file: bool
 
     @functools.cached_property
@@ -38,19 +40,33 @@ def default_workers() -> int:
     return int(dask.system.CPU_COUNT)
 
 
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+class _Blas:
+    """Its number of threads is the whole process's: the first sweep to begin lowers it, and the last restores it."""
+
+    def __init__(self) -> None:
+        self._controller, self._lock, self._sweeps = ThreadpoolController(), threading.Lock(), 0
+        self._limit: Any = None
+
+    @contextlib.contextmanager
+    def on_one_thread(self) -> Iterator[None]:
+        with self._lock:
+            if not self._sweeps:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._sweeps += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._sweeps -= 1
+                if not self._sweeps:
+                    self._limit.restore_original_limits()
+
+
+_BLAS = _Blas()  # now, since listing the libraries can deadlock with another thread that loads one
 
 
 def on_threads(work: Work, workers: int) -> None:
-    cancel = np.zeros(1, np.uint8)
-    shared = pool.packing_pool(
-        work.job, ((number, work.outline(number)) for number in work.numbers), work.store, cancel
-    )
-    graph = {("worker", number): (shared.work,) for number in range(workers)}
-    with _blas().limit(limits=1), ThreadPoolExecutor(workers) as threads:
-        try:
-            dask.threaded.get(graph, list(graph), pool=threads, chunksize=1)
-        finally:
-            cancel[0] = 1
+    outlines = ((number, work.outline(number)) for number in work.numbers)
+    shared = pool.packing_pool(work.job, outlines, lambda number, content: work.store({number: content}))
+    with _BLAS.on_one_thread():
+        _interrupts.aside(shared.work, workers)

@@ -4,13 +4,15 @@ On the way to a file they are compressed here, by whoever computed them, into th
 The one process that writes the file then only copies, and so keeps up with many workers.
 """
 
+import itertools
 import json
-import math
 import zlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from .._files import Bytes
 from .._kernels.jit import Array
 
 Fields = dict[str, Array]  # the first dimension is the point, or for the fields of boundaries the boundary
@@ -18,35 +20,54 @@ Frame = tuple[tuple[int, ...], tuple[int, ...]]  # the shape of a chunk's box, a
 
 BOUNDARY = "boundary_"  # how the names of the fields of boundaries begin
 COMPRESSION_LEVEL = 1  # higher levels take several times as long, and gain little on floats
+_LENGTH_BYTES = 8
 
 
-@dataclass(frozen=True)
+def bundle(about: Any, parts: Sequence[Bytes]) -> list[Bytes]:
+    """The parts behind a header, which holds their lengths and anything that JSON can. It is joined only if need be."""
+    header = json.dumps([about, list(map(len, parts))]).encode()
+    return [len(header).to_bytes(_LENGTH_BYTES), header, *parts]
+
+
+def unbundle(content: Bytes) -> tuple[Any, list[memoryview]]:
+    """Nothing is copied."""
+    view = memoryview(content)
+    start = _LENGTH_BYTES + int.from_bytes(view[:_LENGTH_BYTES])
+    about, lengths = json.loads(str(view[_LENGTH_BYTES:start], "ascii"))
+    return about, [view[a:b] for a, b in itertools.pairwise(itertools.accumulate(lengths, initial=start))]
+
+
 class Unpacked:
-    """Each field is in `fields` as it was, or in `blocks`: an array of bytes objects, without the first dimension."""
+    """A field is in `fields` as it was; or in `blocks`, one for each index after the first, in the order of C."""
 
-    fields: Fields
-    blocks: Fields
-
-    def width(self, name: str) -> int:
-        """The size of a field's second dimension."""
-        return int(self.blocks[name].shape[0] if name in self.blocks else self.fields[name].shape[1])
+    def __init__(self, content: Bytes) -> None:
+        about, parts = unbundle(content)
+        self.fields: Fields = {}
+        self.blocks: dict[str, list[memoryview]] = {}
+        self.shapes: dict[str, list[int]] = {}
+        for name, dtype, shape, first, last in about:
+            self.shapes[name] = shape
+            if dtype:
+                self.fields[name] = np.frombuffer(parts[first], dtype).reshape(shape)
+            else:
+                self.blocks[name] = parts[first:last]
 
 
 def pack(fields: Fields, frame: Frame | None) -> bytes:
-    """A line that lists the fields, and then their bytes. `numpy.savez` takes longer than a cheap chunk does.
+    """`numpy.savez` would take longer than a cheap chunk does.
 
     With a frame, the fields of points become blocks. Boundaries never do: their places depend on other chunks.
     """
-    header, parts = list[tuple[object, ...]](), []
+    about, parts = [], list[bytes]()
     for name, field in fields.items():
+        first, dtype = len(parts), None
         if frame is None or name.startswith(BOUNDARY):
+            dtype = field.dtype.str
             parts.append(field.tobytes())
-            header.append((name, field.dtype.str, field.shape, None))
         else:
-            blocks = [compressed(field[:, *index], frame) for index in np.ndindex(field.shape[1:])]
-            parts += blocks
-            header.append((name, field.dtype.str, field.shape, list(map(len, blocks))))
-    return b"".join([json.dumps(header).encode(), b"\n", *parts])
+            parts += [compressed(field[:, *index], frame) for index in np.ndindex(field.shape[1:])]
+        about.append((name, dtype, field.shape, first, len(parts)))
+    return b"".join(bundle(about, parts))
 
 
 def compressed(values: Array, frame: Frame) -> bytes:
@@ -56,18 +77,3 @@ def compressed(values: Array, frame: Frame) -> bytes:
     whole[*map(slice, extent)] = values.reshape(extent)
     shuffled = whole.view(np.uint8).reshape(-1, whole.itemsize).T
     return zlib.compress(shuffled.tobytes(), COMPRESSION_LEVEL)
-
-
-def unpack(content: bytes) -> Unpacked:
-    result, offset = Unpacked({}, {}), content.index(b"\n") + 1
-    for name, dtype, shape, lengths in json.loads(content[:offset]):
-        if lengths is None:
-            result.fields[name] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape)
-            offset += result.fields[name].nbytes
-        else:
-            blocks = np.empty(len(lengths), object)
-            for i, length in enumerate(lengths):
-                blocks[i] = content[offset : offset + length]
-                offset += length
-            result.blocks[name] = blocks.reshape(shape[1:])
-    return result

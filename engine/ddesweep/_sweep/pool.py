@@ -8,39 +8,28 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .. import _interrupts
 from .._behaviour.batch import Order, Runner
-from .._kernels.jit import Array
 from . import tiles, worker
-from .packing import Fields, pack
+from .packing import Fields, bundle, pack
 from .tiles import Chunk, Outline
 from .worker import Job, Opened
 
 Key = TypeVar("Key")
 
-TASK_SECONDS = 2.0  # long beside what dask spends on a task, and little to lose or to wait for at the end
-
 
 class Pool(Generic[Key]):
     """Each thread opens a chunk of its own when it needs points. When none is left, it takes them from the others'."""
 
-    def __init__(
-        self, job: Job, chunks: Iterator[tuple[Key, Chunk]], deliver: Callable[[Key, Fields], None], cancel: Array
-    ) -> None:
-        self._job, self._chunks, self._deliver, self._cancel = job, chunks, deliver, cancel
+    def __init__(self, job: Job, chunks: Iterator[tuple[Key, Chunk]], deliver: Callable[[Key, Fields], None]) -> None:
+        self._job, self._chunks, self._deliver = job, chunks, deliver
         self._open: dict[Order, tuple[Key, Opened]] = {}
         self._opening, self._changed = 0, threading.Condition()
 
     def work(self) -> None:
-        """Until all is done, or `cancel[0]` is set, as it is when any thread fails."""
-        try:
-            self._work()
-        except BaseException:
-            self._cancel[0] = 1
-            raise
-
-    def _work(self) -> None:
         runner, order = None, None
-        while not self._cancel[0]:
+        while True:
+            _interrupts.check()
             if order is None or not order.has_points:
                 order = self._next_own() or self._shared(wait=not (runner and runner.is_busy))
             if order is None and not (runner and runner.is_busy):
@@ -53,13 +42,13 @@ class Pool(Generic[Key]):
 
     def _next_own(self) -> Order | None:
         """Open chunks until one has points to run."""
-        while not self._cancel[0]:
+        while True:
             with self._changed:
                 if (following := next(self._chunks, None)) is None:
-                    break
+                    return None
                 self._opening += 1
             try:
-                opened = worker.open_chunk(self._job, following[1], self._cancel)
+                opened = worker.open_chunk(self._job, following[1], _cancel())
                 if opened.order and opened.order.has_points:
                     with self._changed:
                         self._open[opened.order] = following[0], opened
@@ -69,7 +58,6 @@ class Pool(Generic[Key]):
                     self._opening -= 1
                     self._changed.notify_all()
             self._close(following[0], opened)
-        return None
 
     def _shared(self, wait: bool) -> Order | None:
         with self._changed:
@@ -80,25 +68,30 @@ class Pool(Generic[Key]):
                 self._changed.wait()
 
     def _close(self, key: Key, opened: Opened) -> None:
-        fields = worker.close_chunk(opened, self._cancel)
-        if not self._cancel[0]:  # or it may be incomplete
-            self._deliver(key, fields)
+        _interrupts.check()
+        fields = worker.close_chunk(opened, _cancel())
+        _interrupts.check()  # or they may be incomplete
+        self._deliver(key, fields)
+
+
+def _cancel() -> np.ndarray:
+    return np.frombuffer(_interrupts.flag(), np.uint8)
 
 
 def packing_pool(
-    job: Job, outlines: Iterable[tuple[int, Outline]], store: Callable[[int, bytes], None], cancel: Array
+    job: Job, outlines: Iterable[tuple[int, Outline]], store: Callable[[int, bytes], None]
 ) -> Pool[tuple[int, Outline]]:
     """For numbered outlines, which are asked for only as they are needed."""
 
     def deliver(key: tuple[int, Outline], fields: Fields) -> None:
         store(key[0], pack(fields, (tuple(key[1]["extent"].values()), job["block"]) if job["block"] else None))
 
-    return Pool(job, ((key, tiles.chunk(key[1], job["along"])) for key in outlines), deliver, cancel)
+    return Pool(job, ((key, tiles.chunk(key[1], job["along"])) for key in outlines), deliver)
 
 
-def compute_several(job: Job, outlines: Sequence[Outline]) -> list[bytes]:
-    """The first of these chunks, and as many more as there is time to begin."""
-    results, deadline = dict[int, bytes](), time.monotonic() + TASK_SECONDS
-    in_time = itertools.takewhile(lambda key: not key[0] or time.monotonic() < deadline, enumerate(outlines))
-    packing_pool(job, in_time, results.__setitem__, np.zeros(1, np.uint8)).work()
-    return [results[number] for number in range(len(results))]
+def compute_several(job: Job, outlines: Sequence[Outline], seconds: float) -> bytes:
+    """The first of these chunks, and as many more as can be begun in that time; bundled with the time they took."""
+    results, began = dict[int, bytes](), time.monotonic()
+    in_time = itertools.takewhile(lambda key: not key[0] or time.monotonic() - began < seconds, enumerate(outlines))
+    packing_pool(job, in_time, results.__setitem__).work()
+    return b"".join(bundle(time.monotonic() - began, [results[number] for number in range(len(results))]))

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from .. import _memory
 from .._errors import InputError
 from .._kernels.jit import Array
 from .settings import SamplesTable
 
 MAX_SAMPLED_VALUES = 2 * 10**8  # points times parameters: a design, unlike a grid, is held in memory
+COPIES = 4  # of the design, while it is drawn and scaled
 
 
 def design(table: SamplesTable) -> dict[str, Array]:
@@ -15,8 +17,10 @@ def design(table: SamplesTable) -> dict[str, Array]:
 
     ranges, num = table.ranges or {}, table.num or 0
     d, random = len(ranges), np.random.default_rng(table.seed)
-    if num * d * (d + 2 if table.method == "sobol" else 1) > MAX_SAMPLED_VALUES:
+    values = num * d * (d + 2 if table.method == "sobol" else 1)
+    if values > MAX_SAMPLED_VALUES:
         raise InputError(f"points times parameters pass the limit of {MAX_SAMPLED_VALUES:,}")
+    _memory.check(COPIES * 8 * values, "the design", "take fewer points")
     if table.method == "sobol":
         a, b = np.hsplit(qmc.Sobol(2 * d, bits=64, rng=random).random(num), 2)
         unit = np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))])

@@ -1,5 +1,6 @@
-"""Cutting a sweep into chunks. A chunk is a box of the grid: one task, one checkpoint, and one chunk of the file."""
+"""Cutting a sweep into chunks. A chunk is a box of the grid: the least that a worker takes, and a chunk of the file."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import TypedDict
@@ -7,11 +8,13 @@ from typing import TypedDict
 import numpy as np
 
 from .._kernels.jit import Array
+from .._kernels.lanes import LANES
 from .plan import SAMPLE, Plan
 
-# For a file the size depends on the sweep alone, so that a run can be resumed with any number of workers.
 FEWEST, CHUNKS_WANTED = 8, 64  # the second where that leaves them the USUAL size or more
 SMALLEST, USUAL, LARGEST = 32, 1024, 4096  # points; below USUAL, what Python spends on each chunk begins to tell
+CHUNKS_PER_CORE = 2  # or more, even if they then only just fill the lanes
+MOST_CHUNKS = 2048  # past that they grow beyond LARGEST, since a driver pays for each of them
 LARGEST_STATE_VALUES = 2**16  # points times states
 
 
@@ -40,7 +43,7 @@ class Tiling:
     shape: dict[str, int]
     along: str | None
 
-    @property
+    @functools.cached_property
     def counts(self) -> dict[str, int]:
         order = sorted(self.sizes, key=lambda name: name == self.along)
         return {name: -(-self.sizes[name] // self.shape[name]) for name in order}
@@ -64,11 +67,14 @@ class Tiling:
         return math.prod(self.extent(number))
 
 
-def tiling(plan: Plan, few: bool = False) -> Tiling:
+def tiling(plan: Plan, cores: int = 1, few: bool = False) -> Tiling:
     """Boxes are near cubes: a slice in any direction then reads few of them. `few` asks for larger ones."""
     fewest, wanted = (1, FEWEST) if few else (FEWEST, CHUNKS_WANTED)
-    largest = min(LARGEST, LARGEST_STATE_VALUES // len(plan.model.states))
+    largest = min(
+        max(LARGEST, min(plan.points // MOST_CHUNKS, 4 * LARGEST)), LARGEST_STATE_VALUES // len(plan.model.states)
+    )
     room = float(min(max(plan.points // wanted, min(USUAL, max(plan.points // fewest, SMALLEST))), largest))
+    room = min(room, max(plan.points // (CHUNKS_PER_CORE * cores), LANES)) if cores > 1 else room
     # A bracket across two boxes costs a point twice, so boxes are longer along the axis of the brackets.
     weights = {name: 1.4 if name == plan.along else 1.0 for name in plan.sizes}
     shape = {}

@@ -1,0 +1,147 @@
+"""The netCDF library's open files. It is not thread-safe, so they are opened, read and closed under one lock.
+
+xarray's own lock leaves out the reading of metadata, and the closing of a file when its Dataset is dropped.
+"""
+
+import contextlib
+import errno
+import importlib
+import os
+import sys
+import threading
+import weakref
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from .._errors import RunError
+
+_NO_LOCKING = "HDF5_USE_FILE_LOCKING"
+NEEDS_LOCKS = f"netCDF wants a lock, and this file system has none; set {_NO_LOCKING}=FALSE before Python starts"
+
+
+class _Lock:
+    """xarray's, so that it also guards the user's own reading; but one thread can take it twice."""
+
+    def __init__(self) -> None:
+        self._own, self._depth = threading.RLock(), 0
+        self._unclosed: list[Any] = []
+
+    def __enter__(self) -> None:
+        self._own.acquire()
+        try:
+            if not self._depth:
+                NETCDF4_PYTHON_LOCK.acquire()
+        except BaseException:
+            self._own.release()
+            raise
+        self._depth += 1
+
+    def __exit__(self, *failure: object) -> None:
+        try:
+            while self._unclosed:
+                with contextlib.suppress(OSError, RuntimeError):
+                    self._unclosed.pop().close()
+        finally:
+            self._depth -= 1
+            if not self._depth:
+                NETCDF4_PYTHON_LOCK.release()
+            self._own.release()
+
+    def close(self, file: Any) -> None:
+        """Now, or else at the lock's next use. The garbage collector calls this, perhaps inside xarray's lock."""
+        self._unclosed.append(file)
+        if self._own.acquire(blocking=False):
+            try:
+                parts = getattr(NETCDF4_PYTHON_LOCK, "locks", [NETCDF4_PYTHON_LOCK])
+                if not any(part.locked() for part in parts):
+                    with self:
+                        pass
+            finally:
+                self._own.release()
+
+    def __reduce__(self) -> str:
+        return "LOCK"
+
+
+LOCK: Any = _Lock()
+
+
+class _File:
+    """A netCDF4.Dataset that is closed under the lock."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def close(self) -> None:
+        LOCK.close(self._file)
+
+
+class _Opener:
+    """xarray closes files that are little used, and opens them again by name. By then that may be another result."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._origin: list[str] | None = None
+
+    def __call__(self) -> _File:
+        with LOCK:
+            file = library(self._path).Dataset(self._path)
+            origin = [str(getattr(file, name, "")) for name in ("model", "sweep", "source")]
+            self._origin = self._origin or origin
+            if origin != self._origin:
+                file.close()
+                raise RunError(f"{self._path} has been overwritten since this Dataset was opened; open it again")
+            return _File(file)
+
+
+_managers: weakref.WeakKeyDictionary[Any, Path] = weakref.WeakKeyDictionary()
+
+
+def open_lazily(path: Path, **options: Any) -> xr.Dataset:
+    path = path.absolute()  # a relative path may be taken for a URL
+    with LOCK:
+        manager: Any = CachingFileManager(_Opener(path), lock=LOCK)
+        try:
+            dataset = xr.open_dataset(NetCDF4DataStore(manager, mode="r", lock=LOCK), engine="store", **options)
+        except BaseException:
+            manager.close()
+            raise
+        _managers[manager] = path.resolve()
+    dataset.encoding["source"] = str(path)
+    return dataset
+
+
+def let_go(path: Path) -> None:
+    """Close this file for the Datasets that came from here. They open it again when they need it."""
+    with LOCK:
+        for manager, known in list(_managers.items()):
+            if known == path.resolve():
+                manager.close()
+
+
+def library(path: Path) -> Any:
+    """The netCDF4 module, for use on the file system of this file. Whether it locks files is settled as it loads."""
+    if "netCDF4" not in sys.modules and lacks_locks(path):
+        os.environ.setdefault(_NO_LOCKING, "FALSE")
+    return importlib.import_module("netCDF4")
+
+
+def lacks_locks(path: Path) -> bool:
+    """In a way that stops HDF5, which carries on after ENOSYS."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.EWOULDBLOCK, errno.ENOSYS)
+    return False

@@ -1,0 +1,21 @@
+"""A user's unit as attributes of a variable. xarray turns numbers into dates or durations if `units` reads like one."""
+
+import re
+
+AS_GIVEN = "units_as_given"
+
+_DURATIONS = ("days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds")
+
+
+def without_origin(unit: str) -> str:
+    """Of "days since 2020-03-01", "days"."""
+    return re.split(r"(?i)(?:^|\s)since\b", unit, maxsplit=1)[0].strip()
+
+
+def attributes(unit: str | None) -> dict[str, str]:
+    """A duration is put in the singular, which means the same to UDUNITS and nothing to xarray."""
+    if not unit:
+        return {}
+    plain = without_origin(unit.replace("\0", " "))
+    plain = plain[:-1] if plain in _DURATIONS else "" if "since" in plain else plain
+    return ({"units": plain} if plain else {}) | ({} if plain == unit.strip() else {AS_GIVEN: unit})
