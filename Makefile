@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install demo test lint papers bench clean
+.PHONY: install demo test test-oldest test-slurm lint papers bench clean
 
 install: $(VENV)/.installed
 
@@ -16,7 +17,17 @@ demo: install
 	$(BIN)/ddesweep plot out/screening_map.nc --overwrite
 
 test: install
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(VENV)/$(PYTEST)
+
+# Each lower bound of pyproject.toml becomes a pin, in an environment of its own.
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	$(PYTHON) tests/oldest.py > build/oldest/pins.txt
+	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable ".[dev,cluster]"
+	build/oldest/$(PYTEST)
+
+test-slurm: install
+	$(BIN)/python -m pytest tests/slurm
 
 lint: install
 	$(BIN)/ruff check .
@@ -28,7 +39,7 @@ papers: install
 
 bench: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for name in kernel peers corpus sizes models scaling startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in kernel peers corpus sizes models scaling driver startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf $(VENV) out build dist

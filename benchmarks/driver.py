@@ -5,12 +5,14 @@ then hundreds of threads each wait for that long, and hand in one of those resul
 """
 
 import os
+import random
 import tempfile
 import time
 import zlib
 from pathlib import Path
 from types import SimpleNamespace
 
+import dask
 import numpy as np
 from distributed import Client, LocalCluster
 
@@ -19,17 +21,18 @@ from common import hardware, report, require
 from ddesweep._results import writing
 from ddesweep._sweep import cluster, execution, plan, pool, tiles, warming
 
-NODES, THREADS = 8, 40
+NODES, THREADS = 8, 50
 SAMPLED_CHUNKS = 64
+UNEVEN = 0.3  # of the mean wait, either way
 COSTLY_POINT = 0.5  # seconds
 HEADLINE = """
 model = "screening"
-history = { S = "Q0/mu", I1 = 1, I2 = 0, A = 0 }
-simulation = { t_end = 3000 }
+history = {{ S = "Q0/mu", I1 = 1, I2 = 0, A = 0 }}
+simulation = {{ t_end = 3000 }}
 [axes]
-tau = { start = 0, stop = 3, num = 506 }
-beta1 = { start = 1e-4, stop = 3e-3, num = 323, scale = "log" }
-R0 = { start = 0.5, stop = 10, num = 324 }
+tau = {{ start = 0, stop = 3, num = {} }}
+beta1 = {{ start = 1e-4, stop = 3e-3, num = {}, scale = "log" }}
+R0 = {{ start = 0.5, stop = 10, num = {} }}
 """
 SMALL = """
 model = "screening"
@@ -55,7 +58,7 @@ def wait_instead(results: list[bytes], seconds: float) -> None:
     def waiting_pool(job: object, outlines: list, store: object) -> SimpleNamespace:
         def work() -> None:
             for number, outline in outlines:
-                time.sleep(seconds)
+                time.sleep(seconds * random.uniform(1 - UNEVEN, 1 + UNEVEN))
                 store(number, results[zlib.crc32(b"".join(map(bytes, outline["values"].values()))) % len(results)])
 
         return SimpleNamespace(work=work)
@@ -75,6 +78,7 @@ def measure(name: str, text: str, folder: Path, point_seconds: float | None = No
         marks.append((time.perf_counter(), time.process_time()))
 
     writing.write = lambda *arguments: (mark(), write(*arguments))
+    dask.config.set({"distributed.worker.profile.enabled": False})  # it would take the driver's cores
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     with LocalCluster(n_workers=NODES, threads_per_worker=THREADS, **loopback) as local, Client(local) as client:
         client.run(wait_instead, results, seconds)
@@ -100,5 +104,6 @@ def measure(name: str, text: str, folder: Path, point_seconds: float | None = No
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:
-        measure("the headline map", HEADLINE, Path(scratch))
+        for sizes in (510, 324, 324), (102, 99, 96):  # that give chunks of one shape
+            measure("the headline map", HEADLINE.format(*sizes), Path(scratch))
         measure(f"{COSTLY_POINT} s a point", SMALL, Path(scratch), COSTLY_POINT)

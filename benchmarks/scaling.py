@@ -1,4 +1,4 @@
-"""Time and memory as sweeps grow, two workers against one, and what a chunk costs the driver. Unix only."""
+"""Time and memory as sweeps grow, and two workers against one. Unix only."""
 
 import functools
 import os
@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 
 import ddesweep
 from common import hardware, report, timed
-from ddesweep._sweep import plan, tiles
+from ddesweep._sweep import plan
 
 TABLES = """
 model = "screening"
@@ -67,8 +67,8 @@ def growth(folder: Path) -> None:
         report(f"Peak memory, likewise ({name})", large / small, "at most 1.3", f"{large:.0f} MB and {small:.0f} MB")
 
 
-def two_over_one(what: str, seconds_with: Callable[[int], float], target: str = "1.8") -> float:
-    """Report the ratio of the total times, and return one worker's mean time.
+def two_over_one(what: str, seconds_with: Callable[[int], float], target: str = "1.8") -> None:
+    """Report the ratio of the total times.
 
     A shared machine's speed drifts by more than the margin in question, so the runs go 1, 2, 2, 1, 1, 2, ...
     """
@@ -79,7 +79,6 @@ def two_over_one(what: str, seconds_with: Callable[[int], float], target: str = 
     rounds = ", ".join(f"{one:.1f}/{two:.1f}" for one, two in zip(seconds[1], seconds[2], strict=True))
     one, two = fmean(seconds[1]), fmean(seconds[2])
     report(what, one / two, target, f"{one:.1f} s and {two:.1f} s; by round {rounds}")
-    return one
 
 
 def threads(folder: Path) -> None:
@@ -106,25 +105,17 @@ def local_cluster(count: int) -> Iterator[Client]:
         yield client
 
 
-def on_processes(path: Path, busy: list[float], count: int) -> float:
-    """Seconds for a sweep on a warm cluster. With two workers, this process's processor time is added to `busy`."""
+def on_processes(path: Path, count: int) -> float:
+    """Seconds for a sweep on a warm cluster."""
     with local_cluster(count) as client:
         ddesweep.sweep(plan.read(path).model, {"tau": {"start": 0, "stop": 3, "num": 999}}, client=client)
-        began, used = time.perf_counter(), time.process_time()
-        ddesweep.run(path, path.with_suffix(".nc"), overwrite=True, client=client).close()
-        if count == 2:
-            busy.append(time.process_time() - used)
-        return time.perf_counter() - began
+        return timed(lambda: ddesweep.run(path, path.with_suffix(".nc"), overwrite=True, client=client).close())[0]
 
 
 def processes(folder: Path) -> None:
     for name, text in SWEEPS.items():
-        path, busy = folder / "s.toml", list[float]()
-        path.write_text(text)
-        worker = two_over_one(f"Two worker processes over one ({name})", functools.partial(on_processes, path, busy))
-        chunks, driver = len(tiles.tiling(plan.read(path))), fmean(busy)
-        detail = f"a chunk: worker {1e3 * worker / chunks:.0f} ms; driver and scheduler {1e3 * driver / chunks:.1f} ms"
-        report("Workers that keep one driver busy", worker / driver, "none", detail)
+        (folder / "s.toml").write_text(text)
+        two_over_one(f"Two worker processes over one ({name})", functools.partial(on_processes, folder / "s.toml"))
 
 
 def housekeeping(_: Path) -> None:

@@ -1,8 +1,12 @@
 """Small things that many tests need."""
 
 import json
+import os
+import re
 import subprocess
 import sys
+import textwrap
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +17,7 @@ DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 TRAJECTORIES = json.loads((DATA / "trajectories.json").read_text())
 COMMAND = [sys.executable, "-m", "ddesweep"]
+PATIENCE = 300  # seconds; only a failure waits this long
 ONE_INFECTIVE = {"S": "Q0/mu", "I1": 1, "I2": 0, "A": 0}
 VACCINATION_FIG3 = {
     "Rs": 1.7,
@@ -47,6 +52,26 @@ def command(*arguments, cwd=None, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=600, **options
     )
+
+
+def python(script, cwd, check=True, **environment):
+    call = [sys.executable, "-c", textwrap.dedent(script)]
+    ended = subprocess.run(call, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=600)
+    assert not (check and ended.returncode), f"status {ended.returncode}\n{ended.stderr}"
+    return ended
+
+
+def until(condition, process=None):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        assert process is None or process.poll() is None, process.communicate()
+        time.sleep(0.01)
+
+
+def blocks(page):
+    """The language and the text of each example on a page of the manual."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def epidemic(equations, parameters, history, incidence, **more):

@@ -10,13 +10,9 @@ import pytest
 
 import ddesweep
 from ddesweep._sweep import plan
-from helpers import ROOT, command
+from helpers import ROOT, blocks, command
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(

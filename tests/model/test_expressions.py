@@ -1,5 +1,8 @@
+import cmath
 import contextlib
 import math
+import random
+import time
 
 import pytest
 from hypothesis import given, settings
@@ -7,8 +10,9 @@ from hypothesis import strategies as st
 
 from ddesweep import InputError, Model, load_model
 from ddesweep._kernels import codegen
-from ddesweep._model.algebra import evaluate
-from ddesweep._model.lowering import constant
+from ddesweep._model.algebra import ELEMENTARY, derivative, evaluate
+from ddesweep._model.lowering import FUNCTIONS, constant
+from ddesweep._model.syntax import MAX_NESTING
 
 
 def model(text, **definitions):
@@ -104,6 +108,51 @@ def test_definitions_that_double_are_refused():
     definitions = {"d0": "S"} | {f"d{k + 1}": f"sin(d{k})*cos(d{k})" for k in range(30)}
     with pytest.raises(InputError, match="limits"):
         model("d30", **definitions)
+
+
+LAYERS = [
+    *(f"{name}({{}}, I)" for name in ("min", "max")),
+    *(
+        f"{name}({inside})"
+        for name in FUNCTIONS
+        if name not in ("min", "max")
+        for inside in ("{}", "beta*{} + I", "-{}/I")
+    ),
+    *("({})^2", "({})^beta", "2^{}", "1/(1 + {})", "I*(mu - {})", "({} if I < mu else 1)", "(I if {} < mu else 1)"),
+]
+NESTING_CAP = 30  # seconds of processor time, where one is usual; a cost that doubles with each level takes years
+
+
+@pytest.mark.parametrize("first", LAYERS)
+def test_nesting_to_the_limit_is_loaded_or_refused(first):
+    """Each layer within itself, and within a seeded mixture; as one text, and as a chain of definitions."""
+    mixed = [first, *random.Random(first).choices(LAYERS, k=MAX_NESTING - 2)]
+    for layers in ([first] * (MAX_NESTING - 1), mixed):
+        text = "S"
+        for layer in layers:
+            text = layer.format(text)
+        chain = {"d0": "S"} | {f"d{k + 1}": layer.format(f"d{k}") for k, layer in enumerate(layers)}
+        for equation, definitions in ((text, {}), (f"d{len(layers)}", chain)):
+            began = time.thread_time()
+            try:
+                assert model(equation, **definitions).states == ("S", "I")
+            except InputError as error:
+                assert "limit" in str(error)
+            assert time.thread_time() - began < NESTING_CAP
+
+
+def test_tanh_fourteen_deep():
+    form, expected = model("tanh(" * 14 + "S" + ")" * 14)._symbolic, 0.7
+    for _ in range(14):
+        expected = math.tanh(expected)
+    assert evaluate(form.rates[0], {form.states[0]: 0.7}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ELEMENTARY)
+def test_slopes_against_a_complex_step(name):
+    form = model(f"{name}(2*S)")._symbolic
+    slope = evaluate(derivative(form.rates[0], form.states[0]), {form.states[0]: 0.35})
+    assert slope == pytest.approx(getattr(cmath, name)(2 * complex(0.35, 1e-20)).imag / 1e-20)
 
 
 def test_no_name_of_the_users_reaches_generated_code():

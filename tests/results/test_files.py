@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ddesweep import InputError, plot, run, sweep
+from ddesweep import InputError, Model, plot, plot_series, run, simulate, sweep
 from ddesweep._sweep import plan
 from helpers import DATA, command
 
@@ -36,6 +36,33 @@ def test_the_layout_suits_other_readers(tmp_path):
         assert file["region"].flag_values.dtype == file["region"].dtype == np.int8
         assert file["boundary"].dimensions == ("R0", "branch", "crossing")
         assert file["unstable_roots"][0, 0, 1] is np.ma.masked
+
+
+@pytest.mark.parametrize(
+    ("unit", "stored"),
+    [
+        ("days since 2020-03-01", "day"),
+        ("weeks since the first case", "weeks"),
+        ("days", "day"),
+        ("seconds", "second"),
+        ("since 2020", None),
+        ("cells/µL\0", "cells/µL"),
+    ],
+    ids=ascii,
+)
+def test_whatever_the_unit_numbers_are_read_as_numbers(tmp_path, unit, stored):
+    parameters, more = {"tau": {"value": 1, "unit": unit}}, {"time_unit": unit, "states": {"y": {"unit": unit}}}
+    model = Model({"y": "y*(1 - y(t - tau))"}, parameters, {"y": 0.5}, **more)
+    sweep(model, {"tau": [1, 2]}, output=tmp_path / "map.nc").close()
+    simulate(model, [0, 1]).to_netcdf(tmp_path / "series.nc")
+    for options in ({}, {"decode_timedelta": True}):  # the second is what older releases of xarray do unasked
+        result, series = (xr.load_dataset(tmp_path / name, **options) for name in ("map.nc", "series.nc"))
+        assert {v.dtype.kind for v in (*result.variables.values(), *series.variables.values())} <= {"f", "i"}
+        assert result.boundary.max() == pytest.approx(np.pi / 2)
+        assert result.cycle_period.attrs.get("units") == stored
+        for variable in (result.tau, result.y_mean, series.time):
+            assert (variable.attrs.get("units"), variable.attrs["units_as_given"]) == (stored, unit.strip("\0"))
+    assert plot(result).axes and plot_series(series).axes
 
 
 def test_a_long_list_of_values_is_rerun_from_its_coordinate(tmp_path, monkeypatch):

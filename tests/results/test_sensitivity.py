@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ddesweep import InputError, Model, sensitivity, sweep
+from ddesweep import InputError, Model, plot, sensitivity, sweep
 from ddesweep._results.summary import summary, wilson
 from helpers import epidemic
 
@@ -16,6 +16,15 @@ def test_sobol_indices_of_the_ishigami_function():
         exact = np.array(parts) / (of_a + of_b + of_both)
         np.testing.assert_allclose(result[key], exact, atol=0.01)
         assert ((result[f"{key}_low"] < exact) & (exact < result[f"{key}_high"])).all()
+
+
+def test_a_single_parameter_explains_everything():
+    model = Model({"y": "a^2 - y"}, {"a": 1}, {"y": 1})
+    result = sweep(model, samples={"method": "sobol", "num": 512, "ranges": {"a": [1, 2]}}, simulation=False)
+    indices = sensitivity(result, "y_eq")
+    for key in ("first_order", "total_order", "prcc"):
+        np.testing.assert_allclose(indices[key], [1], atol=0.02)
+    assert plot(result, var="y_eq").axes
 
 
 @pytest.fixture(scope="module")

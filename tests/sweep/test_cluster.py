@@ -117,7 +117,7 @@ def test_tasks_that_are_cancelled_end_the_sweep_with_a_message(client, offered, 
         return futures
 
     monkeypatch.setattr(client, "map", cancelling)
-    with pytest.raises(RunError, match="the cluster failed.*[Cc]ancelled"):
+    with pytest.raises(RunError, match=r"the cluster failed.*[Cc]ancelled"):
         line(client=client)
 
 

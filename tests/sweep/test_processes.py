@@ -1,19 +1,23 @@
 """Real drivers, schedulers and workers, on loopback, killed at bad moments."""
 
 import contextlib
+import itertools
 import json
 import os
 import signal
 import subprocess
 import sys
-import time
 
+import dask
 import psutil
 import pytest
 import xarray as xr
+from distributed import Client, LocalCluster
 
 import ddesweep
-from helpers import COMMAND, command
+from ddesweep._errors import RunError
+from ddesweep._sweep import dealing
+from helpers import COMMAND, PATIENCE, command, until
 
 SWEEP = """
 model = "sirs_immunity"
@@ -24,7 +28,6 @@ R0 = { start = 0.5, stop = 6, num = 40 }
 t_end = 1500
 early_stop = false
 """
-PATIENCE = 300  # seconds; only a failure waits this long
 # The driver, stopping for good once the file is partly written, so that it can be killed just then.
 STALLING_DRIVER = """
 import pathlib, time
@@ -39,6 +42,22 @@ def stall(*arguments):
         yield piece
 assembly.pieces = stall
 main()
+"""
+STALLING_WORKER = """
+import pathlib, sys, time, types
+def stall(*arguments):
+    pathlib.Path({!r}).touch()
+    time.sleep(600)
+sys.modules["ddesweep._sweep.pool"] = types.SimpleNamespace(compute_several=stall)
+"""
+DYING_WORKER = """
+import os
+from ddesweep._sweep import pool
+def dask_setup(worker):
+    compute = pool.compute_several
+    def compute_or_die(job, outlines, *more):
+        return os._exit(1) if any(25 in each["values"]["tau"] for each in outlines) else compute(job, outlines, *more)
+    pool.compute_several = compute_or_die
 """
 
 
@@ -65,14 +84,6 @@ def start(tmp_path):
     for process in processes:
         with process:
             process.kill()
-
-
-def until(condition, process=None):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        assert process is None or process.poll() is None, process.communicate()
-        time.sleep(0.01)
 
 
 def chunks(folder):
@@ -118,42 +129,24 @@ def test_a_driver_killed_while_assembling_and_a_second_job(start, tmp_path, undi
 @pytest.fixture
 def cluster(start, tmp_path, tmp_path_factory):
     """A scheduler file, and a way to add workers that see none of the driver's files."""
-    dask, file, elsewhere = (
-        [sys.executable, "-m", "dask"],
-        tmp_path / "scheduler.json",
-        tmp_path_factory.mktemp("worker"),
-    )
+    program, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    elsewhere, numbers = tmp_path_factory.mktemp("worker"), itertools.count()
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
-    start(*dask, "scheduler", "--port", 0, *loopback, stderr=subprocess.DEVNULL)
+    start(*program, "scheduler", "--port", 0, *loopback, stderr=subprocess.DEVNULL)
     until(lambda: file.exists() and file.read_text().endswith("}"))
-    workers = []
 
     def add_worker(*options):
-        from distributed import Client
-
-        workers.append(
-            start(
-                *dask,
-                "worker",
-                "--nthreads",
-                1,
-                "--no-nanny",
-                *loopback,
-                *options,
-                cwd=elsewhere,
-                stderr=subprocess.DEVNULL,
-            )
-        )
+        name = f"worker-{next(numbers)}"
+        arguments = ["worker", "--name", name, "--nthreads", 1, "--no-nanny", *loopback, *options]
+        worker = start(*program, *arguments, cwd=elsewhere, stderr=subprocess.DEVNULL)
         with Client(scheduler_file=file) as client:
-            client.wait_for_workers(len(workers), timeout=PATIENCE)
-        return workers[-1]
+            until(lambda: name in [each["name"] for each in client.scheduler_info()["workers"].values()])
+        return worker
 
     return file, add_worker
 
 
 def test_two_workers_and_then_one_of_them_killed(start, cluster, tmp_path, undisturbed):
-    from distributed import Client
-
     file, add_worker = cluster
     doomed, _ = add_worker(), add_worker()
     samples = {"num": 200, "seed": 5, "ranges": {"tau": [0, 10], "beta": [0.5, 4]}}
@@ -168,6 +161,38 @@ def test_two_workers_and_then_one_of_them_killed(start, cluster, tmp_path, undis
     doomed.kill()
     assert driver.wait(PATIENCE) == 0, driver.communicate()
     assert_complete(tmp_path, undisturbed)
+
+
+def test_all_workers_die_together_more_often_than_dask_allows(start, cluster, tmp_path, undisturbed):
+    """Those that are doomed only begin a task, so that the same tasks die each time."""
+    file, add_worker = cluster
+    driver = start(*COMMAND, "run", "s.toml", "--scheduler", file)
+    for turn in range(dask.config.get("distributed.scheduler.allowed-failures") + 2):
+        begun = tmp_path / f"begun-{turn}"
+        doomed = [add_worker("--preload", STALLING_WORKER.format(str(begun))) for _ in range(2)]
+        until(begun.exists, driver)
+        for worker in doomed:
+            worker.kill()
+            worker.wait()
+    add_worker()
+    assert driver.wait(PATIENCE) == 0, driver.communicate()
+    assert_complete(tmp_path, undisturbed)
+
+
+def test_a_chunk_that_kills_every_worker_is_named_and_the_rest_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(dealing, "MOST_DEATHS", 2)
+    axes, output = {"tau": {"start": 1, "stop": 64, "num": 64}}, tmp_path / "s.nc"
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(preload=[DYING_WORKER], **options) as local,
+        Client(local, set_as_default=False) as client,
+        pytest.raises(RunError, match=r"2 workers in a row died .* tau from 17 to 33\."),
+    ):
+        ddesweep.sweep("sirs_immunity", axes, simulation=False, output=output, client=client)
+    assert len(chunks(tmp_path)) == 3
+    with ddesweep.sweep("sirs_immunity", axes, simulation=False, output=output) as result:
+        xr.testing.assert_identical(result, ddesweep.sweep("sirs_immunity", axes, simulation=False))
 
 
 @pytest.mark.parametrize(

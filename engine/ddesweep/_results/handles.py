@@ -30,19 +30,24 @@ class _Lock:
         self._own, self._depth = threading.RLock(), 0
         self._unclosed: list[Any] = []
 
-    def __enter__(self) -> None:
-        self._own.acquire()
+    def acquire(self, blocking: bool = True) -> bool:
+        """The garbage collector does not block: it may have been called from inside xarray's lock."""
+        if not self._own.acquire(blocking):
+            return False
+        is_taken = False
         try:
-            if not self._depth:
-                NETCDF4_PYTHON_LOCK.acquire()
-        except BaseException:
-            self._own.release()
-            raise
-        self._depth += 1
+            if self._depth or blocking or not _is_xarray_busy():
+                if not self._depth:
+                    NETCDF4_PYTHON_LOCK.acquire()
+                self._depth, is_taken = self._depth + 1, True
+        finally:
+            if not is_taken:
+                self._own.release()
+        return is_taken
 
-    def __exit__(self, *failure: object) -> None:
+    def release(self) -> None:
         try:
-            while self._unclosed:
+            while self._unclosed and self._depth == 1:
                 with contextlib.suppress(OSError, RuntimeError):
                     self._unclosed.pop().close()
         finally:
@@ -51,20 +56,25 @@ class _Lock:
                 NETCDF4_PYTHON_LOCK.release()
             self._own.release()
 
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *failure: object) -> None:
+        self.release()
+
     def close(self, file: Any) -> None:
-        """Now, or else at the lock's next use. The garbage collector calls this, perhaps inside xarray's lock."""
+        """Now, or else when the lock is next released."""
         self._unclosed.append(file)
-        if self._own.acquire(blocking=False):
-            try:
-                parts = getattr(NETCDF4_PYTHON_LOCK, "locks", [NETCDF4_PYTHON_LOCK])
-                if not any(part.locked() for part in parts):
-                    with self:
-                        pass
-            finally:
-                self._own.release()
+        if self.acquire(blocking=False):
+            self.release()
 
     def __reduce__(self) -> str:
         return "LOCK"
+
+
+def _is_xarray_busy() -> bool:
+    """In older releases, a failed attempt at its lock keeps the parts that it got."""
+    return any(part.locked() for part in getattr(NETCDF4_PYTHON_LOCK, "locks", [NETCDF4_PYTHON_LOCK]))
 
 
 LOCK: Any = _Lock()
@@ -90,9 +100,9 @@ class _Opener:
         self._path = path
         self._origin: list[str] | None = None
 
-    def __call__(self) -> _File:
+    def __call__(self, mode: str) -> _File:
         with LOCK:
-            file = library(self._path).Dataset(self._path)
+            file = library(self._path).Dataset(self._path, mode)
             origin = [str(getattr(file, name, "")) for name in ("model", "sweep", "source")]
             self._origin = self._origin or origin
             if origin != self._origin:
@@ -107,7 +117,7 @@ _managers: weakref.WeakKeyDictionary[Any, Path] = weakref.WeakKeyDictionary()
 def open_lazily(path: Path, **options: Any) -> xr.Dataset:
     path = path.absolute()  # a relative path may be taken for a URL
     with LOCK:
-        manager: Any = CachingFileManager(_Opener(path), lock=LOCK)
+        manager: Any = CachingFileManager(_Opener(path), mode="r", lock=LOCK)
         try:
             dataset = xr.open_dataset(NetCDF4DataStore(manager, mode="r", lock=LOCK), engine="store", **options)
         except BaseException:

@@ -50,7 +50,7 @@ class Checkpoints:
 
     def update(self, chunks: dict[int, Bytes]) -> None:
         if self._lock.is_lost:
-            raise RunError("its lock is gone: it was deleted, or another job took over while this one stood still")
+            raise RunError(locking.LOST)
         about = {"shape": json.dumps(self.tiling.shape), "numbers": list(chunks)}
         name = f"{self._key[:12]}-{min(chunks):07d}-{hashlib.sha256(repr(about).encode()).hexdigest()[:12]}.chunk"
         write_sealed(self.folder / name, packing.bundle(about, list(chunks.values())), self._key + name)

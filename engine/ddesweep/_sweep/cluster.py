@@ -15,6 +15,7 @@ from .execution import Work
 
 CORES = 256  # chunks are cut for at least so many, since workers may join at any time
 CONNECT_SECONDS = 30
+FETCHED_TOGETHER = 32  # tasks, at most: meanwhile none is dealt out, and their results are all in memory
 COUNT_SECONDS = 0.5  # between counts of the workers
 LONELY_SECONDS = 10.0  # without a worker, before that is said
 
@@ -49,7 +50,7 @@ def on_cluster(work: Work, client: Any) -> None:
                     futures = client.map(task, [job] * len(hands), orders, key="ddesweep", pure=False)
                 running.update(zip(futures, hands, strict=True))
                 finished.update(futures)
-            if batch := finished.next_batch(block=False):
+            if batch := [next(finished) for _ in range(FETCHED_TOGETHER) if finished.has_ready()]:
                 _collect(work, client, dealer, batch, running)
             else:
                 time.sleep(dealer.pause)

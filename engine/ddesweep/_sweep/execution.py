@@ -41,17 +41,18 @@ def default_workers() -> int:
 
 
 class _Blas:
-    """Its number of threads is the whole process's: the first sweep to begin lowers it, and the last restores it."""
+    """Most have one number of threads for the process: the first sweep to begin lowers it, and the last restores it."""
 
     def __init__(self) -> None:
-        self._controller, self._lock, self._sweeps = ThreadpoolController(), threading.Lock(), 0
+        self._all, self._lock, self._sweeps = ThreadpoolController().select(user_api="blas"), threading.Lock(), 0
+        self._by_thread = self._all.select(internal_api="mkl", threading_layer="openmp")
         self._limit: Any = None
 
     @contextlib.contextmanager
     def on_one_thread(self) -> Iterator[None]:
         with self._lock:
             if not self._sweeps:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                _in_passing_thread(self._lower)
             self._sweeps += 1
         try:
             yield
@@ -59,7 +60,24 @@ class _Blas:
             with self._lock:
                 self._sweeps -= 1
                 if not self._sweeps:
-                    self._limit.restore_original_limits()
+                    _in_passing_thread(self._limit.restore_original_limits)
+
+    def lower_for_this_thread(self) -> None:
+        self._by_thread.limit(limits=1)
+
+    def _lower(self) -> None:
+        self._limit = self._all.limit(limits=1)
+
+
+def _in_passing_thread(change: Callable[[], None]) -> None:
+    """While a thread that has set OpenBLAS lives, threadpoolctl silently ignores every other."""
+    thread = threading.Thread(target=change, name="ddesweep BLAS")
+    try:
+        thread.start()
+    except RuntimeError:
+        change()
+    else:
+        thread.join()
 
 
 _BLAS = _Blas()  # now, since listing the libraries can deadlock with another thread that loads one
@@ -68,5 +86,10 @@ _BLAS = _Blas()  # now, since listing the libraries can deadlock with another th
 def on_threads(work: Work, workers: int) -> None:
     outlines = ((number, work.outline(number)) for number in work.numbers)
     shared = pool.packing_pool(work.job, outlines, lambda number, content: work.store({number: content}))
+
+    def compute() -> None:
+        _BLAS.lower_for_this_thread()
+        shared.work()
+
     with _BLAS.on_one_thread():
-        _interrupts.aside(shared.work, workers)
+        _interrupts.aside(compute, workers)

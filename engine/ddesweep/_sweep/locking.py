@@ -23,6 +23,7 @@ from .._errors import RunError
 BEAT_SECONDS = 1.0
 WATCH_SECONDS = 6.0  # a lock that has not changed for so long is taken over
 PREFIX = "lock-"
+LOST = "its lock is gone: it was deleted, or another job took over while this one stood still"
 
 
 class Lock:
@@ -61,6 +62,10 @@ def held(folder: Path) -> Iterator[Lock]:
         with contextlib.suppress(RuntimeError):  # no thread is to be had, so the job goes unguarded
             beating.start()
         yield lock
+    except OSError:
+        if lock.is_held():
+            raise
+        raise RunError(LOST) from None
     finally:
         ended.set()
         if beating.is_alive():
