@@ -76,11 +76,12 @@ class Slurm:
 
     def assert_on_loopback(self, *more):
         """The daemons, the jobs, and these processes."""
-        for process in psutil.process_iter():
-            with contextlib.suppress(psutil.Error):
-                if process.pid in more or process.environ().get("SLURM_CONF") == self.environment["SLURM_CONF"]:
-                    listening = [each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"]
-                    assert all(map(is_loopback, listening)), (process.cmdline(), listening)
+        in_jobs = self("scontrol", "listpids").splitlines()[1:] if self.jobs() else []
+        for pid in [*more, *(daemon.pid for daemon in self.daemons), *(int(line.split()[0]) for line in in_jobs)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process = psutil.Process(pid)
+                listening = [each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"]
+                assert all(map(is_loopback, listening)), (process.cmdline(), listening)
 
     def cancel_all(self):
         self("scancel", "--partition=all")
