@@ -74,10 +74,26 @@ class Slurm:
         with (self.folder / f"{call[0]}.log").open("w") as log:
             self.daemons.append(subprocess.Popen(call, env=self.environment, stdout=log, stderr=log))
 
+    def pids(self, job):
+        return [int(line.split()[0]) for line in self("scontrol", "listpids", job).splitlines()[1:]]
+
+    def cancel(self, *jobs):
+        self("scancel", *jobs)
+
+    def requeue(self, *jobs):
+        self("scontrol", "requeue", ",".join(jobs))
+
+    def kill(self, *jobs):
+        """Without warning, as when memory runs out. Even `scancel --signal=KILL` sends SIGTERM first."""
+        for pid in [pid for job in jobs for pid in self.pids(job)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if (process := psutil.Process(pid)).name() != "slurmstepd":
+                    process.kill()
+
     def assert_on_loopback(self, *more):
         """The daemons, the jobs, and these processes."""
-        in_jobs = self("scontrol", "listpids").splitlines()[1:] if self.jobs() else []
-        for pid in [*more, *(daemon.pid for daemon in self.daemons), *(int(line.split()[0]) for line in in_jobs)]:
+        in_jobs = [pid for job in self.jobs() for pid in self.pids(job)]
+        for pid in [*more, *(daemon.pid for daemon in self.daemons), *in_jobs]:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process = psutil.Process(pid)
                 listening = [each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"]

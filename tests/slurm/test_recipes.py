@@ -57,11 +57,11 @@ def test_one_node(undisturbed, slurm, folder):
     (folder / "job.sh").write_text(recipe("#SBATCH"))
     job = slurm("sbatch", "--parsable", "job.sh", cwd=folder)
     get_further(folder)
-    slurm("scontrol", "requeue", job)
+    slurm.requeue(job)
     until(lambda: slurm.jobs("PENDING") == [job])
     get_further(folder)
-    for how in ([], ["--signal=KILL", "--full"]):
-        slurm("scancel", *how, job)
+    for end in (slurm.cancel, slurm.kill):
+        end(job)
         until(lambda: not slurm.jobs("RUNNING,COMPLETING"))
         assert "Resuming" in (folder / f"slurm-{job}.out").read_text()
         job = slurm("sbatch", "--parsable", "job.sh", cwd=folder)
@@ -80,11 +80,11 @@ def test_across_nodes(undisturbed, slurm, folder):
         try:
             get_further(folder, driver)
             slurm.assert_on_loopback(driver.pid)
-            slurm("scancel", slurm.jobs()[0])
-            for disturb in (["scancel"], ["scontrol", "requeue"], *[["scancel", "--signal=KILL", "--full"]] * 4):
+            slurm.cancel(slurm.jobs()[0])
+            for disturb in (slurm.cancel, slurm.requeue, *[slurm.kill] * 4):
                 get_further(folder, driver)
                 doomed = slurm.jobs()
-                slurm(*disturb, *doomed)
+                disturb(*doomed)
                 until(lambda doomed=doomed: not set(doomed) & set(slurm.jobs("RUNNING,COMPLETING")))
             assert driver.wait(2 * PATIENCE) == 0, (folder / "driver.log").read_text()
         finally:
