@@ -28,7 +28,11 @@ def test_examples(page, made, tmp_path):
         if language == "toml":
             (tmp_path / text.split()[1]).write_text(text, "utf-8")
         elif language == "python":
-            subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", text], cwd=tmp_path, check=True)
+            subprocess.run(
+                [sys.executable, "-W", "error::UserWarning", "-W", "ignore::DeprecationWarning", "-c", text],
+                cwd=tmp_path,
+                check=True,
+            )
         elif language == "sh":
             for line in text.splitlines():
                 result = command(*shlex.split(line)[1:], cwd=tmp_path)

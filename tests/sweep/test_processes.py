@@ -187,9 +187,11 @@ def test_a_chunk_that_kills_every_worker_is_named_and_the_rest_is_kept(tmp_path,
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(preload=[DYING_WORKER], **options) as local,
         Client(local, set_as_default=False) as client,
-        pytest.raises(RunError, match=r"2 workers in a row died .* tau from 17 to 33\."),
     ):
-        ddesweep.sweep("sirs_immunity", axes, simulation=False, output=output, client=client)
+        with pytest.raises(RunError, match=r"2 workers in a row died .* tau from 17 to 33\."):
+            ddesweep.sweep("sirs_immunity", axes, simulation=False, output=output, client=client)
+        # dask can hang if it is closed while it restarts a worker.
+        until(lambda: client.nthreads() and local.workers[0].process.status.name == "running")
     assert len(chunks(tmp_path)) == 3
     with ddesweep.sweep("sirs_immunity", axes, simulation=False, output=output) as result:
         xr.testing.assert_identical(result, ddesweep.sweep("sirs_immunity", axes, simulation=False))
