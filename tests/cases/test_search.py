@@ -112,3 +112,12 @@ def test_the_saddle_is_found_wherever_tuberculosis_is_bistable():
 def test_the_bistable_range_has_no_holes_without_the_runs(p, fold):
     result = sweep("tuberculosis", {"R0": np.linspace(fold + 1e-4, 0.999, 1000)}, {"p": p}, simulation=False)
     assert set(names(result.region)) == {"multistable"}
+
+
+@pytest.mark.parametrize("history", [1, 0, 1e-6])
+@pytest.mark.parametrize("feedback", ["cos(x(t-1) + phi)", "sin(x(t-1) - phi)", "(cos(x(t-1) + phi)^2 - 1/2)"])
+def test_an_equilibrium_that_is_zero_but_for_rounding_is_found_once(feedback, history):
+    """Ikeda's equation and its like are contractions while b < 1."""
+    model = Model({"x": f"-x + b*{feedback}"}, {"b": 0.5, "phi": 0.3}, {"x": history})
+    axes = {"b": np.linspace(0.05, 0.95, 19), "phi": np.linspace(0, 2 * np.pi, 9)}
+    assert set(names(sweep(model, axes, simulation=False).region).ravel()) == {"steady"}

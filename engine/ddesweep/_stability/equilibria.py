@@ -117,6 +117,8 @@ def find(system: System, c: Array, found: Array, search: Search) -> int:
             break
         copy(search.hints[hint], work.x, n)
         count = admit(system, c, found, count, work)
+    if not system.epidemic:
+        count = _from_origin(system, c, found, count, search)
     if not scanned:
         count = _from_spread(system, c, found, count, search)
         count = _from_flows(system, c, found, count, search, FEW_FLOWS)
@@ -125,6 +127,22 @@ def find(system: System, c: Array, found: Array, search: Search) -> int:
         before, count = count, add_saddles(system, c, found, count, work)
         count = count if system.epidemic else _from_flows(system, c, found, count, search, len(search.even))
         count = _from_pairs(system, c, found, count, scanned, work) if count > before else count
+    return count
+
+
+@kernel
+def _from_origin(system: System, c: Array, found: Array, count: int, search: Search) -> int:
+    """With sizes of its own: beside a small history, the rounding of an equilibrium at zero would hide it."""
+    work = search.work
+    copy(work.solver.typical, search.sizes, system.n_states)
+    fill(work.x, 0.0)
+    evaluate(system.steady, c, work.x, work.solver.f, work.solver.jacobian)
+    for rate in work.solver.f:
+        if 0.0 < abs(rate) < np.inf:
+            set_typical(system, c, work.x, work.solver)
+            count = admit(system, c, found, count, work)
+            break
+    copy(search.sizes, work.solver.typical, system.n_states)
     return count
 
 

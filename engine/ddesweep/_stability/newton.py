@@ -11,6 +11,7 @@ MAX_HALVINGS = 8
 CONVERGED = 1e-10  # a relative step; convergence is quadratic, so the error after it is rounding
 VANISHING = 1e-12  # below this share of its typical size, a state is tried at exactly zero
 ROUNDING = 2e-15  # a residual, relative to the terms of its equation, that no step can improve
+CANCELLED = 1e-14  # likewise, with each state at its typical size
 SATISFIED = 1e-9  # the largest such residual that is still a solution
 
 
@@ -193,7 +194,10 @@ def _finish(system: System, c: Array, x: Array, solver: Solver) -> bool:
         return True
     solved = _residual(x, solver, 0.0) <= SATISFIED  # or else it only slid towards a point such as 0/0
     evaluate(system.steady, c, solver.trial, solver.f, solver.jacobian)
-    if _residual(solver.trial, solver, 0.0) <= SATISFIED:
+    # Terms that cancel at zero, as in cos(x + pi/2), leave rounding that no slope shows.
+    if _residual(solver.trial, solver, 0.0) <= SATISFIED or (
+        not solved and _residual(solver.trial, solver, 1.0) <= CANCELLED
+    ):
         copy(solver.trial, x, system.n_states)
         return True
     evaluate(system.steady, c, x, solver.f, solver.jacobian)

@@ -8,6 +8,8 @@ from .newton import Solver, evaluate
 
 SMALLEST_PROBE, LARGEST_PROBE, COARSE, FINE = 1e-40, 1e40, 1e4, 4.0
 BENT = 0.3  # the relative change in a slope that marks a state's own scale
+NOTICEABLE, LAST_DIGITS = 1e-6, 1e-12  # moves, as shares of a size: to test it, and to find a better one
+MISSED, MOST_RAISES = 1e-3, 20
 
 
 @kernel
@@ -25,6 +27,8 @@ def set_typical(system: System, c: Array, state: Array, solver: Solver) -> None:
             for i in range(n):
                 if solver.typical[i] == 0.0 and (by_inflow or missing == before):
                     size = _fed(n, i, rate, solver) if by_inflow else _felt(n, i, rate, solver)
+                    if by_inflow and solver.f[i] != 0.0 and 0.0 < size < np.inf and not system.epidemic:
+                        size = _above_rounding(system, c, i, size, solver)
                     if 0.0 < size < np.inf:
                         solver.typical[i] = solver.trial[i] = size
                         missing -= 1
@@ -57,6 +61,27 @@ def _turnover(n: int, i: int, solver: Solver) -> float:
 @kernel
 def _fed(n: int, i: int, rate: float, solver: Solver) -> float:
     return _turnover(n, i, solver) / (abs(solver.jacobian[i, i]) if solver.jacobian[i, i] != 0.0 else rate)
+
+
+@kernel
+def _above_rounding(system: System, c: Array, i: int, size: float, solver: Solver) -> float:
+    """An inflow may be mere rounding, as in cos(x + pi/2). A small move is then lost in the rate's last digits."""
+    share = NOTICEABLE
+    for _ in range(MOST_RAISES):
+        # One move may be a whole number of last digits by chance.
+        if not (_is_lost(system, c, i, share * size, solver) or _is_lost(system, c, i, 0.618 * share * size, solver)):
+            break
+        size, share = size * FINE**2, LAST_DIGITS
+    return size
+
+
+@kernel
+def _is_lost(system: System, c: Array, i: int, move: float, solver: Solver) -> bool:
+    evaluate(system.steady, c, solver.trial, solver.spare, solver.lu)
+    rate, slope, solver.trial[i] = solver.spare[i], solver.lu[i, i], move
+    evaluate(system.steady, c, solver.trial, solver.spare, solver.lu)
+    missed, solver.trial[i] = abs((solver.spare[i] - rate) / move - slope), 0.0
+    return missed > MISSED * abs(slope) and abs(solver.lu[i, i] - slope) < NOTICEABLE * abs(slope)
 
 
 @kernel
