@@ -166,3 +166,26 @@ def test_no_chunk_is_blamed_while_some_finish_between_deaths(threads):
     dealer, turns = dealing.Dealer(range(1000)), itertools.cycle([4, 4, 0])
     dealer.threads = threads
     assert sorted(dealt_out(dealer, lambda hand: next(turns))) == list(range(1000))
+
+
+@pytest.mark.parametrize(("threads", "deadly"), [(1, 5), (4, 12), (128, 260)])
+def test_deadly_chunks_at_the_start_do_not_keep_the_others_from_their_turn(threads, deadly):
+    dealer = dealing.Dealer(range(1000))
+    dealer.threads = threads
+    done = dealt_out(dealer, lambda hand: 4 * (min(hand) < deadly))
+    assert dealer.is_hopeless
+    assert len(set(done)) == len(done) > 0.99 * (1000 - deadly)
+
+
+def test_a_cluster_that_dies_of_every_chunk_is_soon_given_up():
+    dealer, tried = dealing.Dealer(range(100_000)), []
+    assert not dealt_out(dealer, lambda hand: tried.append(hand) or 4)
+    assert len(tried) < 50
+
+
+def test_workers_that_retire_without_finishing_anything_are_reported_once(monkeypatch):
+    said, roll = [], cluster._Roll()
+    monkeypatch.setattr(cluster._notices, "tell", said.append)
+    for worker_number in range(40):
+        roll.call({f"worker {worker_number}": 1})
+    assert ["time limit" in notice for notice in said] == [True]

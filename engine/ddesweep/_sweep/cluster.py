@@ -18,32 +18,48 @@ CONNECT_SECONDS = 30
 FETCHED_TOGETHER = 32  # tasks, at most: meanwhile none is dealt out, and their results are all in memory
 COUNT_SECONDS = 0.5  # between counts of the workers
 LONELY_SECONDS = 10.0  # without a worker, before that is said
+MANY_LEFT, CREWS_LEFT = 12, 3  # workers, and times as many as there ever were at once
 
 
 def cores(client: Any) -> int:
-    return max(_threads(client), CORES)
+    return max(sum(_workers(client).values()), CORES)
 
 
-def _threads(client: Any) -> int:
+def _workers(client: Any) -> dict[str, int]:
     with _reported():
-        return sum(client.nthreads().values())
+        return dict(client.nthreads())
+
+
+class _Roll:
+    """Says what dask does not: that there is no worker, or that they all retire before they finish anything."""
+
+    def __init__(self) -> None:
+        self.left = 0  # since a chunk was last finished
+        self._present, self._most, self._last_seen = set[str](), 0, time.monotonic()
+
+    def call(self, workers: dict[str, int]) -> None:
+        before, self.left = self.left, self.left + len(self._present - workers.keys())
+        self._present, self._most = set(workers), max(self._most, len(workers))
+        if before < max(MANY_LEFT, CREWS_LEFT * self._most) <= self.left:
+            _notices.tell(f"\n{self.left} workers have left, and none finished a chunk. Is their time limit too short?")
+        if workers:
+            self._last_seen = time.monotonic()
+        elif time.monotonic() - self._last_seen > LONELY_SECONDS:
+            _notices.tell("\nThe cluster has no worker. The sweep goes on when one joins.")
+            self._last_seen = float("inf")
 
 
 def on_cluster(work: Work, client: Any) -> None:
     import distributed
 
     task, job, dealer, running = _task(), pickle.dumps(work.job), Dealer(work.numbers), dict[Any, list[int]]()
-    finished, counted, last_seen = distributed.as_completed(loop=client.loop), -COUNT_SECONDS, time.monotonic()
+    finished, counted, roll = distributed.as_completed(loop=client.loop), -COUNT_SECONDS, _Roll()
     try:
         while dealer.waiting or running:
             _interrupts.check()
             if time.monotonic() - counted >= COUNT_SECONDS:
-                dealer.threads, counted = _threads(client), time.monotonic()
-                if dealer.threads:
-                    last_seen = counted
-                elif counted - last_seen > LONELY_SECONDS:
-                    _notices.tell("\nThe cluster has no worker. The sweep goes on when one joins.")
-                    last_seen = float("inf")
+                roll.call(workers := _workers(client))
+                dealer.threads, counted = sum(workers.values()), time.monotonic()
             if hands := dealer.deal(len(running)):
                 orders = [pickle.dumps((list(map(work.outline, hand)), dealer.seconds)) for hand in hands]
                 with _reported():
@@ -51,6 +67,7 @@ def on_cluster(work: Work, client: Any) -> None:
                 running.update(zip(futures, hands, strict=True))
                 finished.update(futures)
             if batch := [next(finished) for _ in range(FETCHED_TOGETHER) if finished.has_ready()]:
+                roll.left = 0 if any(future.status == "finished" for future in batch) else roll.left
                 _collect(work, client, dealer, batch, running)
             else:
                 time.sleep(dealer.pause)

@@ -3,7 +3,8 @@
 A task costs the driver more than a chunk does, so it is offered several, and hands back what it has no time for.
 
 Workers die for two reasons that look alike: all together, as at a time limit, or because of one chunk. Either way the
-task's chunks go to the back, each for a task of its own, and fewer tasks run at once until some finish again.
+task's chunks go to the back, each for a task of its own, and fewer tasks run at once until some finish again. Deadly
+chunks tend to lie together, so the next ones are taken from elsewhere.
 """
 
 import math
@@ -15,6 +16,8 @@ CHUNKS_PER_TASK = 64  # at most
 TASK_SECONDS = 2.0  # little to lose, or to wait for at the end
 TASKS_PER_SECOND = 20  # with more threads than that allows, tasks grow longer
 MOST_DEATHS = 12  # of workers in a row, while one chunk was all that the cluster had to do
+MOST_DEATHS_WITH_HOPE = 120  # likewise, while some chunks have never been tried in that way
+ELSEWHERE = 0.382  # of the way through those: the golden section, which never comes back to one place
 
 
 class Dealer:
@@ -23,6 +26,7 @@ class Dealer:
         self.threads = 0  # of the cluster, as last counted
         self.deaths = 0
         self._suspects: set[int] = set()
+        self._deadly: set[int] = set()
         self._most_tasks = self._chunk_seconds = math.inf
 
     @property
@@ -37,7 +41,8 @@ class Dealer:
 
     @property
     def is_hopeless(self) -> bool:
-        return self.deaths >= MOST_DEATHS
+        has_hope = not self._deadly.issuperset(self.waiting)
+        return self.deaths >= (MOST_DEATHS_WITH_HOPE if has_hope else MOST_DEATHS)
 
     @property
     def _slots(self) -> int:
@@ -65,4 +70,9 @@ class Dealer:
         self.waiting.extend(hand)
         self._suspects.update(hand)
         self._most_tasks, self._chunk_seconds = max(min(self._most_tasks, self._slots) // 2, 1), math.inf
-        self.deaths += deaths if alone and len(hand) == 1 else 0
+        if alone and len(hand) == 1:
+            self.deaths += deaths
+            self._deadly.update(hand)
+            others = deque(number for number in self.waiting if number not in self._deadly)
+            others.rotate(-round(ELSEWHERE * len(others)))
+            self.waiting = others + deque(number for number in self.waiting if number in self._deadly)
