@@ -118,6 +118,7 @@ LAYERS = [
         if name not in ("min", "max")
         for inside in ("{}", "beta*{} + I", "-{}/I")
     ),
+    *("exp(1.5*{})", "exp(1000*1000000*log(3*{}))", "exp(900*log(3*{}))"),
     *("({})^2", "({})^beta", "2^{}", "1/(1 + {})", "I*(mu - {})", "({} if I < mu else 1)", "(I if {} < mu else 1)"),
 ]
 NESTING_CAP = 30  # seconds of processor time, where one is usual; a cost that doubles with each level takes years

@@ -83,6 +83,12 @@ class tanh(_Plain):
     pass
 
 
+class exp(_Plain):
+    """For towers of them. Up to two deep it is SymPy's, whose rules keep formulas short."""
+
+    at_zero = 1
+
+
 _SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sin: cos,
     cos: lambda x: -sin(x),
@@ -92,12 +98,14 @@ _SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     tanh: lambda x: 1 - tanh(x) ** 2,
 }
 ELEMENTARY = {function.__name__: function for function in (sp.exp, sp.log, *_SLOPES)}
+_SLOPES[exp] = exp
 
 _NUMPY: dict[Any, Any] = {
     sp.Add: lambda *terms: functools.reduce(np.add, terms),
     sp.Mul: lambda *factors: functools.reduce(np.multiply, factors),
     sp.Pow: np.power,
     Power: np.power,
+    exp: np.exp,
     Negative: lambda x: np.less(x, 0) * 1.0,
     Corner: lambda x: np.less(x, 0) * 1.0,
     Zero: lambda x: np.equal(x, 0) * 1.0,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._errors import InputError, located, nearest, suggestion
-from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate, parts
+from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate, exp, parts
 from .syntax import Expression, Node, is_decimal_comma, parse
 
 MAX_TERMS = 50_000  # operations in a model, with its definitions written out
@@ -235,11 +235,19 @@ class _Lowering(NamedTuple):
             return Select(Corner(argument), -argument, argument)
         if name == "sqrt":
             return Power(argument, sp.S.Half)
-        if name == "exp" and argument.has(sp.log):  # SymPy turns exp(log(x)/2) into a power of its own kind
-            return sp.exp(argument).replace(
-                lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: Power(*part.args)
-            )
-        return ELEMENTARY[name](argument)
+        return self.exponential(argument) if name == "exp" else ELEMENTARY[name](argument)
+
+    def exponential(self, argument: sp.Expr) -> sp.Expr:
+        inside = list(parts([argument]))
+        if any(part.func is exp or (part.func is sp.exp and part.args[0].has(sp.exp)) for part in inside):
+            return exp(argument)
+        if not argument.has(sp.log):
+            return sp.exp(argument)
+        # SymPy turns exp(n*log(x)) into a power of its own kind, and works out its numbers however large n is.
+        factors = [abs(part.args[0]) for part in inside if part.is_Mul and part.args[0].is_Number and part.has(sp.log)]
+        if math.prod(max(factor, 1) for factor in factors) > _LARGEST_WHOLE_POWER:
+            return exp(argument)
+        return sp.exp(argument).replace(lambda part: part.is_Pow and not part.exp.is_Integer, lambda p: Power(*p.args))
 
     def instead_of(self, name: str) -> str:
         """A function with a like name is another function, and is never offered."""
