@@ -72,6 +72,16 @@ def test_a_bifurcation_diagram():
     assert (level[R0 > 1.01] == 0).all()
 
 
+def test_the_strip_of_labels_leaves_the_axis_multiplier_in_view():
+    model = Model({"x": "r*x*(1 - x(t - 1)/K)"}, {"r": 1, "K": 3e7}, {"x": 1e7})
+    figure = plot(sweep(model, {"r": [1, 1.2, 2]}))
+    legend(figure)
+    ax = figure.axes[0]
+    multiplier = ax.yaxis.get_offset_text()
+    assert multiplier.get_text() == "1e7"
+    assert not multiplier.get_window_extent().overlaps(ax.child_axes[0].get_window_extent())
+
+
 def test_cycles_show_as_an_envelope_or_as_peaks():
     axes = {"tau": [2, 6, 14]}
     assert "range of oscillation" in legend(plot(sweep("mackey_glass", axes)))

@@ -49,6 +49,7 @@ def bifurcation(dataset: xr.Dataset, state: str, states: Sequence[str], axis: st
             rasterized=True,
         )
         strip.set_axis_off()
+        ax.yaxis.get_offset_text().set(x=-0.01, horizontalalignment="right")  # a multiplier, which the strip would hide
     if "region" in dataset:
         _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, states, axis)
     fixed = style.fixed_values(dataset)
