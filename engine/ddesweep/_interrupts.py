@@ -7,6 +7,7 @@ Nor can they be stopped halfway. So a caller that leaves sets a flag, and its th
 import atexit
 import contextvars
 import functools
+import os
 import queue
 import threading
 import time
@@ -96,6 +97,17 @@ def interruptible(function: Callable[P, T]) -> Callable[P, T]:
         return aside(lambda: function(*arguments, **named))
 
     return wrapped
+
+
+def _before_fork() -> None:
+    """A thread that was left behind may hold the compiler's lock, which the child would then wait for in vain."""
+    for thread, stop in _working.copy().items():
+        if stop[0] and thread.is_alive() and not flag()[0]:
+            thread.join()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork)
 
 
 @atexit.register

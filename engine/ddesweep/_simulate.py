@@ -20,7 +20,7 @@ from ._model.structure import structure
 from ._model.validation import Positive, Table, as_numbers, validated
 from ._results import advice, schema
 
-COPIES = 8  # of the result: the runs that are compared, and their differences
+COPIES, COPIES_WITH_STEP = 6, 3  # of the result: the runs that are compared, and their differences
 
 
 class _Accuracy(Table):
@@ -51,7 +51,8 @@ def simulate(
         wanted = as_numbers(times)
         if not len(wanted) or wanted.min() < 0:
             raise InputError("give one or more times, none of them negative")
-        _memory.check(COPIES * 8 * len(wanted) * len(model.states), "the result", "ask for fewer times")
+        copies = COPIES if accuracy.step is None else COPIES_WITH_STEP
+        _memory.check(copies * 8 * len(wanted) * len(model.states), "the result", "ask for fewer times")
 
     def integrate() -> tuple[Trajectory | None, np.ndarray]:
         rising, places = np.unique(wanted, return_inverse=True)

@@ -6,8 +6,10 @@ import threading
 
 import numpy as np
 import pytest
+from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import ddesweep
+from ddesweep._results import netcdf
 from ddesweep._stability import batch
 from helpers import linear_feedback, python
 
@@ -86,3 +88,32 @@ def test_during_a_search_for_roots_that_does_not_return(call, monkeypatch):
     finally:
         released.set()
         signal.signal(signal.SIGINT, before)
+
+
+def test_a_fork_waits_for_the_work_that_was_left_behind(tmp_path):
+    script = """
+    lock = threading.Lock()
+
+    def compiling():
+        with lock:
+            time.sleep(3)
+
+    assert interrupted(lambda: ddesweep._interrupts.aside(compiling), "compiling")
+    if not (child := os.fork()):
+        os._exit(int(lock.locked()))
+    assert os.waitpid(child, 0)[1] == 0
+    """
+    python(INTERRUPTING + script, tmp_path)
+
+
+def test_the_thread_that_gets_the_signal_never_takes_the_lock_of_a_lazy_read(tmp_path, monkeypatch):
+    result = ddesweep.sweep("screening", {"tau": [1, 2]}, simulation=False, output=tmp_path / "a.nc")
+    readers, read = [], NetCDF4ArrayWrapper._getitem
+    monkeypatch.setattr(
+        NetCDF4ArrayWrapper, "_getitem", lambda *given: readers.append(threading.current_thread()) or read(*given)
+    )
+    with netcdf.open_result(tmp_path / "a.nc") as opened:
+        readers.clear()
+        np.testing.assert_equal(opened.root_real.values, result.root_real.values)
+    assert readers
+    assert threading.main_thread() not in readers

@@ -15,8 +15,10 @@ from typing import Any
 
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4ArrayWrapper
+from xarray.core.indexing import LazilyIndexedArray
 
+from .. import _interrupts
 from .._errors import RunError
 
 _NO_LOCKING = "HDF5_USE_FILE_LOCKING"
@@ -55,6 +57,9 @@ class _Lock:
             if not self._depth:
                 NETCDF4_PYTHON_LOCK.release()
             self._own.release()
+
+    def is_ours(self) -> bool:
+        return bool(self._own._is_owned())  # type: ignore[attr-defined]
 
     def __enter__(self) -> None:
         self.acquire()
@@ -111,6 +116,25 @@ class _Opener:
             return _File(file)
 
 
+class _Array(NetCDF4ArrayWrapper):
+    """Ctrl-C in the thread that takes a lock can leave it taken for good, so that thread is never the main one."""
+
+    __slots__ = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        read: Any = super().__getitem__
+        is_exposed = threading.current_thread() is threading.main_thread() and not LOCK.is_ours()
+        return _interrupts.aside(lambda: read(key)) if is_exposed else read(key)
+
+
+class _Store(NetCDF4DataStore):
+    __slots__ = ()
+
+    def open_store_variable(self, name: str, var: Any) -> xr.Variable:
+        plain = super().open_store_variable(name, var)
+        return xr.Variable(plain.dims, LazilyIndexedArray(_Array(name, self)), plain.attrs, plain.encoding)
+
+
 _managers: weakref.WeakKeyDictionary[Any, Path] = weakref.WeakKeyDictionary()
 
 
@@ -119,7 +143,7 @@ def open_lazily(path: Path, **options: Any) -> xr.Dataset:
     with LOCK:
         manager: Any = CachingFileManager(_Opener(path), mode="r", lock=LOCK)
         try:
-            dataset = xr.open_dataset(NetCDF4DataStore(manager, mode="r", lock=LOCK), engine="store", **options)
+            dataset = xr.open_dataset(_Store(manager, mode="r", lock=LOCK), engine="store", **options)
         except BaseException:
             manager.close()
             raise
