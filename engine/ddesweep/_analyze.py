@@ -93,9 +93,12 @@ def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:
     states = np.column_stack([analysis[f"{name}_eq"].values for name in model.states])
     result = {}
     for branch in np.flatnonzero(analysis["root_real"].notnull().values):
-        roots = batch.leading_roots(system, constants, states[branch])
-        if roots is None or not len(roots):
-            roots = np.array([complex(analysis["root_real"][branch], analysis["root_imag"][branch])])
+        rightmost = complex(analysis["root_real"][branch], analysis["root_imag"][branch])
+        roots: Array | None
+        if system.n_integrals:
+            roots = batch.roots_behind(system, constants, states[branch], rightmost)
+        elif (roots := batch.leading_roots(system, constants, states[branch])) is None or not len(roots):
+            roots = np.array([rightmost])
         real = np.abs(roots.imag) <= batch.DENSE_MARGIN * np.abs(roots)
         result[int(branch)] = np.where(real, roots.real, roots)[(real | (roots.imag > 0)) & np.isfinite(roots)]
     return result

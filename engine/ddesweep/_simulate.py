@@ -14,6 +14,7 @@ from ._errors import InputError, located
 from ._integration import trajectory
 from ._integration.trajectory import Stop, Trajectory
 from ._kernels.building import compiled
+from ._labels import Remark
 from ._model.laws import holds_people, laws
 from ._model.model import Formulas, Model, ModelLike, check_values, load_model, overridden
 from ._model.structure import structure
@@ -62,7 +63,8 @@ def simulate(
 
     result, places = _interrupts.aside(integrate)
     if result is None:
-        raise InputError(f"times: the run, or its delay, needs more steps than the limit of {trajectory.MAX_STEPS:,}")
+        cause = f"the run, or its delay, needs more steps than the limit of {trajectory.MAX_STEPS:,}"
+        raise InputError(f"times: {cause}.{advice.with_integrals(model, Remark.WORK_LIMIT)}".rstrip("."))
     for message in (_trouble(model, result, accuracy), _misfit(model, result)):
         if message:
             warnings.warn(message, stacklevel=2)
@@ -81,7 +83,8 @@ def _trouble(model: Model, result: Trajectory, accuracy: _Accuracy) -> str | Non
     if not math.isnan(result.blow_up) and not (result.stop == Stop.LIMIT and not result.error < math.inf):
         return f"the solution blows up near t = {result.blow_up:.6g}; later values are NaN"
     if result.broke_down and result.undefined:
-        return "the solution overflows, or the equations have no value on it; later values are NaN"
+        cause = "the solution overflows, or the equations have no value on it; later values are NaN"
+        return f"{cause}.{advice.with_integrals(model, Remark.NO_VALUE)}".rstrip(".")
     if not np.isfinite(result.values).all():
         return (
             f"no step within {limit} got through: the model is too stiff for this length of run, or the solution "

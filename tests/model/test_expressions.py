@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from ddesweep import InputError, Model, load_model
 from ddesweep._kernels import codegen
 from ddesweep._model.algebra import ELEMENTARY, derivative, evaluate
-from ddesweep._model.lowering import FUNCTIONS, constant
+from ddesweep._model.lowering import constant
 from ddesweep._model.syntax import MAX_NESTING
+from ddesweep._model.vocabulary import FUNCTIONS
 
 
 def model(text, **definitions):

@@ -19,7 +19,7 @@ rightmost = entry(_rightmost)
 
 def fast_path(matrices, delays):
     """Without the fallback behind it."""
-    spectrum = roots.new_spectrum(len(matrices[0]), len(delays) - 1)
+    spectrum = roots.new_spectrum(len(matrices[0]), np.zeros((len(delays) - 1, 0), int), np.zeros(0, int))
     spectrum.jacobians[:] = matrices
     return rightmost(np.array(delays[1:], float), spectrum)[:3]
 

@@ -89,7 +89,8 @@ class Runner:
     """One set of lanes, for one thread."""
 
     def __init__(self, system: System, how: Settings) -> None:
-        self._system, self._how, self._block, self._watch = system, how, new_block(system), new_watch(system)
+        self._system, self._how, self._watch = system, how, new_watch(system)
+        self._block = new_block(system, how.tolerance)
         self._outbox = Outbox(*np.zeros((2, OUTBOX_ROWS), np.int64), **vars(_blank(system, how, OUTBOX_ROWS)))
         self._nothing = Order(system, how, np.zeros((0, system.n_constants)), np.zeros(0, bool), None)
         self._orders: dict[int, Order] = {}

@@ -22,15 +22,20 @@ def has_leapt(system: System, watch: Watch, lane: int, ended: bool) -> bool:
 @kernel
 def _keeps_positive(system: System, watch: Watch, lane: int) -> bool:
     """At this point too, whose parameters or start may be negative."""
-    y, taps, rates = watch.spare.y, watch.spare.taps, watch.spare.rates
+    y, taps, rates, count = watch.spare.y, watch.spare.taps, watch.spare.rates, system.n_integrals
     for i in range(system.n_states):
         for share in PROBES:
             for j in range(system.n_states):
                 y[j] = share * watch.gauges[PEAK, j, lane]
             for tap in range(system.n_taps):
                 taps[tap] = y[system.tap_state[tap]]
+            for m in range(count):
+                taps[system.n_taps + m], taps[system.n_taps + count + m] = 0.0, 1.0
+            call(system.stage, (0.0, 0.0, y, taps, watch.constants[lane], rates))
+            for m in range(count):
+                taps[system.n_taps + m], taps[system.n_taps + count + m] = taps[system.n_taps + 2 * count + m], 0.0
             y[i] = 0.0
-            call(system.derivative, (0.0, 0.0, y, taps, watch.constants[lane], rates))
+            call(system.stage, (0.0, 0.0, y, taps, watch.constants[lane], rates))
             if not system.counter[i] and (rates[i] < 0.0 or watch.begins[lane, i] < 0.0):
                 return False
     return True

@@ -205,7 +205,7 @@ def new_watch(system: System) -> Watch:
         peaks=np.zeros((LANES, 2, MAX_PEAKS)),
         twin_sizes=np.zeros((LANES, n)),
         solver=new_solver(n),
-        spectrum=new_spectrum(n, system.n_lags),
+        spectrum=new_spectrum(n, system.spreads, system.family),
         rest=np.zeros(n),
-        spare=Spare(*np.zeros((9, max(2 * n, system.n_taps)))),
+        spare=Spare(*np.zeros((9, max(2 * n, system.n_taps + 3 * system.n_integrals)))),
     )

@@ -113,7 +113,10 @@ def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str
     yield f"{_branch_name(model, result)}: {verdict}"
     values = {name: float(result[f"{name}_eq"]) for name in model.states}
     yield "  " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items() if not np.isnan(value))
-    yield "  leading roots: " + (", ".join(map(complex_text, roots[:ROOTS_SHOWN])) or "none")
+    if np.isnan(result["root_imag"]):
+        yield f"  no root lies right of {real:.4g}; further left, the tail of a weight hides them"
+    else:
+        yield "  leading roots: " + (", ".join(map(complex_text, roots[:ROOTS_SHOWN])) or "none")
 
 
 def complex_text(root: complex) -> str:

@@ -12,6 +12,8 @@ from .._kernels.point import begin_size
 from .._kernels.ring import PLACES, STRETCH, WEIGHTS
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
+from . import memory as memories
+from .memory import Memory
 from .scales import Slopes, new_slopes
 
 MAX_ECHOES = 256  # of one kink, through the delays; further ones, the mildest, are left to error control
@@ -77,13 +79,14 @@ class Block(Workspace):
     # For the scalar code. The first index is the lane.
     lanes: Array
     constants: Array
-    delays: Array
+    delays: Array  # the fixed ones; then for each integral where its weight ends or is narrow, or zero
     kinks: Array  # sorted positions where a low derivative jumps
     careful: Array  # sorted steps that the vector kernel would get wrong
-    pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both
+    pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both, then any integrands
     crests: Array  # of each summed class, since it was last summed
 
     spans: Array  # see `careful.spans`
+    memory: Memory
     slopes: Slopes
     spare: Spare
 
@@ -98,9 +101,12 @@ class Block(Workspace):
     calm: int = 0  # no lane needs care for this many steps
 
 
-def new_block(system: System) -> Block:
-    n, lags = system.n_states, system.n_lags
-    width = max(2 + 4 * n, system.n_taps, MAX_ECHOES, begin_size(system), 2 * max(system.n_gaps, system.n_history_gaps))
+def new_block(system: System, tolerance: float) -> Block:
+    n, lags, count = system.n_states, system.n_delays, system.n_integrals
+    piece = 2 + 4 * n + 3 * count
+    width = max(
+        piece, system.n_taps + 3 * count, MAX_ECHOES, begin_size(system), 2 * max(system.n_gaps, system.n_history_gaps)
+    )
     block = Block(
         trace=lane_array(STRETCH + 1, 2 * n),
         wide_constants=lane_array(system.n_constants),
@@ -114,12 +120,13 @@ def new_block(system: System) -> Block:
         carried=lane_array(system.n_taps, 4),
         lanes=np.zeros(LANES, LANE),
         constants=np.zeros((LANES, system.n_constants)),
-        delays=np.zeros((LANES, lags)),
+        delays=np.zeros((LANES, lags + count)),
         kinks=np.empty((LANES, MAX_KINKS)),
         careful=np.empty((LANES, MAX_CAREFUL), np.int64),
-        pieces=np.empty((LANES, MAX_PIECES, 2 + 4 * n)),
+        pieces=np.empty((LANES, MAX_PIECES, piece)),
         crests=np.zeros((LANES, system.n_summed)),
         spans=np.empty((MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
+        memory=memories.new_memory(system, tolerance),
         slopes=new_slopes(system),
         spare=Spare(*np.zeros((14, width))),
         floored=np.zeros(n, np.int64),
@@ -134,6 +141,7 @@ def make_room(block: Block, slots: int) -> None:
     old = block.ring
     if slots > old.shape[1] - RING_GAP:
         block.ring = aligned_array(LANES, (1 << (int(slots) - 1).bit_length()) + RING_GAP, old.shape[2])
+        memories.make_room(block.memory, block.ring.shape[1] - RING_GAP)
         block.ring_starts[:] = np.arange(LANES) * block.ring[0].size
         for lane, mask in enumerate(block.masks if old.size else ()):
             block.ring[lane, : mask + 1] = old[lane, : mask + 1]
@@ -147,6 +155,15 @@ def has_room(block: Block, slots: float) -> bool:
 @inlined
 def slot_of(block: Block, lane: int, node: int) -> Array:
     return block.ring[lane, node & block.masks[lane]]
+
+
+@inlined
+def logged(block: Block, lane: int, position: float) -> int:
+    """The stored piece that holds this position, or -1."""
+    for k in range(block.lanes[lane].pieces - 1, -1, -1):
+        if block.pieces[lane, k, 0] <= position:
+            return k if position < block.pieces[lane, k, 1] else -1
+    return -1
 
 
 @kernel
@@ -183,7 +200,7 @@ def has_sunk(block: Block, i: int, lane: int) -> bool:
 
 
 def longest_ring(system: System) -> int:
-    return MAX_RING_BYTES // (2 * 8 * LANES * max(int(system.n_stored), 1))
+    return MAX_RING_BYTES // (2 * 8 * LANES * max(int(system.n_stored + 2 * system.n_integrals), 1))
 
 
 @inlined

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._kernels.jit import Array, call, copy, inlined, kernel
 from .._kernels.lanes import Lanes, magnitude
+from .._kernels.ring import HELD, OWN_STAGE
 from .._kernels.system import System
 from . import scales
 from .block import STRETCH, Block
@@ -110,6 +111,9 @@ def blow_up(system: System, block: Block, lane: int, k: int, peaks: Array) -> fl
         y0[i] = block.trace[k, i, lane]
         size = max(peaks[i], abs(block.trace[k, n + i, lane]) * state.h)
         sizes[i] = size if size > 0.0 and not (system.counter[i] or rounding[i]) else np.inf
+    for m in range(system.n_integrals):  # all but the present is left as it was
+        taps[system.n_taps + m] = block.memory.recent[m, HELD + k, lane]
+        taps[system.n_taps + system.n_integrals + m] = block.memory.recent[m, OWN_STAGE + 1, lane]
     position, length, before, longest = first, 0.5, 0.5, 0.0
     for _ in range(MAX_SUBSTEPS):
         h, side = length * state.h, (position + 0.5 * length) * state.h
@@ -119,13 +123,13 @@ def blow_up(system: System, block: Block, lane: int, k: int, peaks: Array) -> fl
                 taps[tap] = y0[system.tap_state[tap]]
             elif length > FROZEN or position == first:
                 taps[tap] = past(system, block, lane, tap, min(position + 0.5 * length - delay, first), -1e-9)
-        call(system.derivative, (position * state.h, side, y0, taps, block.constants[lane], f0))
+        call(system.stage, (position * state.h, side, y0, taps, block.constants[lane], f0))
         copy(f0, f1, n)
         copy(f0, total, n)
         for share, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(n):
                 y1[i] = y0[i] + share * h * f1[i]
-            call(system.derivative, (position * state.h + share * h, side, y1, taps, block.constants[lane], f1))
+            call(system.stage, (position * state.h + share * h, side, y1, taps, block.constants[lane], f1))
             for i in range(n):
                 total[i] += weight * f1[i]
         worst, size, slope = 0.0, 0.0, 0.0

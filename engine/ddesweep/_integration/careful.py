@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, call, copy, inlined, kernel
+from .._kernels.jit import Array, call, copy, fill, inlined, kernel
 from .._kernels.system import System
-from .block import STRETCH, Block, hermite, hermite_slopes, keep_node, slot_of
+from . import averages
+from .block import STRETCH, Block, hermite, hermite_slopes, keep_node, logged, slot_of
 
 CORRECTIONS = 5  # passes over a piece that reads its own future; each gains an order
 NUDGE = 4.0  # tolerances, by which a position is moved to choose its side of a kink
@@ -15,15 +16,6 @@ def _on_piece(piece: Array, n: int, i: int, position: float, h: float) -> float:
     length = piece[1] - piece[0]
     y0, f0, y1, f1 = piece[2 + i], piece[2 + n + i], piece[2 + 2 * n + i], piece[2 + 3 * n + i]
     return hermite((position - piece[0]) / length, y0, f0 * length * h, y1, f1 * length * h)
-
-
-@inlined
-def logged(block: Block, lane: int, position: float) -> int:
-    """The stored piece that holds this position, or -1."""
-    for k in range(block.lanes[lane].pieces - 1, -1, -1):
-        if block.pieces[lane, k, 0] <= position:
-            return k if position < block.pieces[lane, k, 1] else -1
-    return -1
 
 
 @kernel
@@ -58,8 +50,10 @@ def slope_at(system: System, block: Block, lane: int, position: float, inner: fl
             taps[tap], inside = _on_piece(piece, system.n_states, i, position - delay, state.h), True
         else:
             taps[tap] = past(system, block, lane, tap, position - delay, nudge)
-    call(system.derivative, (position * state.h, inner * state.h, y, taps, block.constants[lane], f))
-    return inside
+    if system.n_integrals:
+        averages.fill_in(system, block, lane, position, taps)
+    call(system.stage, (position * state.h, inner * state.h, y, taps, block.constants[lane], f))
+    return inside or system.n_integrals > 0
 
 
 @kernel
@@ -79,7 +73,9 @@ def renew_slopes(system: System, block: Block, lane: int) -> None:
     for i in range(n):
         y[i] = last[i, lane]
     block.spare.piece[0] = np.inf
+    averages.begin_piece(block)
     slope_at(system, block, lane, float(node), just_after(block, lane, float(node)), y, f)
+    averages.open_cell(system, block, lane, node, block.spare.taps)
     for i in range(n):
         last[n + i, lane] = f[i]
     keep_node(system, block, lane, node, last)
@@ -95,23 +91,35 @@ def _integrate_piece(system: System, block: Block, lane: int) -> None:
     h, middle = (end - start) * block.lanes[lane].h, start + 0.49 * (end - start)
     for i in range(n):
         y1[i], f0[i], f1[i] = y0[i], 0.0, 0.0
+    averages.begin_piece(block)
     slope_at(system, block, lane, start, middle, y0, f0)
+    count, found, sums = system.n_integrals, averages.results(system, block.spare.taps), total[n:]
+    for part in range(3):
+        copy(found, averages.integrands(system, piece, part), count)
     for i in range(n):
         y1[i], f1[i] = y0[i] + h * f0[i], f0[i]
     for _ in range(CORRECTIONS):
         copy(f0, slope, n)
         copy(f0, total, n)
         inside = False
+        fill(sums[:count], 0.0)
         for share, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(n):
                 stage[i] = y0[i] + share * h * slope[i]
-            inside |= slope_at(system, block, lane, start + share * (end - start), middle, stage, slope)
+            inside |= slope_at(
+                system, block, lane, start + share * (end - start) if share < 1 else end, middle, stage, slope
+            )
             for i in range(n):
                 total[i] += weight * slope[i]
+            for m in range(count):
+                sums[m] += weight * found[m]
         for i in range(n):
             y1[i] = y0[i] + h / 6.0 * total[i]
         slope_at(system, block, lane, end, middle, y1, slope)
         copy(slope, f1, n)
+        for m in range(count):
+            averages.integrands(system, piece, 1)[m] = 0.25 * (sums[m] - found[m])
+            averages.integrands(system, piece, 2)[m] = found[m]
         if not inside:
             return
 
@@ -132,12 +140,14 @@ def careful_step(system: System, block: Block, lane: int, node: int, now: Array,
         k += 1
         copy(piece[2 + 2 * n :], piece[2:], n)
         _integrate_piece(system, block, lane)
+        averages.absorb(system, block, lane, node)
         if kinked:
-            copy(piece, block.pieces[lane, state.pieces], 2 + 4 * n)
+            copy(piece, block.pieces[lane, state.pieces], block.pieces.shape[2])
             state.pieces += 1
     slope_at(
         system, block, lane, node + 1.0, just_after(block, lane, node + 1.0), piece[2 + 2 * n :], block.spare.slope
     )
+    averages.open_cell(system, block, lane, node + 1, block.spare.taps)
     for i in range(n):
         then[i, lane], then[n + i, lane] = piece[2 + 2 * n + i], block.spare.slope[i]
     state.careful_done += 1

@@ -9,8 +9,8 @@ import numpy as np
 from .._kernels import totals
 from .._kernels.jit import inlined, kernel
 from .._kernels.system import System
-from .block import STRETCH, Block
-from .careful import logged, past, renew_slopes
+from .block import STRETCH, Block, logged
+from .careful import past, renew_slopes
 from .scales import last_switch
 
 FALLEN = 0.1
@@ -35,7 +35,7 @@ def _sum(system: System, block: Block, lane: int, law: int) -> bool:
     if system.has_source[law] and now <= last_switch(system, c, np.inf):
         return False
     value = c[system.at_starts + law] * np.exp(-decay * now)
-    for lag in range(system.n_lags):
+    for lag in range(system.n_delays):
         start = oldest = state.node - block.delays[lane, lag]
         if start < 0.0:
             return False

@@ -66,7 +66,7 @@ def plan(system: System, block: Block, lane: int, jumps: bool, breaks: Array) ->
             system.history_gaps, system.n_history_gaps, block.constants[lane], time, 0.0, state.h, block.spare.wide
         )
         count = _add(found, orders, count, time / state.h, 0, state.tolerance)
-    _follow(block, lane, count)
+    _follow(system, block, lane, count)
     look_ahead(system, block, lane)
 
 
@@ -86,25 +86,27 @@ def look_ahead(system: System, block: Block, lane: int) -> None:
         time = switches.next_switch(system, c, since, until, state.h, block.spare.wide)
         state.searched = min(time, until) / state.h
         if time <= until:
-            _cut(block, lane, state.last_switch, state.searched)
+            _cut(system, block, lane, state.last_switch, state.searched)
             state.last_switch = state.searched
-            _follow(block, lane, _add(block.spare.echoes, block.spare.orders, 0, state.searched, 1, state.tolerance))
+            _follow(
+                system, block, lane, _add(block.spare.echoes, block.spare.orders, 0, state.searched, 1, state.tolerance)
+            )
     block.careful[lane, state.careful] = NEVER
     state.next_careful = block.careful[lane, 0]
 
 
 @kernel
-def _cut(block: Block, lane: int, start: float, end: float) -> None:
+def _cut(system: System, block: Block, lane: int, start: float, end: float) -> None:
     """A pulse that is shorter than the step must be refined with the step, or its error would never show."""
     state = block.lanes[lane]
     cuts = min(CUTS * state.parts, MOST_CUTS)
     if 1e4 * (state.tolerance + 1e-14 * end) < end - start < min(SHORT_PULSE * state.parts, cuts):
         for k in range(1, cuts):
-            _split(block, lane, start + (end - start) * k / cuts, MAX_KINKS // 2)
+            _split(system, block, lane, start + (end - start) * k / cuts, MAX_KINKS // 2, HIGHEST_ORDER)
 
 
 @kernel
-def _follow(block: Block, lane: int, count: int) -> None:
+def _follow(system: System, block: Block, lane: int, count: int) -> None:
     """Take up the kinks in `spare.echoes`, and their echoes."""
     state, delays, found, orders = block.lanes[lane], block.delays[lane], block.spare.echoes, block.spare.orders
     extrapolates, first = False, count
@@ -115,13 +117,18 @@ def _follow(block: Block, lane: int, count: int) -> None:
                 if orders[k] == order and delay > 0.0 and found[k] + delay > 0.0:
                     count = _add(found, orders, count, found[k] + delay, order + 1, state.tolerance)
     for k in range(count):
-        if orders[k] >= 2 and found[k] == np.rint(found[k]) and not extrapolates:
-            continue  # on a node, where value and slope are continuous
-        _split(block, lane, found[k], MAX_KINKS if k < first else MAX_KINKS // 2)
+        # On a node, value and slope are continuous. An integrand has the kinks of a delayed state, or of a rate.
+        if orders[k] < 2 + (system.n_integrals > 0) or found[k] != np.rint(found[k]) or extrapolates:
+            _split(system, block, lane, found[k], MAX_KINKS if k < first else MAX_KINKS // 2, orders[k])
+    for k in range(count):
+        if k < first or (orders[k] <= orders[0] + 1 and system.n_taps):
+            for mark in block.memory.marks[lane, : block.memory.n_marks[lane]]:
+                if found[k] + mark > 0.0:
+                    _split(system, block, lane, found[k] + mark, MAX_KINKS // 2, HIGHEST_ORDER)
 
 
 @kernel
-def _split(block: Block, lane: int, position: float, room: int) -> None:
+def _split(system: System, block: Block, lane: int, position: float, room: int, order: int) -> None:
     """Have the step that holds this position split there, and the steps that read it taken with care."""
     state = block.lanes[lane]
     own = np.ceil(position) - 1.0  # a node stores its right side: a kink spoils the step before
@@ -133,7 +140,10 @@ def _split(block: Block, lane: int, position: float, room: int) -> None:
             known |= abs(block.kinks[lane, k] - position) <= state.tolerance + 1e-14 * position
         state.kinks = state.kinks if known else _insert(block.kinks[lane], state.kinks, position)
         _take_care(block, lane, own)
-    for delay in block.delays[lane]:
+    if system.n_integrals and order < HIGHEST_ORDER:  # the next step would carry an integrand on past its kink
+        _take_care(block, lane, own + 1.0)
+    passes_edges = order < HIGHEST_ORDER and position != own + 1.0
+    for delay in block.delays[lane, : system.n_delays + system.n_integrals * passes_edges]:
         reader = own + max(np.floor(delay), 1.0)
         for later in range(0 if delay == 0.0 else 2 if delay > 1.0 and delay - np.floor(delay) > 0.5 else 1):
             if state.careful < MAX_CAREFUL - MAX_KINKS:
@@ -168,4 +178,4 @@ def _forget(system: System, block: Block, lane: int) -> None:
         old += 1
     state.pieces -= old
     for piece in range(state.pieces if old else 0):
-        copy(block.pieces[lane, old + piece], block.pieces[lane, piece], 2 + 4 * system.n_states)
+        copy(block.pieces[lane, old + piece], block.pieces[lane, piece], block.pieces.shape[2])

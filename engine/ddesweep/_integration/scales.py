@@ -3,9 +3,10 @@
 import numpy as np
 
 from .._kernels.jit import Array, call, copy, entry, fill, inlined, kernel
-from .._kernels.point import longest_lag
+from .._kernels.point import fixed_lags, longest_lag
 from .._kernels.ring import STRETCH
 from .._kernels.system import System
+from .._kernels.weights import SHAPE, fields
 from .._kernels.workspace import Workspace
 
 FIRST_STEP = 0.8  # over the fastest rate at the start; RK4 is stable up to 2.8
@@ -145,7 +146,7 @@ def bold_step(system: System, c: Array, fastest: float, t_end: float, h: float) 
     if system.drifts or system.n_switches + system.n_gaps or system.core_order < 4:
         return h
     bold = fitted_step(system, c, _bound(system, c, BOLD_STEP / fastest, t_end))
-    for lag in c[system.at_lags : system.at_switches]:
+    for lag in fixed_lags(system, c):
         if h * (1.0 - DIVIDES) <= lag < bold * (1.0 - DIVIDES):
             return h
     return bold if bold > WORTH_A_TRY * h else h
@@ -159,7 +160,11 @@ def fine_start(system: System, c: Array, fastest: float, slowest: float, h: floa
     that through the delays, would otherwise set the step for the whole of a long, slow run.
     """
     steps = max(HIGHEST_ORDER * longest_lag(system, c), forcing_periods(system, c)[1]) / h + 2.0
-    if system.drifts or system.n_switches + system.n_gaps + system.n_summed or not fastest > STIFF * slowest:
+    if (
+        system.drifts
+        or system.n_switches + system.n_gaps + system.n_summed + system.n_integrals
+        or not fastest > STIFF * slowest
+    ):
         return 0.0
     return steps if FINE_START * (steps + STRETCH) * h < min(2.0 / slowest, 0.1 * t_end) else 0.0
 
@@ -170,7 +175,7 @@ def fitted_step(system: System, c: Array, bound: float) -> float:
 
     Delays far below the bound are left out: they must not shrink the step without limit.
     """
-    lags, least, shortest = c[system.at_lags : system.at_switches], bound / SHRINK_LIMIT, np.inf
+    lags, least, shortest = fixed_lags(system, c), bound / SHRINK_LIMIT, np.inf
     for lag in lags:
         if least <= lag < shortest:
             shortest = lag
@@ -197,8 +202,11 @@ def _divides(h: float, length: float) -> bool:
 
 @entry
 def order(system: System, c: Array, h: float, highest: int) -> int:
-    """The order of convergence to count on from this step. Extrapolating a short delay costs one."""
+    """The order of convergence to count on from this step. A short delay costs one, as does a weight with a pole."""
     for lag in c[system.at_lags : system.at_switches]:
         if 1e-3 * h < lag < h * (1.0 - DIVIDES):
+            return min(highest, 3)
+    for k in system.weight_of:
+        if fields(system, c, k)[SHAPE] < 1.0 - 1e-3:
             return min(highest, 3)
     return highest

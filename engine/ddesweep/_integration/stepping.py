@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, call, copy, fill, inlined, kernel
+from .._kernels.jit import Array, call, copy, fill, inlined, kernel, only_with
 from .._kernels.lanes import LANES, bits, lanes_in, less, load, magnitude, select, store
-from .._kernels.point import longest_lag
+from .._kernels.point import fixed_lags
 from .._kernels.ring import EARLIER, END, MIDDLE, OWN, WEIGHTS, locate
-from .._kernels.system import System
-from . import classes, kinks
+from .._kernels.system import Gauss, System
+from .._kernels.weights import ROUGH, fields
+from . import classes, kinks, memory, pairing, recall
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights, keep_node, slot_of
 from .careful import careful_step, renew_slopes
 
@@ -22,7 +23,12 @@ RISEN = 1e-200  # a state that was held, and has grown past this, has come back 
 
 @inlined
 def slots_needed(system: System, c: Array, h: float, fineness: int) -> float:
-    return longest_lag(system, c) / h + fineness * RING_MARGIN
+    longest = recall.reach(system, c) if system.past_varies else 0.0
+    for k in system.weight_of:
+        longest = max(longest, fields(system, c, k)[ROUGH])
+    for lag in fixed_lags(system, c):
+        longest = max(longest, lag)
+    return longest / h + fineness * RING_MARGIN
 
 
 @kernel
@@ -41,13 +47,29 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
     state.h, state.node, state.parts, state.fineness = h, 0, parts, fineness
     block.clock[0, lane], block.clock[1, lane] = h, 0.0
     jumps = _lay_history(system, block, lane, begin, _set_delays(system, block, lane))
+    has_room = not system.n_integrals or _plan_integrals(system, block, lane, jumps)
     kinks.plan(system, block, lane, jumps, begin[n : n + system.n_breaks])
+    if system.n_integrals:
+        recall.lay(system, block, lane, begin[n : n + system.n_breaks], has_room)
     for i in range(n):
         block.trace[STRETCH, i, lane] = begin[i]
         block.floored[i] &= ~(1 << lane)
         block.sinking[i] &= ~(1 << lane)
     renew_slopes(system, block, lane)
     block.calm = min(block.calm, state.next_careful)
+
+
+@only_with(Gauss, True)
+@kernel
+def _plan_integrals(system: System, block: Block, lane: int, jumps: bool) -> bool:
+    """False if a weight is too rough for the room that there is. A narrow one hands kinks on as a fixed delay does."""
+    state, c, has_room = block.lanes[lane], block.constants[lane], True
+    block.memory.n_marks[lane], jumps = 0, jumps or system.n_breaks + system.n_switches + system.n_gaps > 0
+    for m in range(system.n_integrals):
+        has_room &= pairing.plan(system, block.memory, lane, m, c, state.h, state.parts, jumps)
+        echo = pairing.echo(system, c, system.weight_of[m], block.memory.tables[lane, m], state.h)
+        block.delays[lane, system.n_delays + m] = echo
+    return has_room
 
 
 @kernel
@@ -76,7 +98,7 @@ def stop(block: Block, lane: int) -> None:
 def _set_delays(system: System, block: Block, lane: int) -> int:
     """Returns the longest, in whole steps."""
     state, longest = block.lanes[lane], 1.0
-    for j in range(system.n_lags):
+    for j in range(system.n_delays):
         delay = block.constants[lane, system.at_lags + j] / state.h
         if abs(delay - np.rint(delay)) <= WHOLE * delay or delay < NO_DELAY:
             delay = np.rint(delay)
@@ -85,7 +107,7 @@ def _set_delays(system: System, block: Block, lane: int) -> int:
         block.between |= (delay < 1.0 or delay != np.rint(delay)) << lane
         block.following |= (delay < FOLLOWING) << lane
         _set_weights(block.weights[j], lane, delay, state.h)
-    block.cursors[system.n_lags, lane], state.tolerance = state.node + 1 - EARLIER, 1e-11 + 1e-14 * longest
+    block.cursors[system.n_delays, lane], state.tolerance = state.node + 1 - EARLIER, 1e-11 + 1e-14 * longest
     while system.n_stored and block.masks[lane] + 1 < int(longest) + state.fineness * (RING_MARGIN - 1):
         block.masks[lane] = 2 * block.masks[lane] + 1
     return int(longest)
@@ -134,8 +156,8 @@ def advance(system: System, block: Block) -> None:
     steps, done, block.uneven = system.short_steps if block.following else system.steps, 0, 0
     while done < STRETCH:
         until = min(block.calm + 1, STRETCH)
-        arrays = block.trace, block.ring, block.places, block.carried, block.weights, block.wide_constants, block.clock
-        call(steps, (done, until, block.moving, not block.between, *arrays))
+        arrays = block.trace, block.ring, block.places, block.carried, block.weights, block.memory.recent
+        call(steps, (done, until, block.moving, not block.between, *arrays, block.wide_constants, block.clock))
         if until > block.calm:
             _redo_with_care(system, block, until - 1)
         done = until
@@ -143,6 +165,8 @@ def advance(system: System, block: Block) -> None:
     store(block.clock, 1, load(block.clock, 1) + STRETCH)
     for lane in range(LANES):
         block.lanes[lane].node += STRETCH
+    for lane in lanes_in(block.moving if system.n_integrals else 0):
+        memory.turn(system, block.memory, lane, block.lanes[lane].node)
 
 
 @inlined

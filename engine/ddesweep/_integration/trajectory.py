@@ -15,6 +15,7 @@ from .careful import state_at
 
 MAX_STEPS = 2**24
 SAFETY = 8.0  # between nodes the error does not fall evenly with the step, and its estimate can be this much too low
+DRIFT = 0.01  # of the tolerance, for the weights of integrals: here an error in a period adds up
 SMALLEST_SIZE = 1e-6  # of a state at the times asked for, as a share of its peak
 LOST = 0.05  # two runs this far apart have nothing in common
 MOST_LOST = 4  # refinements in a row
@@ -59,7 +60,7 @@ def integrate(
     c, begin = np.zeros(system.n_constants), np.zeros(begin_size(system))
     c[: len(parameters)] = parameters
     t_end = float(times[-1]) or 1.0
-    block = new_block(system)
+    block = new_block(system, DRIFT * tolerance)
     h, slots = _plan(system, c, begin, t_end, step or math.nan, block.slopes)
 
     def run(parts: int) -> Trajectory | None:

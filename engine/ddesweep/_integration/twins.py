@@ -4,6 +4,7 @@ import numpy as np
 
 from .._kernels.jit import Array, inlined, kernel
 from .._kernels.lanes import LANES, load, store
+from .._kernels.ring import CELLS, FAR
 from .._kernels.system import System
 from .block import STRETCH, Block
 
@@ -41,4 +42,9 @@ def pull(system: System, block: Block, lane: int, twin: int, factor: float) -> N
         ours = load(block.ring[lane], row)
         store(block.ring[twin], row, ours + factor * (load(block.ring[twin], row) - ours))
     for piece in range(block.lanes[lane].pieces):
-        _pull(block.pieces[lane, piece, 2:], block.pieces[twin, piece, 2:], 4 * system.n_states, factor)
+        _pull(block.pieces[lane, piece, 2:], block.pieces[twin, piece, 2:], block.pieces.shape[2] - 2, factor)
+    for m in range(system.n_integrals):
+        _pull(block.memory.store[lane, m], block.memory.store[twin, m], block.memory.used[lane, m], factor)
+        for first, count in ((FAR, 2 * STRETCH), (CELLS, 4)):
+            for row in range(first, first + count):
+                _pull(block.memory.recent[m, row, lane:], block.memory.recent[m, row, twin:], 1, factor)

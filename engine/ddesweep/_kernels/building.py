@@ -24,12 +24,23 @@ from .._model.steady import (
 )
 from .._model.structure import structure
 from .._model.symbolic import Symbolic
-from . import codegen
+from . import codegen, weights
 from .jit import Array
 from .system import System
 
 LARGE = 40  # states; from here on, a model takes seconds to compile and a point may take seconds to analyse
-_DYNAMICS = ("setup", "derivative", "steady", "incidence", "linearise", "flows", "gaps")
+_DYNAMICS = (
+    "setup",
+    "derivative",
+    "stage",
+    "weigh",
+    "linearise_fully",
+    "steady",
+    "incidence",
+    "linearise",
+    "flows",
+    "gaps",
+)
 _START = ("history", "begin", "history_gaps")
 
 _compiling = threading.Lock()
@@ -51,16 +62,17 @@ def _with_steps(form: Symbolic) -> System:
 def _compile(form: Symbolic) -> tuple[System, str]:
     if len(form.states) >= LARGE:
         _notices.say(f"Preparing a model of {len(form.states)} states. The first time, this can take a minute.")
-    facts, rest = structure(form), steady(form)
+    facts, rest, fixed = structure(form), steady(form), form.stepped
     dynamics, start = codegen.dynamics(form), codegen.start(form)
     fields: dict[str, Any] = {
         **_addresses(dynamics.source, _DYNAMICS),
         **_addresses(start.source, _START),
         **{f"at_{name}": place for name, place in dynamics.layout._asdict().items() if name != "size"},
-        **{f"n_{name}": len(getattr(form, name)) for name in ("states", "parameters", "lags", "taps", "guesses")},
+        **{f"n_{name}": len(getattr(form, name)) for name in ("states", "parameters", "lags", "guesses")},
         **{f"n_{name}": len(getattr(facts, name)) for name in ("switches", "frequencies", "gaps")},
         **{name: getattr(facts, name) for name in ("order", "core_order", "forced", "drifts", "linear")},
         **_of_states(form),
+        **_of_integrals(form, dynamics),
         **_of_laws(form, dynamics),
     }
     system = System(
@@ -68,17 +80,19 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         steps=0,
         short_steps=0,
         n_constants=dynamics.layout.size,
-        n_stored=len(form.stored),
+        n_delays=len(fixed.delays),
+        n_taps=len(fixed.taps),
+        n_stored=len(fixed.stored),
         n_breaks=start.breaks,
         n_history_gaps=start.gaps,
         n_constraints=len(rest.constraints),
         begin_scratch=start.size,
         literals=np.array(start.literals, float),
-        tap_state=_whole(tap.state for tap in form.taps),
-        tap_lag=_whole(tap.lag for tap in form.taps),
-        tap_stored=_whole(form.stored.index(tap.state) for tap in form.taps),
-        stored=_whole(form.stored),
-        timed=any(TIME in rate.free_symbols for rate in form.rates),
+        tap_state=_whole(tap.state for tap in fixed.taps),
+        tap_lag=_whole(tap.lag for tap in fixed.taps),
+        tap_stored=_whole(fixed.stored.index(tap.state) for tap in fixed.taps),
+        stored=_whole(fixed.stored),
+        timed=any(TIME in rate.free_symbols for rate in form.computed),
         history_varies=any(TIME in expression.free_symbols for expression in form.history),
         epidemic=bool(form.infected),
         has_R0=has_reproduction_number(form),
@@ -108,19 +122,36 @@ def _of_states(form: Symbolic) -> dict[str, Array]:
     return {name: np.isin(range(len(form.states)), list(states)).astype(np.uint8) for name, states in members.items()}
 
 
+def _of_integrals(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
+    read = set().union(*(integral.integrand.free_symbols for integral in form.integrals))
+    counts = [[lag.weights.count(k) for k in range(len(form.weights))] for lag in form.delays]
+    return {
+        "n_weights": len(form.weights),
+        "n_integrals": len(form.integrals),
+        "family": _whole(weight.family for weight in form.weights),
+        "first_mark": np.cumsum([dynamics.layout.marks, *(len(weight.marks) for weight in form.weights)]),
+        "weight_of": _whole(integral.weight for integral in form.integrals),
+        "spreads": np.array(counts, np.int64).reshape(len(form.delays), len(form.weights)),
+        "gauss": weights.gauss(len(form.weights)),
+        "nested": any(integral.symbol in read for integral in form.integrals),
+        "past_varies": TIME in read or any(TIME in expression.free_symbols for expression in form.history),
+    }
+
+
 def _of_laws(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
     found = laws(form)
     is_class = [holds_people(form, law) for law in found]
     summed = [k for k, law in enumerate(found) if is_class[k] and law.is_class and law.dependent in form.infected]
-    weights = np.full((len(found), len(form.states)), -1)
+    summed = [k for k in summed if not any(form.delays[j].weights for j in found[k].flows)]
+    slots = np.full((len(found), len(form.states)), -1)
     for row, law in enumerate(found):
-        weights[row, list(law.weights)] = [dynamics.slots[weight] for weight in law.weights.values()]
+        slots[row, list(law.weights)] = [dynamics.slots[weight] for weight in law.weights.values()]
     return {
         "n_laws": len(found),
         "n_summed": len(summed),
         "summed": _whole(summed),
         "dependent": _whole(law.dependent for law in found),
-        "weight_slot": weights,
+        "weight_slot": slots,
         "decay_slot": _whole(dynamics.slots[law.decay] for law in found),
         "spread_slot": _whole(dynamics.slots[law.spread] for law in found),
         "is_delayed": np.array([bool(law.flows) for law in found], np.uint8),

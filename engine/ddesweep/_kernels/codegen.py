@@ -10,21 +10,23 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .._model.algebra import TIME
+from .._model.algebra import TIME, parts
 from .._model.laws import disease_free_start, laws
 from .._model.steady import Steady, jacobian, steady
 from .._model.structure import divisors, gaps, recurring, structure, switch_times
 from .._model.symbolic import Symbolic
-from . import rk4
+from .._model.weights import AGE, Family, Moment, moment
+from . import rk4, weights
 from .printer import Hoister, Printer, bounds, define
 
 SIDE = sp.Symbol("side")
 
 _HEADER = """\
-from math import inf, nan
+from math import inf, lgamma, nan
 
 from ddesweep._kernels import intervals
 from ddesweep._kernels.elementary import cos, cosh, exp, log, power, real_power, sin, sinh, tan, tanh
+from ddesweep._kernels.elementary import box_mass, box_mean, log as ln
 from ddesweep._kernels.jit import exported, inlined, kernel
 from ddesweep._kernels.lanes import equal, fused, less, loader, select, sqrt, store, twice
 from ddesweep._kernels.ring import fetcher, put
@@ -34,6 +36,9 @@ from ddesweep._kernels.ring import fetcher, put
 class Layout(NamedTuple):
     """Where each group of constants starts. The parameters start at 0."""
 
+    weights: int  # see `weights.FIELDS`
+    marks: int
+    shifts: int  # the fixed part of each lag, if any is distributed
     clock: int  # the time at which the kernels for equilibria take a model that depends on t
     totals: int  # what each law is held to at rest
     starts: int  # and its true value
@@ -63,7 +68,7 @@ class Start(NamedTuple):
 def dynamics(form: Symbolic) -> Dynamics:
     facts, rest = structure(form), steady(form)
     hoist = Hoister(form.parameters)
-    rates = [hoist(rate) for rate in _sided(form.rates, [*facts.switches, *facts.recurring])]
+    rates = [hoist(rate) for rate in _sided(form.computed, [*facts.switches, *facts.recurring])]
     n, arguments = len(form.states), [symbol for row in rest.arguments for symbol in row]
     at_rest = {
         "steady": _with_jacobian(rest.rates, rest, hoist),
@@ -82,32 +87,38 @@ def dynamics(form: Symbolic) -> Dynamics:
         for j, flow in {-1: law.source, **law.flows}.items():
             flows[f"out[{k * (len(form.lags) + 1) + j + 1}]"] = hoist(flow)
     searched = [hoist(gap) for gap in facts.gaps]
+    tabulated = {k: hoist(weight.expression) for k, weight in enumerate(form.weights) if weight.family == Family.TABLE}
+    full_arguments, full_slopes = _full_linearisation(form, hoist)
 
     groups = [form.lags, facts.switches.values(), facts.frequencies, divisors(form), hoist.constants]
     derived = [expression for group in groups for expression in group]
-    layout = Layout(*itertools.accumulate([len(form.parameters), 1, *[len(rest.totals)] * 2, *map(len, groups)]))
-    slots = (
-        _slots(form.parameters) | _slots(rest.totals, layout.totals) | _slots(hoist.constants.values(), layout.hoisted)
-    )
+    front, first = _front(form)
+    layout = Layout(*first[:-1], *itertools.accumulate([first[-1], 1, *[len(rest.totals)] * 2, *map(len, groups)]))
+    slots = _given(form) | _slots(rest.totals, layout.totals) | _slots(hoist.constants.values(), layout.hoisted)
+    set_up = {f"c[{slot}]": e for slot, e in (front | dict(enumerate(derived, layout.lags))).items()}
     frozen = _reads("c", slots | {TIME: layout.clock})
 
     states = _reads("x", _slots(rest.states))
     functions = [
-        _function("setup", "c", _reads("c", slots), {f"c[{layout.lags + i}]": e for i, e in enumerate(derived)}),
-        *rk4.derivative(form, rates, slots),
+        _function("setup", "c", _reads("c", slots), set_up),
+        *rk4.derivative(form.stepped, rates, slots),
         *(_at_rest(name, n, frozen | states, at_rest[name]) for name in ("steady", "incidence")),
         _function("linearise", "x, c, jacobians", frozen | _reads("x", _slots(arguments)), at_rest["linearise"]),
         *([_function("flows", "t, x, c, out", _reads("c", slots) | states, flows)] if flows else []),
         *_bounds("gaps", _reads("c", slots), searched),
+        *_weigh(_reads("c", slots) | {AGE: "t"}, tabulated),
     ]
-    source, steps = ("\n\n".join([_HEADER, *part]) for part in (functions, rk4.steps(form, rates, slots)))
+    if form.integrals:
+        reads = frozen | _reads("x", full_arguments)
+        functions.append(_function("linearise_fully", "x, c, jacobians", reads, full_slopes))
+    source, steps = ("\n\n".join([_HEADER, *part]) for part in (functions, rk4.steps(form.stepped, rates, slots)))
     return Dynamics(source, steps, layout, _slots(hoist.constants, layout.hoisted))
 
 
 def start(form: Symbolic) -> Start:
     """`history` gives values, then slopes. `begin` gives y(0), the history's switch times, and the guesses."""
     literals: list[float] = []
-    reads = _reads("c", _slots(form.parameters))
+    reads = _reads("c", _given(form))
 
     def as_data(expression: sp.Expr) -> sp.Expr:
         if not expression.is_Number:
@@ -134,6 +145,60 @@ def start(form: Symbolic) -> Start:
     return Start("\n\n".join([_HEADER, *functions]), literals, len(switches), len(searched), len(begin))
 
 
+def _front(form: Symbolic) -> tuple[dict[int, sp.Expr], list[int]]:
+    """The constants of the distributed delays that `setup` gives, and where their groups start and end."""
+    marks, shifts = [mark for w in form.weights for mark in w.marks], [lag.shift for lag in form.delays]
+    sizes = [len(form.parameters), weights.FIELDS * len(form.weights), len(marks), len(shifts) * bool(form.weights)]
+    first = list(itertools.accumulate(sizes))
+    front = dict(enumerate([*marks, *shifts[: sizes[-1]]], first[1]))
+    for k, weight in enumerate(form.weights):
+        own = {weights.LENGTH: weight.length}
+        if weight.family != Family.TABLE:
+            own |= {weights.SHAPE: weight.shape, weights.SCALE: weight.scale, weights.MEAN: weight.mean}
+        front |= {first[0] + k * weights.FIELDS + field: value for field, value in own.items()}
+    return front, first
+
+
+def _given(form: Symbolic) -> dict[sp.Symbol, int]:
+    """The slots of the parameters, and of the masses and means that come from tables."""
+    slots = _slots(form.parameters)
+    for k, weight in enumerate(form.weights):
+        for order, field in enumerate((weights.MASS, weights.MEAN) if weight.family == Family.TABLE else ()):
+            if isinstance(known := moment(weight, order), Moment):
+                slots[_plain(known)] = len(form.parameters) + k * weights.FIELDS + field
+    return slots
+
+
+def _plain(expression: sp.Expr) -> sp.Expr:
+    """With a symbol for each such mass or mean."""
+    found = [part for part in parts([expression]) if isinstance(part, Moment)]
+    return expression.xreplace({part: sp.Symbol(part.func.__name__) for part in found}) if found else expression
+
+
+def _weigh(reads: Mapping[sp.Symbol, str], tabulated: Mapping[int, sp.Expr]) -> list[str]:
+    lines = []
+    for k, expression in tabulated.items():
+        lines += [f"if which == {k}:", *(f"    {line}" for line in _body(reads, {"out[0]": expression}))]
+    return [define("exported", "weigh", "which, t, c, out", lines)] if lines else []
+
+
+def _full_linearisation(form: Symbolic, hoist: Hoister) -> tuple[dict[sp.Symbol, int], dict[str, sp.Expr]]:
+    """Each integrand is one more state, tied to the others at once, and each integral is that state at one more lag.
+
+    Only this form has the true second derivatives. Returns the places of the arguments, and the Jacobians' entries.
+    """
+    n, fixed = len(form.states), form.stepped
+    size, places, slopes = n + len(form.integrals), _slots(form.states), dict[str, sp.Expr]()
+    places |= {tap.symbol: (tap.lag + 1) * size + tap.state for tap in fixed.taps}
+    for m, integral in enumerate(form.integrals):
+        places[integral.symbol] = (1 + len(fixed.delays) + m) * size + n + m
+        slopes[f"jacobians[{(n + m) * size + n + m}]"] = sp.S.NegativeOne
+    for (row, j), entry in jacobian(form.computed, tuple(places)).items() if form.integrals else ():
+        lag, column = divmod(list(places.values())[j], size)
+        slopes[f"jacobians[{(lag * size + row) * size + column}]"] = hoist(entry)
+    return places, slopes
+
+
 def _sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[sp.Expr]:
     replacements = {condition: condition.xreplace({TIME: SIDE}) for condition in switches}
     return [expression.xreplace(replacements) for expression in expressions]
@@ -156,6 +221,7 @@ def _reads(array: str, slots: Mapping[sp.Symbol, int]) -> dict[sp.Symbol, str]:
 
 
 def _body(reads: Mapping[sp.Symbol, str], targets: Mapping[str, sp.Expr], power: str = "power") -> list[str]:
+    targets = {target: _plain(expression) for target, expression in targets.items()}
     used = set().union(*(expression.free_symbols for expression in targets.values()))
     lines = [f"{symbol.name} = {source}" for symbol, source in reads.items() if symbol in used]
     return lines + Printer(power).assign(targets)
@@ -172,6 +238,7 @@ def _at_rest(name: str, n: int, reads: Mapping[sp.Symbol, str], targets: Mapping
 
 def _bounds(name: str, reads: Mapping[sp.Symbol, str], targets: Sequence[sp.Expr]) -> list[str]:
     """The kernel that bounds the targets from `t` to `side`, if there are any."""
+    targets = list(map(_plain, targets))
     used = set().union(*(expression.free_symbols for expression in targets))
     lines = [f"{symbol.name} = {source}" for symbol, source in reads.items() if symbol in used]
     span = sp.Symbol("span")

@@ -6,11 +6,10 @@ public.
 
 import contextlib
 import gc
-from collections.abc import Iterator
-from types import SimpleNamespace
+from collections.abc import Iterable, Iterator
+from types import ModuleType, SimpleNamespace
 from typing import Any, ClassVar
 
-import numpy as np
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
 from numba import types
 from numba.core import config, ir, lowering, typed_passes, untyped_passes
@@ -21,6 +20,7 @@ from numba.core.compiler_machinery import FunctionPass, PassManager, register_pa
 
 from .. import _notices
 from .shortcuts import SUBSTITUTES
+from .workspace import WorkspaceType
 
 CACHE_LINE = 64  # bytes
 
@@ -51,17 +51,27 @@ class _TakeShortcuts(FunctionPass):
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
-        known = {}
+        known: dict[str, Any] = {}
         for block in state.func_ir.blocks.values():
             for line in block.find_insts(ir.Assign):
                 value = line.value
                 if isinstance(value, ir.Global):
                     known[line.target.name] = value.value
-                elif isinstance(value, ir.Expr) and value.op == "getattr" and known.get(value.value.name) is np:
-                    known[line.target.name] = getattr(np, value.attr)
-                if callable(function := known.get(line.target.name)) and function in SUBSTITUTES:
+                elif isinstance(value, ir.Expr) and value.op == "getattr":
+                    if isinstance(module := known.get(value.value.name), ModuleType):
+                        known[line.target.name] = getattr(module, value.attr)
+                function: Any = known.get(line.target.name)
+                if callable(function) and function in SUBSTITUTES:
                     line.value = ir.Global(f"short_{function.__name__}", SUBSTITUTES[function], line.loc)
+                elif hasattr(function, "stand_in") and not _holds(state.args, function.needs):
+                    line.value = ir.Global("stand_in", function.stand_in, line.loc)
         return True
+
+
+def _holds(kinds: Iterable[Any], title: str) -> bool:
+    """Whether a workspace of that class is among these types, or inside one."""
+    spaces = (kind for kind in kinds if isinstance(kind, WorkspaceType))
+    return any(kind.title == title or _holds(kind.kinds.values(), title) for kind in spaces)
 
 
 class _Lower(lowering.Lower):

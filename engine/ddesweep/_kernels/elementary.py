@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from .._model.algebra import BOX_SERIES
 from .jit import OPTIONS, inlined
 from .lanes import Lanes, binary_exponent, equal, is_lanes, larger, less, magnitude, nearest, select, smaller, two_to
 
@@ -154,3 +155,14 @@ def real_power(base: float, exponent: float) -> float:
     Equilibria use it, so that none exists at n = 10 only because x^n happens to be defined there.
     """
     return np.nan if base < 0 else np.power(base, exponent)
+
+
+@inlined
+def box_mass(x: float) -> float:
+    """This and the next are those of `_model.algebra`. They take only parameters, and so no lanes."""
+    return -np.expm1(-x) / x if x != 0.0 else 1.0
+
+
+@inlined
+def box_mean(x: float) -> float:
+    return 0.5 - x / 12 + x**3 / 720 if abs(x) < BOX_SERIES else 1 / x - 1 / np.expm1(x)

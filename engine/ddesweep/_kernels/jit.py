@@ -24,7 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Fast-math stays off: it breaks tests for NaN, and Numba would apply it to the lanes too.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _NUMBERS = dict.fromkeys(("t", "side"), types.float64) | dict.fromkeys(
-    ("first", "last", "moving", "whole"), types.int64
+    ("first", "last", "moving", "whole", "which"), types.int64
 )
 
 
@@ -86,6 +86,21 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A `kernel` that is small or hot enough to be copied into its callers."""
     return cast(F, _Kernel(function, inline=True))
+
+
+def only_with(needed: type, otherwise: Any = None) -> Callable[[F], F]:
+    """For a kernel that few models use. A caller with no `needed` workspace among its arguments, or inside them, is
+    compiled without it, and gets `otherwise` as the result."""
+
+    def marked(function: F) -> F:
+        def stand_in(*_: Any) -> Any:
+            return otherwise
+
+        stand_in.__qualname__ = f"without_{function.__name__}"
+        vars(function).update(needs=needed.__name__, stand_in=inlined(stand_in))
+        return function
+
+    return marked
 
 
 def exported(function: Callable[..., None]) -> Any:

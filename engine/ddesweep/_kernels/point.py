@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import totals
+from . import totals, weights
 from .jit import Array, call, inlined, kernel
 from .system import System
 
@@ -11,7 +11,7 @@ CANCELLED = 1e-14  # a divisor below this share of its terms is zero, but for ro
 
 def begin_size(system: System) -> int:
     """What `codegen.start` fills, and then scratch."""
-    return int(system.begin_scratch + totals.scratch_size(system) + system.n_taps)
+    return int(system.begin_scratch + totals.scratch_size(system) + system.n_taps + weights.table_size(system))
 
 
 @inlined
@@ -24,13 +24,19 @@ def at_guess(system: System, guess: int) -> int:
 def prepare(system: System, c: Array, begin: Array) -> bool:
     """Complete `c` from the parameters at its front, and fill `begin` (see `codegen.start`).
 
-    False if the point is infeasible: a delay is negative, or a parameter, a coefficient, a delay or the start has no
-    finite value.
+    False if the point is infeasible: a delay is negative, a weight has no integral, or a parameter, a coefficient, a
+    delay or the start has no finite value.
     """
+    feasible = True
     call(system.setup, (c,))
+    for k in range(system.n_weights):
+        feasible &= weights.measure(system, c, k, begin[len(begin) - weights.TABLE_SIZE :])
+        if system.family[k] == weights.TABLE:
+            call(system.setup, (c,))
+    for shift in c[system.at_shifts : system.at_clock]:
+        feasible &= shift >= 0.0
     call(system.begin, (c, system.literals, begin))
     c[system.at_clock] = 0.0
-    feasible = True
     for j in range(system.n_parameters):
         feasible &= np.isfinite(c[j])
     for j in range(system.n_lags):
@@ -60,6 +66,11 @@ def _has_rates(system: System, c: Array, begin: Array) -> bool:
     for i in range(system.n_states):
         finite &= np.isfinite(rates[i]) or system.counter[i] != 0
     return finite
+
+
+@inlined
+def fixed_lags(system: System, c: Array) -> Array:
+    return c[system.at_lags : system.at_lags + system.n_delays]
 
 
 @inlined

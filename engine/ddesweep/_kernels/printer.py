@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
-from .._model.algebra import Condition, Corner, Power, Select, Zero
+from .._model.algebra import Condition, Corner, Numerical, Power, Select, Zero, ln
 
 _LONGEST_TERM = 80  # characters; a longer one gets a line of its own
 
@@ -147,13 +147,18 @@ def bounds(targets: Sequence[sp.Expr], variable: sp.Symbol) -> list[str]:
             text = part.name if part.is_Symbol else _literal(part)
             return f"({text}, {text})"
         if part not in names:
-            if part.is_Add or part.is_Mul:
+            if isinstance(part, Numerical):
+                value = f"{part.func.__name__}({name(part.args[0])}[0])"
+                text = f"({value}, {value})"
+            elif part.is_Add or part.is_Mul:
                 verb = "add" if part.is_Add else "multiply"
                 text = functools.reduce(lambda a, b: f"intervals.{verb}({a}, {b})", map(name, part.args))
             elif part.is_Pow:
                 text = f"intervals.whole_power({name(part.base)}, {_literal(part.exp)})"
             else:
-                verb = "negative" if isinstance(part, Corner) else part.func.__name__.lower()
+                verb = (
+                    "negative" if isinstance(part, Corner) else "log" if part.func is ln else part.func.__name__.lower()
+                )
                 text = f"intervals.{verb}({', '.join(map(name, part.args))})"
             names[part] = f"u{len(lines)}"
             lines.append(f"{names[part]} = {text}")

@@ -2,7 +2,8 @@
 
 In that source y and a are a node's states and slopes, s is a stage, and b, d, e and f are the slopes that follow.
 For each tap, p, q and r are three nodes in the ring with the slopes P, Q and R, from which Hermite's cubic gives the
-delayed value in mid-step (m) and at the step's end (z).
+delayed value in mid-step (m) and at the step's end (z). For each integral, M and Z are what is known of it at those two
+times, and V and W the weights of the stage's own integrand. The integrands follow the slopes, under the same letters.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,20 +14,32 @@ from numba.core.registry import cpu_target
 from .._model.symbolic import Symbolic
 from .lanes import LANES
 from .printer import Printer, define
-from .ring import EARLIER, END, MIDDLE, OWN, PLACES, WEIGHTS
+from .ring import AHEAD, CELLS, EARLIER, END, FAR, HELD, MIDDLE, NEAR, OWN, OWN_STAGE, PLACES, RECENT_ROWS, WEIGHTS
 
 # Parts of the equations, where a function counts for COSTLY. Larger ones are compiled once, not for each stage.
 LARGEST_INLINED, COSTLY = 400, 25
-ARGUMENTS = "first, last, moving, whole, trace, ring, places, carried, weights, c, clock"
+ARGUMENTS = "first, last, moving, whole, trace, ring, places, carried, weights, recent, c, clock"
 _CARRIED = "pPqQ"
 
 
 def derivative(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
-    """`slots` are the places of the constants."""
-    n, constants = len(rates), _constants(rates, slots)
-    reads = [*_indexed("y", range(n)), *_indexed("z", range(len(form.taps))), *_indexed("c", constants.values())]
-    call = _call(_indexed("f", range(n)), "t", reads)
-    return [_rates(form, rates, constants, "inlined"), define("exported", "derivative", "t, side, y, z, c, f", [call])]
+    """`rates` end with the integrands, and `slots` are the places of the constants.
+
+    `derivative` takes each integrand to have always been as it is. For `stage` see `_integration.averages`.
+    """
+    n, taps, count, constants = len(form.states), len(form.taps), len(form.integrals), _constants(rates, slots)
+
+    def function(name: str, integrals: Iterable[str], integrands: Iterable[str]) -> str:
+        reads = [*_indexed("y", range(n)), *_indexed("z", range(taps)), *integrals, *_indexed("c", constants.values())]
+        call = _call([*_indexed("f", range(n)), *integrands], "t", reads)
+        return define("exported", name, "t, side, y, z, c, f", [call])
+
+    extra = _indexed("z", range(taps, taps + 3 * count))
+    return [
+        _rates(form, rates, constants, "inlined"),
+        function("derivative", ["0.0"] * count + ["1.0"] * count, ["_"] * count),
+        function("stage", extra[: 2 * count], extra[2 * count :]) if count else "stage = derivative\n",
+    ]
 
 
 def steps(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
@@ -48,10 +61,13 @@ def _constants(rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> dict
 
 
 def _rates(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], decorator: str) -> str:
-    results = [f"f{i}" for i in range(len(rates))]
-    body = Printer(awaited=form.states).assign(dict(zip(results, rates, strict=True)))
-    arguments = ["t", "side", *(x.name for x in form.states), *(tap.symbol.name for tap in form.taps), *constants]
-    return define(decorator, "rates", ", ".join(arguments), [*body, f"return {', '.join(results)},"])
+    n, results, printer = len(form.states), [f"f{i}" for i in range(len(rates))], Printer(awaited=form.states)
+    for m, integral in enumerate(form.integrals):
+        printer.assign({results[n + m]: rates[n + m]}).append(f"{integral.symbol} = known{m} + own{m} * f{n + m}")
+    body = printer.assign(dict(zip(results[:n], rates[:n], strict=True)))
+    integrals = [f"{name}{m}" for name in ("known", "own") for m in range(len(form.integrals))]
+    symbols = [*(x.name for x in form.states), *(tap.symbol.name for tap in form.taps), *integrals, *constants]
+    return define(decorator, "rates", ", ".join(["t", "side", *symbols]), [*body, f"return {', '.join(results)},"])
 
 
 def _width(parts: Iterable[sp.Basic]) -> int:
@@ -84,10 +100,11 @@ class _Steps:
 
         Without it two stages share each delayed value, and what depends on that alone is worked out just once.
         """
-        n, stride = len(self._rates), 2 * len(self._rates) * self._parts
+        n, stride = len(self._form.states), 2 * len(self._form.states) * self._parts
         step = [
             f"now, then, place = k * {stride} + part, (k + 1) * {stride} + part, k * {self._parts} + part",
             *self._delayed_values(),
+            *(line for m in range(len(self._form.integrals)) for line in self._average(m)),
             "",
             f"h = {self._row('clock', 0)}",
             f"t = ({self._row('clock', 1)} + k) * h",
@@ -101,6 +118,7 @@ class _Steps:
             *self._stage("f", "t + h", "y{i} + sixth * (a{i} + twice(b{i} + d{i})) + sixth * e{i}", "z", short),
             "",
             *self._new_node(),
+            *(line for m in range(len(self._form.integrals)) for line in self._new_cell(m)),
         ]
         start = [f"place = first * {self._parts} + part", *self._fetches("p", 0), *self._fetches("q", 1)]
         return [
@@ -164,18 +182,53 @@ class _Steps:
             *self._carry("rR", 2),
         ]
 
+    def _recent(self, m: int, row: int, offset: str = "") -> str:
+        """The arguments of a load or a store."""
+        return f"recent, part + {(m * RECENT_ROWS + row) * self._parts}" + (offset and f" + {offset} * {self._parts}")
+
+    def _average(self, m: int) -> list[str]:
+        def weighed(row: int, offset: str = "") -> str:
+            return " + ".join(f"load({self._recent(m, row + i, offset)}) * v{i}" for i in range(3))
+
+        def cell(offset: str) -> str:
+            return "v0, v1, v2 = " + ", ".join(f"load({self._recent(m, CELLS + i, offset)})" for i in range(3))
+
+        return [
+            "",
+            cell("3 * k"),
+            f"M_{m} = load({self._recent(m, FAR, '2 * k')}) + ({weighed(AHEAD)})",
+            f"Z_{m} = load({self._recent(m, FAR + 1, '2 * k')}) + ({weighed(AHEAD + 3)})",
+            "for j in range(k):",
+            f"    {cell('3 * (j + 1)')}",
+            f"    M_{m} = M_{m} + ({weighed(NEAR + 3, '6 * (k - j)')})",
+            f"    Z_{m} = Z_{m} + ({weighed(NEAR + 6, '6 * (k - j)')})",
+            f"V_{m}, W_{m} = load({self._recent(m, OWN_STAGE)}), load({self._recent(m, OWN_STAGE + 1)})",
+            f"store({self._recent(m, HELD, 'k')}, Z_{m})",
+        ]
+
+    def _new_cell(self, m: int) -> list[str]:
+        """Its middle value gives it the mean that RK4 has."""
+        i = len(self._form.states) + m
+        return [
+            f"store({self._recent(m, CELLS + 4, '3 * k')}, 0.5 * (b{i} + d{i}) + 0.25 * (e{i} - f{i}))",
+            *(f"store({self._recent(m, CELLS + row, '3 * k')}, f{i})" for row in (5, 6)),
+        ]
+
     def _stage(self, slope: str, time: str, state: str, delayed: str, short: bool) -> list[str]:
-        n = len(self._rates)
+        n = len(self._form.states)
+        integrals = [
+            f"{name}_{m}" for name in {"m": "MV", "z": "ZW"}[delayed] for m in range(len(self._form.integrals))
+        ]
         taps = [
             f"{delayed}_{j}" + (f" + {self._row('weights', tap.lag * WEIGHTS + OWN)} * s{tap.state}" if short else "")
             for j, tap in enumerate(self._form.taps)
         ]
-        arguments = [*(f"s{i}" for i in range(n)), *taps, *self._constants]
+        arguments = [*(f"s{i}" for i in range(n)), *taps, *integrals, *self._constants]
         stage = [f"s{i} = {state.format(i=i)}" for i in range(n)]
-        return ["", *stage, _call((f"{slope}{i}" for i in range(n)), time, arguments)]
+        return ["", *stage, _call((f"{slope}{i}" for i in range(len(self._rates))), time, arguments)]
 
     def _new_node(self) -> list[str]:
-        n, written = len(self._rates), len(self._form.lags)
+        n, written = len(self._form.states), len(self._form.lags)
         # A rate that is a plain number has to be widened.
         slopes = [f"f{i}" if rate.free_symbols else f"f{i} + 0.0 * h" for i, rate in enumerate(self._rates)]
         return [

@@ -1,13 +1,23 @@
 """A compiled model as the numerical core sees it: the addresses of its kernels, its sizes, and what is known of it."""
 
+from typing import Any
+
 from .jit import Array
 from .workspace import Workspace
+
+
+class Gauss(Workspace, constant=True):
+    rules: Array  # of 4, 8 and 16 nodes from 0 to 1: (rule, nodes or weights, node)
+    to_series: Array  # from values at the 16 to Legendre's coefficients
 
 
 class System(Workspace, constant=True):
     # Addresses, or 0 for a kernel that the model has no use for. `codegen` says what each does.
     setup: int
     derivative: int
+    stage: int
+    weigh: int
+    linearise_fully: int
     steps: int
     short_steps: int
     steady: int
@@ -23,7 +33,10 @@ class System(Workspace, constant=True):
     n_parameters: int
     n_constants: int
     n_lags: int
-    n_taps: int  # a tap is one state at one lag
+    n_delays: int  # the first lags, which are fixed
+    n_taps: int  # a tap is one state at one of those
+    n_weights: int
+    n_integrals: int
     n_stored: int
     n_guesses: int
     n_switches: int
@@ -36,6 +49,9 @@ class System(Workspace, constant=True):
     n_summed: int
 
     # Places among a point's constants (see `codegen.Layout`), and in what `begin` fills.
+    at_weights: int
+    at_marks: int
+    at_shifts: int
     at_clock: int
     at_totals: int
     at_starts: int
@@ -51,6 +67,15 @@ class System(Workspace, constant=True):
     tap_lag: Array
     tap_stored: Array  # the tap's state, as a position in `stored`
     stored: Array  # the states that are delayed, and so kept in the ring
+
+    # For distributed delays (see `weights`).
+    family: Array
+    first_mark: Array  # among the constants
+    weight_of: Array  # each integral
+    spreads: Array  # (lags, weights): how often each weight spreads each lag
+    gauss: Any  # see `weights.gauss`
+    nested: bool  # an integrand holds an integral
+    past_varies: bool  # an integrand does, before t = 0
 
     # For each state, 1 or 0.
     infected: Array

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .jit import Array, call, inlined, kernel
-from .system import System
+from . import weights
+from .jit import Array, call, inlined, kernel, only_with
+from .system import Gauss, System
 
 FITS = 1e-9  # a class whose excess is below this share of its size has none
 ACCURACY = 1e-13  # of each panel of an integral
@@ -84,6 +85,11 @@ def set_totals(system: System, c: Array, begin: Array, scratch: Array) -> None:
             length, rate = c[system.at_lags + lag] if lag >= 0 else last, decay(system, c, law)
             if lag < 0:
                 part = _integral(system, c, law, lag, 0.0, last, switches, scratch)
+            elif lag >= system.n_delays and system.past_varies:
+                part = _spread_integral(system, c, law, lag, breaks, scratch)
+            elif lag >= system.n_delays:
+                part = _integrand(system, c, law, lag, 0.0, 0.0, scratch)
+                part *= _stay(system, c, lag, rate, scratch) if part != 0.0 else 0.0
             elif system.history_varies or system.forced:
                 part = _integral(system, c, law, lag, -length, 0.0, breaks, scratch)
             else:
@@ -95,6 +101,60 @@ def set_totals(system: System, c: Array, begin: Array, scratch: Array) -> None:
         c[system.at_starts + law] = c[system.at_totals + law] = total
         if system.is_class[law] and (system.infected[system.dependent[law]] or total < 0.0):
             c[system.at_totals + law] = 0.0
+
+
+@only_with(Gauss, 0.0)
+@kernel
+def _stay(system: System, c: Array, lag: int, rate: float, scratch: Array) -> float:
+    """The mean of (exp(rate lag) - 1)/rate over a distributed lag; NaN if a table ends too soon to tell."""
+    if rate == 0.0:
+        return c[system.at_lags + lag]
+    table, total = scratch[len(scratch) - weights.TABLE_SIZE :], np.expm1(rate * c[system.at_shifts + lag]) / rate
+    for k in range(system.n_weights):
+        for _ in range(system.spreads[lag, k]):
+            if not weights.tabulate(system, c, k, table) or rate * table[weights.END] > weights.TRUSTED_GROWTH:
+                return np.nan
+            own = 0.0
+            for number in range(int(table[weights.COUNT])):
+                row = weights.panel(table, number)
+                width = row[weights.RIGHT] - row[weights.LEFT]
+                for j in range(weights.NODES):
+                    grown = np.expm1(rate * (row[weights.LEFT] + width * system.gauss.rules[2, 0, j])) / rate
+                    own += width * system.gauss.rules[2, 1, j] * row[weights.VALUES + j] * grown
+            total += own + rate * own * total
+    return total
+
+
+@only_with(Gauss, 0.0)
+@kernel
+def _spread_integral(system: System, c: Array, law: int, lag: int, breaks: Array, scratch: Array) -> float:
+    """`_integral` over the last lag, where that is distributed: NaN if by more than one weight, or with a decay."""
+    k, count, table = 0, 0, scratch[len(scratch) - weights.TABLE_SIZE :]
+    for other in range(system.n_weights):
+        k, count = other if system.spreads[lag, other] else k, count + system.spreads[lag, other]
+    if count > 1 or decay(system, c, law) != 0.0 or not weights.tabulate(system, c, k, table):
+        return np.nan
+    shift = c[system.at_shifts + lag]
+    total, size = _integral(system, c, law, lag, -shift, 0.0, breaks, scratch), 0.0
+    for number in range(int(table[weights.COUNT])):
+        left, end = weights.panel(table, number)[weights.LEFT], weights.panel(table, number)[weights.RIGHT]
+        width = end - left
+        while left < end:
+            right = min(left + width, end)
+            for time in breaks:
+                right = -time - shift if left < -time - shift < right else right
+            coarse = fine = 0.0
+            for rule in (1, 2):
+                coarse, fine = fine, 0.0
+                for j in range(4 << rule):
+                    age = left + (right - left) * system.gauss.rules[rule, 0, j]
+                    staying = weights.beyond(system, c, k, table, age) * system.gauss.rules[rule, 1, j]
+                    fine += (right - left) * staying * _integrand(system, c, law, lag, 0.0, -shift - age, scratch)
+            if abs(fine - coarse) > FITS * (size + abs(fine)) and right - left > NARROWEST * end:
+                width = 0.5 * (right - left)
+            else:
+                total, size, left, width = total + fine, size + abs(fine), right, 2.0 * width
+    return total
 
 
 @kernel

@@ -15,7 +15,7 @@ _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 class WorkspaceType(types.Type):
     def __init__(self, title: str, kinds: dict[str, Any], constant: bool) -> None:
-        self.kinds, self.constant, self.offsets, self.words = kinds, constant, {}, 0
+        self.title, self.kinds, self.constant, self.offsets, self.words = title, kinds, constant, {}, 0
         for name, kind in kinds.items():
             self.offsets[name] = self.words
             self.words += 1 + (kind.ndim if isinstance(kind, ViewType) else 0)

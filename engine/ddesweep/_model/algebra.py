@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy.special
 import sympy as sp
 
 TIME = sp.Symbol("t")
+DIFFERENCE = 1e-3
+BOX_SERIES = 1e-2  # below this, the closed form of `box_mean` loses digits
 
 
 class Condition(sp.Function):
@@ -89,6 +92,67 @@ class exp(_Plain):
     at_zero = 1
 
 
+class ln(_Plain):
+    """A logarithm that SymPy does not turn into a power when it meets it in an exponent."""
+
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> None:
+        return None
+
+
+class Numerical(sp.Function):
+    """A function of parameters that is known by its values alone. Its slopes are differences of fourth order."""
+
+    @classmethod
+    def numbers(cls, *arguments: Any) -> Any:
+        raise NotImplementedError
+
+    def unit(self, argument: sp.Expr) -> sp.Expr:
+        """What the step of the differences is a share of."""
+        return Select(Zero(argument), sp.S.One, argument)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        before, x, after = self.args[: argindex - 1], self.args[argindex - 1], self.args[argindex:]
+        step = DIFFERENCE * self.unit(x)
+        at = {k: self.func(*before, x + k * step, *after) for k in (-2, -1, 1, 2)}
+        return (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step)
+
+
+class lgamma(Numerical):
+    numbers = staticmethod(scipy.special.gammaln)
+
+
+class box_mass(Numerical):
+    """The mean of exp(-x u) for u from 0 to 1."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if x == 0 else None
+
+    @classmethod
+    def numbers(cls, *arguments: Any) -> Any:
+        return scipy.special.exprel(-arguments[0])
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return -self * box_mean(*self.args)
+
+
+class box_mean(Numerical):
+    """The mean of u under that weight."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return sp.S.Half if x == 0 else None
+
+    @classmethod
+    def numbers(cls, *arguments: Any) -> Any:
+        x = np.asarray(arguments[0], float)
+        return np.where(np.abs(x) < BOX_SERIES, 0.5 - x / 12 + x**3 / 720, 1 / x - 1 / np.expm1(x))
+
+    def unit(self, argument: sp.Expr) -> sp.Expr:
+        return Power(1 + argument**2, sp.S.Half)
+
+
 _SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sin: cos,
     cos: lambda x: -sin(x),
@@ -98,7 +162,7 @@ _SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     tanh: lambda x: 1 - tanh(x) ** 2,
 }
 ELEMENTARY = {function.__name__: function for function in (sp.exp, sp.log, *_SLOPES)}
-_SLOPES[exp] = exp
+_SLOPES |= {exp: exp, ln: lambda x: 1 / x}
 
 _NUMPY: dict[Any, Any] = {
     sp.Add: lambda *terms: functools.reduce(np.add, terms),
@@ -106,6 +170,7 @@ _NUMPY: dict[Any, Any] = {
     sp.Pow: np.power,
     Power: np.power,
     exp: np.exp,
+    ln: np.log,
     Negative: lambda x: np.less(x, 0) * 1.0,
     Corner: lambda x: np.less(x, 0) * 1.0,
     Zero: lambda x: np.equal(x, 0) * 1.0,
@@ -120,7 +185,8 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> Any:
     def visit(node: sp.Expr) -> Any:
         if node not in known:
             if node.args:
-                known[node] = _NUMPY[node.func](*map(visit, node.args))
+                function = node.numbers if isinstance(node, Numerical) else _NUMPY[node.func]
+                known[node] = function(*map(visit, node.args))
             else:
                 known[node] = float(node) if node.is_extended_real else np.nan
         return known[node]

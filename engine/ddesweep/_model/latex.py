@@ -2,6 +2,7 @@
 
 import re
 
+from .densities import DENSITIES
 from .schema import ModelFile
 from .symbolic import parsed
 from .syntax import Node
@@ -39,7 +40,9 @@ def equations(file: ModelFile) -> str:
 
 def _show(node: Node, binding: int = 0) -> str:
     text = _bare(node)
-    return rf"\left({text}\right)" if _BINDING.get(node.kind, _TIGHTEST) < binding else text
+    is_integral = node.kind == "call" and node.text == "integral" and len(node.children) == 4
+    own = _BINDING["product"] if is_integral else _BINDING.get(node.kind, _TIGHTEST)
+    return rf"\left({text}\right)" if own < binding else text
 
 
 def _bare(node: Node) -> str:
@@ -51,6 +54,13 @@ def _bare(node: Node) -> str:
             return symbol(node.text)
         case "call" if node.text == "sqrt":
             return rf"\sqrt{{{_show(children[0])}}}"
+        case "call" if node.text == "integral" and len(children) == 4:
+            integrand, variable = _show(children[0], _BINDING["product"]), _show(children[1])
+            low, high = (re.sub(r"^(-?)\\mathrm\{inf(inity)?\}$", r"\1\\infty", _show(limit)) for limit in children[2:])
+            return rf"\int_{{{low}}}^{{{high}}} {integrand}\,d{variable}"
+        case "call" if node.text in DENSITIES and len(children) == 3:
+            x, *others = map(_show, children)
+            return rf"f_{{\mathrm{{{node.text.removesuffix('_pdf')}}}}}\left({x};\, {', '.join(others)}\right)"
         case "call":
             return rf"{symbol(node.text)}\left({', '.join(map(_show, children))}\right)"
         case "negate":

@@ -6,6 +6,7 @@ Where sum(w_i f_i) = g_0(x(t)) + sum_j g_j(x(t - lag_j)) + source(t), and g_0 + 
 
 obeys Q' = source - decay Q. Without decay it is a conserved total, which counts those who are on their way. A law of
 one state is a class of fixed length, and its Q is the excess over those who entered and are yet to leave.
+Over a distributed lag, all this is averaged.
 """
 
 import functools
@@ -14,7 +15,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from .algebra import TIME, Select, Zero, derivative, parts
+from .algebra import Select, Zero, derivative, parts
+from .distributed import later
 from .mixtures import Weights, cancel, null_weights
 from .structure import structure, without_source
 from .symbolic import Symbolic
@@ -117,7 +119,7 @@ def _flows(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:
         # Where lags are mixed, the rule must pick alike in a term and in its delayed copy.
         read = sorted((form.state_of[x], form.lag_of[x]) for x in part.free_symbols & form.lag_of.keys())
         j = read[0][1] if read else -1
-        moved = form.at_rest(part).xreplace({TIME: TIME + form.lags[j]} if j >= 0 else {})
+        moved = later(form.at_rest(part), form.delays[j].shift, form.lags[j]) if j >= 0 else form.at_rest(part)
         flows[j] = flows.get(j, sp.S.Zero) + moved
     return flows
 
@@ -131,9 +133,17 @@ def _law(form: Symbolic, dependent: int, weights: Weights, rates: Sequence[sp.Ex
     groups = {lags: sp.Add(*group) for lags, group in terms.items() if not cancel(tried, group)}
     lengths = [[form.lags[j] if j >= 0 else sp.S.Zero for j in sorted(lags)] for lags in groups]
     spread = sp.Add(*((other - row[0]) ** 2 for row in lengths for other in row[1:]))
+    spread += int(_bends_an_average(form, weights))
     flows = {j: flow for j, flow in _flows(form, sp.Add(*groups.values())).items() if j >= 0}
     sources = [w * structure(form).sources[i] for i, w in weights.items()]
     return Law(dependent, weights, flows, sp.S.Zero if cancel(tried, sources) else sp.Add(*sources), decay, spread)
+
+
+def _bends_an_average(form: Symbolic, weights: Weights) -> bool:
+    """g of an average is not the average of g, and so is not what a flow g(x) turns into."""
+    averages = [integral.symbol for integral in form.integrals]
+    total = sp.Add(*(w * form.rates_with_integrals[i] for i, w in weights.items())) if averages else sp.S.Zero
+    return not all(trials(form).vanishes(derivative(derivative(total, a), a)) for a in averages)
 
 
 def _decay(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr | None:
@@ -147,10 +157,15 @@ def _decay(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr | None:
         if part.func is sp.exp and part.free_symbols <= fixed:
             candidates += [sp.factor_terms(-part.args[0]) / form.lags[j] for j in flows if j >= 0]
     for decay in candidates:
-        lasting = (flow * sp.exp(decay * form.lags[j]) if j >= 0 else flow for j, flow in flows.items())
+        lasting = (flow * _undone(form, j, decay) if j >= 0 else flow for j, flow in flows.items())
         if decay != 0 and cancel(trials(form), [*lasting, decay * x]):
             return decay
     return None
+
+
+def _undone(form: Symbolic, j: int, decay: sp.Expr) -> sp.Expr:
+    """The mean of exp(decay lag)."""
+    return sp.Mul(sp.exp(decay * form.delays[j].shift), *(form.weights[k].grown(decay) for k in form.delays[j].weights))
 
 
 def holds_people(form: Symbolic, law: Law) -> bool:

@@ -6,42 +6,25 @@ Symbols are ours alone (x0, p0, z0, ...), so no text of the user's can reach gen
 import functools
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy as sp
 
-from .._errors import InputError, located, nearest, suggestion
+from .._errors import located
+from . import integral_calls
 from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate, exp, parts
+from .integrals import tidied
+from .scope import MAX_DEPTH, MAX_TERMS, Scope
 from .syntax import Expression, Node, is_decimal_comma, parse
+from .vocabulary import FUNCTIONS, LATER_FUNCTIONS, instead_of, unknown
 
-MAX_TERMS = 50_000  # operations in a model, with its definitions written out
-MAX_DEPTH = 100  # nesting, with its definitions written out
 MAX_EXPONENT = 1000
-MAX_DELAYS = 32
-MAX_DELAYED_TERMS = 1024
 _LARGEST_WHOLE_POWER = 64  # up to here a power becomes a product
 _LARGEST_EXACT_INTEGER = 10**6
 
-FUNCTIONS = (*ELEMENTARY, "sqrt", "abs", "min", "max")
-RESERVED = (*FUNCTIONS, "t", "pi", "if", "else")
-_SPELT_OUT = {
-    "ln": "the natural logarithm is log",
-    "log10": "write log(x)/log(10)",
-    "log2": "write log(x)/log(2)",
-    "pow": "write x^n",
-    "sign": "write (1 if x > 0 else -1 if x < 0 else 0)",
-    "heaviside": "write (1 if x > 0 else 0)",
-}
+AS_A_WEIGHT = "; to be a weight it must hold the integral's variable, under a name that no parameter has"
 _CONDITIONS = ("compare", "and", "or")
-
-
-class Tap(NamedTuple):
-    """One state read at one delay."""
-
-    state: int
-    lag: int
-    symbol: sp.Symbol
 
 
 def number(value: float) -> sp.Expr:
@@ -51,42 +34,15 @@ def number(value: float) -> sp.Expr:
 
 def constant(text: str) -> float:
     """The value of text such as `1/14` or `2×10⁻³`."""
-    return float(Scope([], [], {}).lower(parse(text), states=False, time=False))
+    return float(lower(Scope([], [], {}, {}), parse(text), states=False, time=False))
 
 
-class Scope:
-    """The names of one model, and the delays met while lowering its expressions."""
-
-    def __init__(self, states: Sequence[str], parameters: Sequence[str], definitions: Mapping[str, Expression]) -> None:
-        self.states = {name: sp.Symbol(f"x{i}") for i, name in enumerate(states)}
-        self.parameters = {name: sp.Symbol(f"p{i}") for i, name in enumerate(parameters)}
-        self.definitions = definitions
-        self.lags: list[sp.Expr] = []
-        self.taps: list[Tap] = []
-        self._open: list[str] = []
-        self._terms = 0
-        self._depth = 0
-
-    def lower(self, expression: Expression, states: bool = True, time: bool = True) -> sp.Expr:
-        """`states` and `time` say whether the expression may use them."""
-        return _Lowering(self, expression, sp.S.Zero, states, time).value(expression.root)
-
-    def delayed(self, name: str, lag: sp.Expr) -> sp.Symbol:
-        if lag == 0:
-            return self.states[name]
-        if lag not in self.lags:
-            self.lags.append(lag)
-        key = (list(self.states).index(name), self.lags.index(lag))
-        for tap in self.taps:
-            if tap[:2] == key:
-                return tap.symbol
-        self.taps.append(Tap(*key, sp.Symbol(f"z{len(self.taps)}")))
-        if len(self.lags) > MAX_DELAYS or len(self.taps) > MAX_DELAYED_TERMS:
-            raise InputError(f"the limits are {MAX_DELAYS} different delays and {MAX_DELAYED_TERMS} delayed states")
-        return self.taps[-1].symbol
+def lower(scope: Scope, expression: Expression, states: bool = True, time: bool = True) -> sp.Expr:
+    """`states` and `time` say whether the expression may use them."""
+    return Lowering(scope, expression, sp.S.Zero, states, time, {}).value(expression.root)
 
 
-class _Lowering(NamedTuple):
+class Lowering(NamedTuple):
     """One expression, read `lag` in the past."""
 
     scope: Scope
@@ -94,20 +50,21 @@ class _Lowering(NamedTuple):
     lag: sp.Expr
     states: bool
     time: bool
+    variables: Mapping[str, sp.Expr]  # of the integrals around it
 
     def value(self, node: Node) -> sp.Expr:
         if node.kind in _CONDITIONS:
             self.expression.fail(node, "a comparison is not a number; write: a if condition else b")
         scope = self.scope
-        scope._depth += 1
+        scope.depth += 1
         self.spend(node, 1)
         result = getattr(self, f"_{node.kind}")(node)
-        scope._depth -= 1
+        scope.depth -= 1
         return self.checked(node, result)
 
     def spend(self, node: Node, terms: int) -> None:
-        self.scope._terms += terms
-        if self.scope._terms > MAX_TERMS or self.scope._depth > MAX_DEPTH:
+        self.scope.terms += terms
+        if self.scope.terms > MAX_TERMS or self.scope.depth > MAX_DEPTH:
             limits = f"{MAX_TERMS:,} operations and a depth of {MAX_DEPTH}"
             self.expression.fail(node, f"with its definitions written out, the model passes the limits of {limits}")
 
@@ -143,7 +100,7 @@ class _Lowering(NamedTuple):
             if sign == "/" and factor == 0:
                 self.expression.fail(child, "division by zero")
             factors.append(factor if sign == "*" else 1 / factor)
-        return sp.Mul(*factors)
+        return tidied(sp.Mul(*factors)) if self.scope.weights else sp.Mul(*factors)
 
     def _power(self, node: Node) -> sp.Expr:
         base, exponent = map(self.value, node.children)
@@ -173,65 +130,58 @@ class _Lowering(NamedTuple):
 
     def _name(self, node: Node) -> sp.Expr:
         name, scope = node.text, self.scope
+        if name in self.variables:
+            return self.variables[name]
         if name in scope.parameters:
             return scope.parameters[name]
         if name in scope.states:
             if not self.states:
                 self.expression.fail(node, f"the state '{name}' cannot be used here, only parameters")
-            return scope.delayed(name, self.lag)
+            return scope.delayed(scope.states[name], self.lag)
         if name in scope.definitions:
             return self.definition(node)
         if name in ("pi", "π"):
             return number(math.pi)
         if name == "t" and self.time:
             return TIME - self.lag
-        self.expression.fail(node, self.unknown(name))
-
-    def unknown(self, name: str) -> str:
-        known = [*self.scope.parameters, *self.scope.states, *self.scope.definitions]
-        if name.lower() in ("nan", "inf", "infinity"):
-            return f"'{name}' is not a finite number"
-        if name == "t":
-            return "the time t cannot be used here"
-        if name in FUNCTIONS:
-            return f"'{name}' is a function; write {name}(...)"
-        if not known:
-            return f"a number is needed, not the name '{name}'; a formula of parameters belongs in [definitions]"
-        if name == "e":
-            return "unknown name 'e'; for the exponential write exp(...)"
-        for first in known:
-            if name.startswith(first) and name[len(first) :] in known:
-                return f"unknown name '{name}'; for a product write {first}*{name[len(first) :]}"
-        return f"unknown name '{name}'; {suggestion(name, known)}"
+        self.expression.fail(node, unknown(scope, name))
 
     def definition(self, node: Node) -> sp.Expr:
         name, scope = node.text, self.scope
-        if name in scope._open:
-            circle = " -> ".join([*scope._open[scope._open.index(name) :], name])
+        if name in scope.open:
+            circle = " -> ".join([*scope.open[scope.open.index(name) :], name])
             self.expression.fail(node, f"the definitions are circular: {circle}")
-        inner = self._replace(expression=scope.definitions[name])
-        scope._open.append(name)
-        with located(f"definitions.{name}" if len(scope._open) < 4 else None):
+        seen = {variable: value for variable, value in self.variables.items() if not scope.has(variable)}
+        inner = self._replace(expression=scope.definitions[name], variables=seen)
+        scope.open.append(name)
+        with located(f"definitions.{name}" if len(scope.open) < 4 else None):
             result = inner.value(inner.expression.root)
-        scope._open.pop()
+        scope.open.pop()
         return result
 
     def _call(self, node: Node) -> sp.Expr:
         name, scope = node.text, self.scope
+        if name in self.variables:
+            self.expression.fail(node, f"'{name}' is the variable of the integral; for a product write {name}*(...)")
+        if len(scope.under_integrals.get(name, ())) == len(node.children) == 1:  # a weight g(s), or g(t - u)
+            if TIME not in (argument := self.value(node.children[0])).free_symbols:
+                return self._replace(variables=dict.fromkeys(scope.under_integrals[name], argument))._name(node)
         if name in scope.states or name in scope.definitions:
             return self._replace(lag=self.lag + self.delay(node))._name(node)
         if name in scope.parameters:
             self.expression.fail(node, f"'{name}' is a parameter; for a product write {name}*(...)")
+        if name in LATER_FUNCTIONS:
+            return (integral_calls.integral if name == "integral" else integral_calls.density)(self, node)
         if name not in FUNCTIONS:
-            self.expression.fail(node, f"unknown function or state '{name}'; {self.instead_of(name)}")
+            self.expression.fail(node, f"unknown function or state '{name}'; {instead_of(scope, name)}")
         if name in ("min", "max"):
             return self.extreme(node)
         if len(node.children) != 1:
             self.expression.fail(node, f"{name} takes one argument{self.decimal_comma(node)}")
-        before = scope._terms
+        before = scope.terms
         argument = self.value(node.children[0])
         if name == "abs":
-            self.spend(node, 2 * (scope._terms - before))
+            self.spend(node, 2 * (scope.terms - before))
             return Select(Corner(argument), -argument, argument)
         if name == "sqrt":
             return Power(argument, sp.S.Half)
@@ -249,16 +199,6 @@ class _Lowering(NamedTuple):
             return exp(argument)
         return sp.exp(argument).replace(lambda part: part.is_Pow and not part.exp.is_Integer, lambda p: Power(*p.args))
 
-    def instead_of(self, name: str) -> str:
-        """A function with a like name is another function, and is never offered."""
-        if name.lower() in FUNCTIONS:
-            return f"did you mean '{name.lower()}'?"
-        if name.lower() in _SPELT_OUT:
-            return _SPELT_OUT[name.lower()]
-        if meant := nearest(name, [*self.scope.states, *self.scope.definitions]):
-            return f"did you mean '{meant}'?"
-        return f"the functions are {', '.join(FUNCTIONS)}"
-
     def decimal_comma(self, call: Node) -> str:
         found = any(is_decimal_comma(self.expression.source, child.position - 1) for child in call.children[1:])
         return "; write a decimal point, not a decimal comma" if found else ""
@@ -266,14 +206,14 @@ class _Lowering(NamedTuple):
     def extreme(self, node: Node) -> sp.Expr:
         if len(node.children) < 2:
             self.expression.fail(node, f"{node.text} takes two or more arguments")
-        before = self.scope._terms
+        before = self.scope.terms
         values = [self.value(child) for child in node.children]
 
         def pick(a: sp.Expr, b: sp.Expr) -> sp.Expr:
             return Select(Corner(a - b), *((a, b) if node.text == "min" else (b, a)))
 
         while len(values) > 1:  # pairwise, because each round writes its arguments twice
-            self.spend(node, self.scope._terms - before)
+            self.spend(node, self.scope.terms - before)
             values = [functools.reduce(pick, values[i : i + 2]) for i in range(0, len(values), 2)]
         return values[0]
 
@@ -283,8 +223,13 @@ class _Lowering(NamedTuple):
             self.expression.fail(node, f"write {name}(t - lag), with one argument{self.decimal_comma(node)}")
         when = self._replace(lag=sp.S.Zero, time=True).value(argument)
         if TIME not in when.free_symbols:
+            if when.free_symbols & set(self.scope.ages):
+                self.expression.fail(
+                    node,
+                    f"{name} is read at a time, as in {name}(t - s){AS_A_WEIGHT * (name in self.scope.definitions)}",
+                )
             self.expression.fail(node, f"write {name}(t - lag) for a delay, or {name}*(...) for a product")
-        if not when.free_symbols <= {TIME, *self.scope.parameters.values()}:
+        if not when.free_symbols <= {TIME, *self.scope.parameters.values(), *self.scope.ages}:
             self.expression.fail(argument, "a delay cannot depend on a state; use an expression of parameters")
         if derivative(when, TIME) != 1 or TIME in (TIME - when).free_symbols:
             self.expression.fail(

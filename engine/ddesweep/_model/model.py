@@ -125,15 +125,21 @@ def check_values(model: Model, varied: Mapping[str, Any] | None = None, table: s
     form, varied = model._symbolic, varied or {}
     names = dict(zip(form.parameters, model.parameters, strict=True))
     values = {symbol: varied.get(name, model.parameters[name]) for symbol, name in names.items()} | {TIME: 0.0}
-    for lag in form.lags:
+    for weight in form.weights:
+        used = [names[symbol] for symbol in weight.parameters]
+        if not varied.keys() & used and (fault := weight.fault(values)):
+            raise InputError(f"{', '.join(f'parameters.{name}' for name in used)}: {fault}")
+    for lag in (delay.shift for delay in form.delays):
         moving = [names[symbol] for symbol in lag.free_symbols if names[symbol] in varied]
         if len(moving) > 1 or any(varied[name] is None for name in moving):
             continue
         lags = np.atleast_1d(evaluate(lag, values))
-        if wrong := lags[~(np.isfinite(lags) & (lags >= 0))][:1].tolist():
+        wrong = lags[~(np.isfinite(lags) & (lags >= 0))].tolist()
+        if len(wrong) >= (len(lags) if form.weights else 1):
             keys = [f"{table}.{name}" for name in moving] or sorted(f"parameters.{names[s]}" for s in lag.free_symbols)
+            what = "the lower limit of an integral, or the lag" if form.weights else "the lag"
             raise InputError(
-                f"{', '.join(keys)}: the lag of a term X(t - lag) comes to {wrong[0]:g}; "
+                f"{', '.join(keys)}: {what} of a term X(t - lag) comes to {wrong[0]:g}; "
                 "it must be finite and not negative"
             )
     for key, formulas in (("history", form.history), ("initial", form.initial)):

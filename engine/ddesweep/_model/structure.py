@@ -37,7 +37,7 @@ def structure(form: Symbolic) -> Structure:
     reads = [{form.state_of[symbol] for symbol in rate.free_symbols & variables} for rate in form.rates]
     core = _core(reads)
     rates = [form.rates[i] for i in core]
-    switches = switch_times(form.rates, form.parameters)
+    switches = switch_times(form.computed, form.parameters)
     waves = {}
     for part in parts(rates):
         if part.func in (sin, cos, tan) and (slope := _slope(part.args[0], form.parameters)) is not None:
@@ -50,8 +50,8 @@ def structure(form: Symbolic) -> Structure:
         core=core,
         population=_linked(reads, core, form.infected),
         switches=switches,
-        recurring=recurring(form.rates, form.parameters),
-        gaps=gaps(form.rates, form.parameters),
+        recurring=recurring(form.computed, form.parameters),
+        gaps=gaps(form.computed, form.parameters),
         sources=sources,
         forced=any(TIME in without_source(form, i, sources[i]).free_symbols for i in core),
         frequencies=tuple(dict.fromkeys(waves.values())),

@@ -3,15 +3,20 @@
 import functools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from .._errors import InputError, located
-from .lowering import RESERVED, Scope, Tap
+from .distributed import Integral, as_lags, for_stepping
+from .integral_calls import under_integrals
+from .lowering import lower
 from .schema import ModelFile
+from .scope import Lag, Scope, Tap
 from .syntax import NAME, Expression, parse
 from .validation import known
+from .vocabulary import RESERVED
+from .weights import Weight
 
 MAX_STATES = 200
 MAX_PARAMETERS = 2000
@@ -25,7 +30,7 @@ class Symbolic:
 
     states: tuple[sp.Symbol, ...]
     parameters: tuple[sp.Symbol, ...]
-    lags: tuple[sp.Expr, ...]
+    delays: tuple[Lag, ...]  # the fixed ones first
     taps: tuple[Tap, ...]
     rates: tuple[sp.Expr, ...]
     history: tuple[sp.Expr, ...]
@@ -33,6 +38,26 @@ class Symbolic:
     guesses: tuple[tuple[sp.Expr | None, ...], ...]
     infected: tuple[int, ...]  # empty without [epidemic]
     new_infections: tuple[sp.Expr, ...]  # as declared: one for each state, mostly zero
+    weights: tuple[Weight, ...]
+    integrals: tuple[Integral, ...]
+    rates_with_integrals: tuple[sp.Expr, ...]  # see `distributed`
+
+    @functools.cached_property
+    def lags(self) -> tuple[sp.Expr, ...]:
+        """The length of each delay, or its mean."""
+        return tuple(sp.Add(lag.shift, *(self.weights[k].mean for k in lag.weights)) for lag in self.delays)
+
+    @functools.cached_property
+    def stepped(self) -> "Symbolic":
+        """As the integrator sees it: with the symbols of the integrals in the rates, and only the fixed delays."""
+        fixed = tuple(lag for lag in self.delays if not lag.weights)
+        taps = tuple(tap for tap in self.taps if tap.lag < len(fixed))
+        return replace(self, delays=fixed, taps=taps, rates=self.rates_with_integrals)
+
+    @property
+    def computed(self) -> tuple[sp.Expr, ...]:
+        """All that a step works out: the rates, and then the integrands."""
+        return (*self.rates_with_integrals, *(integral.integrand for integral in self.integrals))
 
     @functools.cached_property
     def state_of(self) -> dict[sp.Symbol, int]:
@@ -65,17 +90,22 @@ def build(file: ModelFile) -> Symbolic:
         with located(f"definitions.{name}"):
             definitions[name] = parsed(formula)
     states = list(file.equations)
-    trial = Scope(states, list(file.parameters), definitions)
+    equations = []
+    for name, formula in file.equations.items() if definitions else ():
+        with located(f"equations.{name}"):
+            equations.append(parsed(formula))
+    weights = under_integrals(definitions, equations, {*states, *file.parameters, *definitions})
+    trial, scope = (Scope(states, list(file.parameters), definitions, weights) for _ in range(2))
     for name in definitions:  # in a scope of their own, so that an unused definition adds no delay
-        trial.lower(parse(name))
-    scope = Scope(states, list(file.parameters), definitions)
+        if name not in weights:
+            lower(trial, parse(name))
 
     def per_state(key: str, table: Mapping[str, str | float], **allowed: bool) -> tuple[sp.Expr | None, ...]:
         lowered = {}
         for name, formula in table.items():
             with located(f"{key}.{name}"):
                 known(name, states, "a state")
-                lowered[name] = scope.lower(parsed(formula), **allowed)
+                lowered[name] = lower(scope, parsed(formula), **allowed)
         return tuple(lowered.get(name) for name in states)
 
     rates = per_state("equations", file.equations)
@@ -83,6 +113,12 @@ def build(file: ModelFile) -> Symbolic:
     if missing := [name for name in states if name not in file.history]:
         raise InputError(f"history: none is given for {', '.join(missing)}; give every state its value for t <= 0")
     infections = per_state("epidemic.new_infections", file.epidemic.new_infections if file.epidemic else {})
+    as_written, integrals = for_stepping(rates) if scope.weights else (rates, ())
+    if scope.weights:
+        with located("equations"):
+            rates, infections = (
+                tuple(None if e is None else as_lags(e, scope) for e in each) for each in (rates, infections)
+            )
     _check_epidemic(file, scope, infections)
     symbols = tuple(scope.states.values())
     infected = tuple(sorted(map(states.index, file.epidemic.infected))) if file.epidemic else ()
@@ -95,8 +131,11 @@ def build(file: ModelFile) -> Symbolic:
         guesses=tuple(per_state("guesses", guess, states=False, time=False) for guess in file.guesses),
         infected=infected,
         new_infections=tuple(sp.S.Zero if term is None else term for term in infections),
-        lags=tuple(scope.lags),
+        delays=tuple(scope.lags),
         taps=tuple(scope.taps),
+        weights=tuple(scope.weights),
+        integrals=integrals,
+        rates_with_integrals=as_written,
     )
 
 

@@ -87,6 +87,10 @@ def _tokens(source: str) -> list[_Token]:
     position = 0
     while position < len(text):
         match = _TOKEN.match(text, position)
+        if text[position] == "∞":
+            tokens.append(_Token("name", "Infinity", position))
+            position += 1
+            continue
         if match is None:
             cure = "; write only the right-hand side" if text[position] == "=" else ""
             raise pointing(source, position, f"{text[position]!r} has no meaning in an expression{cure}")

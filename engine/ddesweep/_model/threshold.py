@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from .algebra import TIME, Power, Select, derivative, evaluate
+from .algebra import TIME, Numerical, Power, Select, box_mass, derivative, evaluate, ln
 from .laws import disease_free_start, holds_people, laws
 from .model import Model
 from .steady import has_no_scale, jacobian, steady
@@ -183,6 +183,9 @@ def text(model: Model, expression: sp.Expr) -> str | None:
     if sp.count_ops(expression) > MOST_OPERATIONS:
         return None
     names = dict(zip([*form.parameters, *form.states], map(sp.Symbol, [*model.parameters, *model.states]), strict=True))
+    expression = expression.replace(box_mass, lambda x: (1 - sp.exp(-x)) / x)
+    if expression.has(Numerical, ln):
+        return None
     hidden = {part: sp.Dummy() for part in expression.atoms(sp.exp, Power)}  # or `factor` would take them apart
     factors = sp.Mul.make_args(sp.factor(expression.xreplace(hidden)))
     sign, shown = 1, []

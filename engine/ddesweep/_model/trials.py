@@ -10,6 +10,7 @@ import scipy.sparse.linalg
 import sympy as sp
 
 from .algebra import Condition, Corner, Select, evaluate, parts
+from .weights import Moment
 
 ROUNDING = 1e-11  # of the terms that an expression is summed from
 _FEWEST_FINITE = 4
@@ -69,6 +70,8 @@ class Trials:
                 else:
                     inner = [visit(argument) for argument in node.args]
                     value = evaluate(node, {a: v for a, (v, _) in zip(node.args, inner, strict=True)})
+                    if isinstance(node, Moment):  # the weight may have no integral at such values
+                        value = np.where(np.isfinite(value), value, self.drawn(node))
                     known[node] = value, _bound(node, value, inner)
             return known[node]
 

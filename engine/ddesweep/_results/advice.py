@@ -23,6 +23,16 @@ NEVER_AT_REST = (
 )
 
 
+def with_integrals(model: Model, remark: Remark | RegionRemark) -> str:
+    """The further causes that a model with integrals may have."""
+    causes = {
+        "NO_VALUE": "the history grows into the past nearly as fast as a weight falls, or a weight has too many waves",
+        "WORK_LIMIT": "a history that varies is read over the whole of a weight's long tail: give a finite upper limit",
+        "UNRESOLVED": "a weight's tail is so long that it hides the roots: give a finite upper limit",
+    }
+    return f" Or {causes[remark.name]}." if model._symbolic.integrals and remark.name in causes else ""
+
+
 def classes(model: Model) -> list[str]:
     """The names of the classes of fixed length."""
     form = model._symbolic
@@ -85,7 +95,7 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
             "with a contradiction: the run came to rest, but no stable equilibrium is there. It may be held at a "
             "switch, at 0/0, or by an exact symmetry of the history. Look at one with `simulate`."
         ),
-    }[remark]
+    }[remark] + with_integrals(model, remark)
 
 
 def _is_final(model: Model) -> bool:
@@ -154,7 +164,7 @@ def on_region(model: Model, remark: RegionRemark) -> str:
             "a contradiction. Either the run came to rest where no equilibrium is stable, or F V^-1 is above 1 at a "
             "stable disease-free equilibrium, in which case R0 is left out."
         ),
-    }[remark]
+    }[remark] + with_integrals(model, remark)
 
 
 def on_negative(model: Model) -> str:
@@ -179,7 +189,10 @@ def on_negative(model: Model) -> str:
 
 
 def on_infeasible(solved: str | None) -> str:
-    lacking = "a delay is negative there, or a coefficient or the history has no finite value"
+    lacking = (
+        "a delay is negative there, an integral does not exist or has its limits the wrong way round, or a coefficient "
+        "or the history has no finite value"
+    )
     if solved:
         cure = "Narrow the axis, or choose another solve_for."
         return f"infeasible: no value of {solved} gives that R0, or {lacking}. {cure}"

@@ -13,7 +13,7 @@ from .._kernels.jit import Array, copy, entry
 from .._kernels.point import begin_size, prepare
 from .._kernels.system import System
 from .._labels import BoundaryKind
-from . import boundaries, brackets, branches, discretisation, normal_form, reproduction
+from . import boundaries, brackets, branches, discretisation, listing, normal_form, reproduction
 from .bifurcations import BRACKET, BRANCH, HEAD, KIND, OMEGA, VALUE
 from .brackets import END, LEFT, Axis
 from .branches import IMAG, REAL, STATUS, UNSTABLE
@@ -131,10 +131,18 @@ def _analyse(
 
 def leading_roots(system: System, constants: Array, state: Array) -> Array | None:
     """Of one equilibrium, by collocation, without the roots at zero that its conserved totals give."""
+    if system.n_integrals:
+        return None
     core = np.flatnonzero(system.counter == 0)
     jacobians = _jacobians(system, constants, state)[:, core][:, :, core]
     roots = discretisation.leading_roots(jacobians, constants[system.at_lags : system.at_switches])
     return None if roots is None else np.delete(roots, np.argsort(np.abs(roots))[: system.n_constraints])
+
+
+def roots_behind(system: System, constants: Array, state: Array, rightmost: complex) -> Array:
+    """In place of `leading_roots`, for a model with integrals."""
+    core = np.flatnonzero(system.counter == 0)
+    return listing.roots(system, constants, _jacobians(system, constants, state)[:, core][:, :, core], rightmost)
 
 
 def _jacobians(system: System, constants: Array, state: Array) -> Array:
@@ -177,7 +185,7 @@ def attractors(system: System, found: Equilibria) -> tuple[Array, Array]:
     stable = (found.tables[:, :, STATUS] == CERTAIN) & (found.tables[:, :, REAL] < 0)
     rows = found.tables[np.arange(len(stable)), stable.argmax(axis=1)]
     states = np.where(stable.any(axis=1)[:, None], rows[:, : system.n_states], np.nan)
-    return states, rows[:, REAL] + 1j * rows[:, IMAG]
+    return states, rows[:, REAL] + 1j * np.nan_to_num(rows[:, IMAG])
 
 
 def boundaries_between(

@@ -7,7 +7,7 @@ lie on no loop, and separates the repeated roots that compartment models are ful
 import numpy as np
 
 from .._kernels.jit import Array, fill, kernel
-from . import constrained
+from . import constrained, spread
 from .matrices import Part
 
 BALANCING_SWEEPS = 200  # units that differ by many decades need most of them; others stop early
@@ -58,7 +58,9 @@ def put_hubs_last(jacobians: Array, states: Array, n: int) -> None:
 
 
 @kernel
-def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, part: Part) -> tuple[int, float]:
+def extract(
+    jacobians: Array, lags: Array, shifts: Array, spreads: Array, fixed: Array, states: Array, n: int, part: Part
+) -> tuple[int, float]:
     """Copy the part's matrices, balanced and divided by their rate, with the delays multiplied by it.
 
     Returns the number of matrices, of which the first is undelayed, and the rate.
@@ -68,7 +70,7 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
     for i in range(n):
         part.fixed[i] = fixed[states[i]]
         part.n_fixed += part.fixed[i]
-    part_lags[0], terms = 0.0, 1
+    part_lags[0], terms, part.is_spread = 0.0, 1, False
     for a in range(len(jacobians)):
         delayed = a > 0 and lags[a - 1] > 0.0
         used = False
@@ -81,10 +83,13 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
                 elif a == 0 or not part.fixed[i]:
                     matrices[0, i, j] += entry
         if delayed and used:
-            part_lags[terms] = lags[a - 1]
+            part_lags[terms], part.shifts[terms] = lags[a - 1], shifts[a - 1]
+            for k in range(spreads.shape[1]):
+                part.counts[terms, k] = spreads[a - 1, k]
+                part.is_spread |= spreads[a - 1, k] != 0
             terms += 1
     if n > 1:
-        balance(matrices, part_lags, terms, n, 0.0)
+        balance(part, terms, n, 0.0)
     for i in range(n if part.n_fixed else 0):  # weights are no rates: that of the dependent state is 1
         unit = -matrices[0, i, i] if part.fixed[i] else 1.0
         for j in range(n):
@@ -93,8 +98,10 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
     for a in range(0 if part.n_fixed else terms):
         rate += frobenius(matrices[a], n)
     if rate > 0.0:
+        part.rate = rate
         for a in range(terms):
             part_lags[a] *= rate
+            part.shifts[a] *= rate
             for i in range(n):
                 for j in range(n):
                     matrices[a, i, j] /= 1.0 if a == 0 and part.fixed[i] else rate
@@ -102,17 +109,20 @@ def extract(jacobians: Array, lags: Array, fixed: Array, states: Array, n: int, 
 
 
 @kernel
-def balance(matrices: Array, lags: Array, terms: int, n: int, line: float) -> None:
+def balance(part: Part, terms: int, n: int, line: float) -> None:
     """Rescale the states until each acts on the others as strongly as they act on it (Osborne's iteration).
 
     A delayed term counts with its weight on `line`, a vertical line of the complex plane.
     """
+    matrices, sizes = part.matrices, part.squares
+    for a in range(terms):
+        sizes[a] = spread.size(part, a, line)
     for _ in range(BALANCING_SWEEPS):
         settled = True
         for i in range(n):
             incoming = outgoing = 0.0
             for a in range(terms):
-                weight = np.exp(-line * lags[a]) if line != 0.0 else 1.0
+                weight = sizes[a]
                 for j in range(n):
                     if j != i:
                         incoming += weight * abs(matrices[a, i, j])

@@ -9,7 +9,21 @@ from .._kernels.jit import Array, kernel
 from .._kernels.system import System
 from . import branches
 from .bifurcations import record
-from .brackets import END, LEFT, MERGED, MIDDLE, RIGHT, WIDTH, Axis, Bracket, assign, difference, is_degenerate, look
+from .brackets import (
+    END,
+    LEFT,
+    MERGED,
+    MIDDLE,
+    RIGHT,
+    WIDTH,
+    Axis,
+    Bracket,
+    assign,
+    difference,
+    is_degenerate,
+    is_unresolved,
+    look,
+)
 from .branches import ABSENT, REAL, STATUS
 
 MAX_SWITCHES = 12  # in one bracket
@@ -79,6 +93,8 @@ def _narrow(
         middle = min(max(left + share * (right - left), left + 0.4 * width), right - 0.4 * width)
         if not look(system, c, axis, target, middle, bracket, analysis):
             return False
+        if system.n_integrals and right - left > MERGED * abs(middle) and is_unresolved(bracket, MIDDLE):
+            return False  # a failed count is no change of stability
         end = RIGHT if difference(system, bracket, LEFT, MIDDLE)[0] else LEFT
         assign(bracket, end, MIDDLE)
         if end == LEFT:

@@ -10,7 +10,7 @@ from .._kernels.system import System
 from .._kernels.workspace import Workspace
 from . import branches, reproduction
 from .branches import ABSENT, REAL, STATUS
-from .roots import MARGINAL, SINGULAR
+from .roots import MARGINAL, SINGULAR, UNRESOLVED
 
 ALONG_R0 = -1
 WIDTH = 1e-10  # of the final bracket, relative to its place
@@ -153,5 +153,13 @@ def difference(system: System, bracket: Bracket, one: int, other: int) -> tuple[
 def is_degenerate(bracket: Bracket, end: int) -> bool:
     for branch in range(bracket.counts[end]):
         if bracket.tables[end, branch, STATUS] in (MARGINAL, SINGULAR):
+            return True
+    return False
+
+
+@kernel
+def is_unresolved(bracket: Bracket, end: int) -> bool:
+    for branch in range(bracket.counts[end]):
+        if bracket.tables[end, branch, STATUS] == UNRESOLVED:
             return True
     return False

@@ -23,7 +23,7 @@ class Analysis(Workspace):
 
 
 def new_analysis(system: System) -> Analysis:
-    return Analysis(equilibria.new_search(system), roots.new_spectrum(system.n_states, system.n_lags))
+    return Analysis(equilibria.new_search(system), roots.new_spectrum(system.n_states, system.spreads, system.family))
 
 
 def tables(system: System, count: int) -> Array:

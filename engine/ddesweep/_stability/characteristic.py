@@ -6,7 +6,7 @@ All quantities are in the units that `blocks.extract` leaves, where the matrices
 import numpy as np
 
 from .._kernels.jit import inlined, kernel
-from . import constrained, small, sparse
+from . import constrained, small, sparse, spread
 from .blocks import frobenius
 from .matrices import MAX_GUESSES, Part, norm2, reciprocal, times
 
@@ -27,6 +27,9 @@ def _evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple
     """det M up to a positive factor; (det M)'/det M; and how far z can move upwards while E = M(z)^-1 M(z') - I keeps
     a Frobenius norm below `bound`."""
     part.factors[0] = 1.0
+    if part.is_spread:
+        spread.take(part, terms, z)
+        return sparse.evaluate(part, n, terms, z, bound)
     for term in range(1, terms):
         angle, size = -z.imag * part.lags[term], np.exp(-z.real * part.lags[term])
         part.factors[term] = complex(size * np.cos(angle), size * np.sin(angle))
@@ -59,7 +62,9 @@ def count_right_of(part: Part, n: int, terms: int, line: float) -> tuple[int, in
     bound = min(0.95, 1.9 / np.sqrt(n))
     reach, degree = constrained.reach(part, n, terms, line) / bound if part.n_fixed else 0.0, n - part.n_fixed
     for term in range(0 if part.n_fixed else terms):
-        reach += frobenius(part.matrices[term], n) * np.exp(-line * part.lags[term]) / bound
+        reach += frobenius(part.matrices[term], n) * spread.size(part, term, line) / bound
+    if part.is_spread:
+        spread.take_line(part, terms, line)
     top = np.sqrt(max(reach * reach - line * line, 0.0))  # above this, M(z)/z is within `bound` of I
     height, turned, guesses, at_axis = 0.0, 0.0, 0, 0.0
     previous, pull, rising, guess = 0.0j, 0.0, True, 0.0j
@@ -107,7 +112,10 @@ def _keep(part: Part, count: int, guess: complex, pull: float) -> int:
 @kernel
 def polish(part: Part, n: int, terms: int, z: complex) -> complex:
     """Newton's method on det M. Returns a root with Im >= 0, or NaN."""
+    limit = spread.limit(part, terms)
     for _ in range(NEWTON_ITERATIONS):
+        if z.real < limit:
+            break
         determinant, slope, _ = _evaluate(part, n, terms, z, 0.0)
         step = reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
         z -= step

@@ -8,21 +8,15 @@ undelayed matrix holds -w, and each delayed one -w A_a.
 import numpy as np
 
 from .._kernels.jit import inlined, kernel
+from . import spread
 from .matrices import Part
-
-SERIES_BELOW = 0.02  # |z lag|
+from .transforms import of_box
 
 
 @kernel
 def window(z: complex, lag: float) -> tuple[complex, complex]:
     """(1 - exp(-z lag))/z and its derivative."""
-    u = z * lag
-    if abs(u) >= SERIES_BELOW:
-        value = (1.0 - np.exp(-u)) / z
-        return value, (lag * np.exp(-u) - value) / z
-    value, slope, term = 1.0 + 0.0j, 0.0j, -0.5 + 0.0j
-    for k in range(1, 9):
-        value, slope, term = value + term * u, slope + k * term, -term * u / (k + 2)
+    value, slope = of_box(z * lag)
     return lag * value, lag * lag * slope
 
 
@@ -49,6 +43,6 @@ def reach(part: Part, n: int, terms: int, line: float) -> float:
                     totals += part.matrices[term, i, j] ** 2
                 elif i != j:
                     weights += part.matrices[term, i, j] ** 2
-        factor = np.exp(-line * part.lags[term])
+        factor = spread.size(part, term, line)
         of_rates, of_totals = of_rates + np.sqrt(rates) * factor, of_totals + np.sqrt(totals) * (1.0 + factor)
     return (1.0 + np.sqrt(weights)) * of_rates + of_totals

@@ -79,18 +79,30 @@ def _generator(jacobians: Array, lags: Array, delayed: Array, nodes: int) -> Arr
     return generator
 
 
-def characteristic_matrix(jacobians: Array, lags: Array, z: Array) -> tuple[Array, Array]:
-    """M(z) and M'(z), for any leading dimensions. Here `lags` includes the zero of the undelayed matrix."""
-    factors, identity = np.exp(-z[..., None] * lags), np.eye(jacobians.shape[-1])
+def characteristic_matrix(
+    jacobians: Array, z: Array, factors: Array, slopes: Array, states: int
+) -> tuple[Array, Array]:
+    """M(z) and M'(z), for any leading dimensions, from each matrix's factor and its derivative.
+
+    Rows past `states` have no derivative in time.
+    """
+    identity = np.diag(np.arange(jacobians.shape[-1]) < states)
     matrix = z[..., None, None] * identity - (factors[..., None, None] * jacobians).sum(axis=-3)
-    return matrix, identity + ((lags * factors)[..., None, None] * jacobians).sum(axis=-3)
+    return matrix, identity - (slopes[..., None, None] * jacobians).sum(axis=-3)
+
+
+def fixed_factors(lags: Array, z: Array) -> tuple[Array, Array]:
+    factors = np.exp(-z[..., None] * lags)
+    return factors, -lags * factors
 
 
 def _polished(jacobians: Array, lags: Array, root: complex, bound: float) -> complex | None:
     for iteration in range(POLISHING_STEPS):
         with np.errstate(all="ignore"):
             try:
-                step = 1 / np.trace(np.linalg.solve(*characteristic_matrix(jacobians, lags, np.array(root))))
+                z = np.array(root)
+                matrices = characteristic_matrix(jacobians, z, *fixed_factors(lags, z), jacobians.shape[-1])
+                step = 1 / np.trace(np.linalg.solve(*matrices))
             except np.linalg.LinAlgError:
                 break
         if not abs(step) < TRUSTED_STEP * max(bound, abs(root)):

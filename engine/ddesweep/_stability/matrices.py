@@ -5,6 +5,7 @@ import numpy as np
 from .._kernels.jit import Array, inlined
 from .._kernels.lanes import aligned_array
 from .._kernels.workspace import Workspace
+from .transforms import Transforms, new_transforms
 
 MAX_GUESSES = 12
 ROW_WIDTH = 8  # of the vectors in `sparse`
@@ -27,10 +28,21 @@ class Part(Workspace):
     below: Array  # the rows with an entry under the pivot
     column: Array
     sums: Array  # a row to add up in, and one of zeros
+    # For `spread`.
+    transforms: Transforms
+    shifts: Array
+    counts: Array  # (terms, weights)
+    windows: Array
+    changes: Array  # (terms, of the factor or of the window)
+    bounds: Array  # likewise, and then of the slope or of the size
+    on_line: Array
+    falls: Array
     n_fixed: int = 0
+    is_spread: bool = False
+    rate: float = 1.0
 
 
-def new_part(n: int, terms: int) -> Part:
+def new_part(n: int, terms: int, family: Array) -> Part:
     width = -(-n // ROW_WIDTH) * ROW_WIDTH
     return Part(
         matrices=np.zeros((terms, n, n)),
@@ -48,6 +60,14 @@ def new_part(n: int, terms: int) -> Part:
         wide_inverse=aligned_array(n, 2, width),
         column=aligned_array(2, width),
         sums=aligned_array(2, ROW_WIDTH),
+        transforms=new_transforms(family),
+        shifts=np.zeros(terms),
+        counts=np.zeros((terms, len(family)), np.int64),
+        windows=np.zeros(terms, complex),
+        changes=np.zeros((terms, 2), complex),
+        bounds=np.zeros((terms, 2, 2)),
+        on_line=np.zeros((terms, 4)),
+        falls=np.zeros(terms, bool),
     )
 
 

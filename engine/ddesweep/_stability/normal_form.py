@@ -7,13 +7,15 @@ With the critical eigenfunction phi = exp(i omega theta) q, |q| = 1, and p M'(i 
 
 Where a total is conserved M(0) is singular, and h11 is the solution that leaves the total as it is.
 B and C, the second and third derivatives, are fourth-order differences of the exact Jacobians.
+With integrals, each integrand is one more state (see `codegen._full_linearisation`).
 """
 
 import numpy as np
 
 from .._kernels.jit import Array, call, entry
 from .._kernels.system import System
-from .discretisation import characteristic_matrix
+from . import transforms
+from .discretisation import characteristic_matrix, fixed_factors
 
 CHANGE = 1e-4  # the differences' step changes the Jacobians by about this share, whatever the units
 STEP_ADJUSTMENTS = 14
@@ -26,25 +28,53 @@ def jacobians_at(system: System, constants: Array, arguments: Array) -> Array:
     The rows of counters that no total fixes are zero.
     """
     jacobians = np.zeros((*arguments.shape, arguments.shape[-1]))
-    _linearise(system, np.ascontiguousarray(constants), np.array(arguments, order="C"), jacobians)
+    kernel = system.linearise if arguments.shape[-1] == system.n_states else system.linearise_fully
+    _linearise(kernel, np.ascontiguousarray(constants), np.array(arguments, order="C"), jacobians)
     jacobians[:, :, np.flatnonzero(system.counter > system.is_fixed)] = 0.0
     return jacobians
 
 
 @entry
-def _linearise(system: System, constants: Array, arguments: Array, jacobians: Array) -> None:
+def _linearise(kernel: int, constants: Array, arguments: Array, jacobians: Array) -> None:
     for point in range(len(constants)):
-        call(system.linearise, (arguments[point], constants[point], jacobians[point]))
+        call(kernel, (arguments[point], constants[point], jacobians[point]))
+
+
+def _with_integrands(system: System, constants: Array, states: Array) -> Array:
+    if not system.n_integrals:
+        return states
+    shape = (len(states), system.n_integrals)
+    taps = np.hstack([states[:, system.tap_state], np.zeros(shape), np.ones(shape), np.zeros(shape)]).copy()
+    _integrands(system, np.ascontiguousarray(constants), np.array(states, order="C"), taps, states[0].copy())
+    return np.hstack([states, taps[:, -system.n_integrals :]])
+
+
+@entry
+def _integrands(system: System, constants: Array, states: Array, taps: Array, rates: Array) -> None:
+    for point in range(len(constants)):
+        time = constants[point, system.at_clock]
+        call(system.stage, (time, time, states[point], taps[point], constants[point], rates))
+
+
+def _factors(system: System, constants: Array, z: Array) -> tuple[Array, Array]:
+    """And their derivatives: of no delay, of each fixed one, and of each integral."""
+    lags = np.column_stack([np.zeros(len(z)), constants[:, system.at_lags : system.at_lags + system.n_delays]])
+    values, slopes = (each[:, 0, system.weight_of] for each in transforms.of_points(system, constants, z[:, None])[:2])
+    fixed, fixed_slopes = fixed_factors(lags, z)
+    return np.hstack([fixed, values]), np.hstack([fixed_slopes, slopes])
 
 
 def _at_rest(system: System, constants: Array, jacobians: Array, lags: Array, bent: Array) -> Array:
     """h11, given B(phi, conj phi) for each lag."""
-    matrix, right = -jacobians.sum(axis=1), bent.sum(axis=1)
+    matrix, right, n = -jacobians.sum(axis=1), bent.sum(axis=1), system.n_states
+    links = np.linalg.solve(matrix[:, n:, n:].transpose(0, 2, 1), -matrix[:, :n, n:].transpose(0, 2, 1))
     for law in range(system.n_laws):
         row, slots = system.dependent[law], system.weight_slot[law]
         if law < system.n_constraints or system.counter[row]:
             weights = np.where(slots >= 0, constants[:, slots], 0.0)
-            matrix[:, row] = weights + np.einsum("pa,pi,paij->pj", lags, weights, jacobians)
+            weights = np.hstack([weights, np.einsum("pmi,pi->pm", links, weights)])
+            matrix[:, row] = np.einsum("pa,pi,paij->pj", lags, weights, jacobians)
+            matrix[:, row, :n] += weights[:, :n]
             right[:, row] = -np.einsum("pa,pi,pai->p", lags, weights, bent)
     free = np.flatnonzero(system.counter > system.is_fixed)
     matrix[:, free, free] = 1.0
@@ -52,18 +82,21 @@ def _at_rest(system: System, constants: Array, jacobians: Array, lags: Array, be
 
 
 def first_lyapunov(system: System, constants: Array, states: Array, omega: Array) -> Array:
-    lags = np.column_stack([np.zeros(len(omega)), constants[:, system.at_lags : system.at_switches]])
-    rest = np.repeat(states[:, None, :], lags.shape[1], axis=1)
+    n, lags = system.n_states, -_factors(system, constants, 0j * omega)[1].real
+    rest = np.repeat(_with_integrands(system, constants, states)[:, None, :], lags.shape[1], axis=1)
     jacobians = jacobians_at(system, constants, rest)
 
+    def matrices(z: Array) -> tuple[Array, Array]:
+        return characteristic_matrix(jacobians, z, *_factors(system, constants, z), n)
+
     def solved(z: Array, right: Array) -> Array:
-        return _solve(characteristic_matrix(jacobians, lags, z)[0], right)
+        return _solve(matrices(z)[0], right)
 
     def past(z: Array, vector: Array) -> Array:
-        return np.exp(-z[:, None] * lags)[:, :, None] * vector[:, None, :]
+        return np.asarray(_factors(system, constants, z)[0][:, :, None] * vector[:, None, :])
 
     with np.errstate(all="ignore"):
-        q, p = _eigenvectors(*characteristic_matrix(jacobians, lags, (SHIFT + 1j) * omega))
+        q, p = _eigenvectors(*matrices((SHIFT + 1j) * omega), n)
         phi = past(1j * omega, q)
         step = _step(system, constants, rest, jacobians, phi, p)[:, None, None]
         slope, bend = np.zeros(jacobians.shape, complex), np.zeros(jacobians.shape)
@@ -90,12 +123,12 @@ def _solve(matrices: Array, right: Array) -> Array:
     return solution
 
 
-def _eigenvectors(matrix: Array, slope: Array) -> tuple[Array, Array]:
+def _eigenvectors(matrix: Array, slope: Array, states: int) -> tuple[Array, Array]:
     q = p = np.broadcast_to(np.exp(1j * np.arange(matrix.shape[1])), matrix.shape[:2])
     for _ in range(2):
         q = _solve(matrix, (slope * q[:, None, :]).sum(axis=2))
         p = _solve(matrix.transpose(0, 2, 1), (slope * p[:, :, None]).sum(axis=1))
-    q = q / np.linalg.norm(q, axis=1, keepdims=True)
+    q = q / np.linalg.norm(q[:, :states], axis=1, keepdims=True)
     return q, p / (p[:, :, None] * slope * q[:, None, :]).sum(axis=2).sum(axis=1, keepdims=True)
 
 

@@ -9,7 +9,7 @@ from .._kernels import totals
 from .._kernels.jit import Array, call, copy, fill, kernel
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
-from . import blocks, matrices, sparse
+from . import blocks, matrices, sparse, spread, transforms
 from .characteristic import TINY_ROOT, count_right_of, polish
 from .matrices import Part, norm2
 
@@ -24,6 +24,7 @@ MAX_LINES = 80
 MAX_ROOTS = 64
 GAP = 0.2  # the second line lies this share of the root's size, or of 1/delay, to its left
 LEFTWARD = 2.0  # a line moves left by at most this over the delay, since the work grows as exp(-line*delay)
+TOWARDS_THE_LIMIT = 0.9  # and by at most this share of the way to where a transform ends
 
 
 class Spectrum(Workspace):
@@ -34,10 +35,14 @@ class Spectrum(Workspace):
     reaches: Array
     states: Array
     roots: Array
+    shifts: Array  # the fixed part of each lag,
+    spreads: Array  # and its weights
     part: Part
 
 
-def new_spectrum(n: int, lags: int) -> Spectrum:
+def new_spectrum(n: int, spreads: Array, family: Array) -> Spectrum:
+    """The last two are those of a `System`."""
+    lags = len(spreads)
     return Spectrum(
         np.ones(n, bool),
         np.zeros(n, bool),
@@ -46,7 +51,9 @@ def new_spectrum(n: int, lags: int) -> Spectrum:
         np.zeros((n, n), bool),
         np.zeros(n, np.int64),
         np.zeros(MAX_ROOTS, complex),
-        matrices.new_part(n, lags + 1),
+        np.zeros(lags),
+        spreads,
+        matrices.new_part(n, lags + 1, family),
     )
 
 
@@ -56,6 +63,8 @@ def linearise(system: System, c: Array, x: Array, spectrum: Spectrum) -> None:
         copy(x, spectrum.arguments[row], system.n_states)
     fill(spectrum.jacobians, 0.0)
     call(system.linearise, (spectrum.arguments, c, spectrum.jacobians))
+    copy(c[system.at_shifts :], spectrum.shifts, system.at_clock - system.at_shifts)
+    transforms.load(system, c, spectrum.part.transforms)
     for i in range(system.n_states):
         spectrum.active[i] &= not system.counter[i]
     unit = _fastest(spectrum) if system.n_constraints else 0.0  # makes the weights rates, so that they can be balanced
@@ -88,7 +97,10 @@ def _fastest(spectrum: Spectrum) -> float:
 
 @kernel
 def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float]:
-    """Of the Jacobians: the rightmost root, the number of unstable roots, their status, and the fastest rate."""
+    """Of the Jacobians: the rightmost root, the number of unstable roots, their status, and the fastest rate.
+
+    Where no root lies right of where a weight's transform ends, that takes its place, with NaN for an imaginary part.
+    """
     part, n = spectrum.part, len(spectrum.active)
     for a in range(len(spectrum.jacobians)):
         for i in range(n):
@@ -103,7 +115,9 @@ def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float
         if size == 0 or (size == 1) != (turn < n):
             continue
         blocks.put_hubs_last(spectrum.jacobians, spectrum.states, size)
-        terms, rate = blocks.extract(spectrum.jacobians, lags, spectrum.fixed, spectrum.states, size, part)
+        terms, rate = blocks.extract(
+            spectrum.jacobians, lags, spectrum.shifts, spectrum.spreads, spectrum.fixed, spectrum.states, size, part
+        )
         if terms == 1 and part.n_fixed == size:  # totals fix these states at once
             continue
         fastest = max(fastest, rate)
@@ -111,14 +125,17 @@ def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float
             root = complex(part.matrices[0, 0, 0] * rate, 0.0)
             count, known = int(root.real > MARGIN * fastest), SINGULAR if rate <= MARGIN * fastest else CERTAIN
         else:
-            root, count, known = _of_part(part, size, terms, MARGIN * fastest / rate, best.real / rate, spectrum.roots)
+            limit = spread.limit(part, terms)
+            floor = max(best.real / rate, limit)
+            root, count, known = _of_part(part, size, terms, MARGIN * fastest / rate, floor, spectrum.roots)
+            root = complex(limit, np.nan) if root.real < limit else root
             root = complex(root.real * rate, root.imag * rate)
         unstable += count
         status = max(status, known)
         if root.real > best.real:
             best = root
     if abs(best.real) <= MARGIN * fastest:
-        status = max(status, MARGINAL)
+        status = max(status, UNRESOLVED if np.isnan(best.imag) else MARGINAL)
     return best, unstable, status, fastest
 
 
@@ -133,8 +150,9 @@ def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots:
     occupied, empty = -np.inf, 1.0 + CLEARANCE  # lines with, and without, a root to their right
     line, unstable, status, stalls, hopeful = margin, -1, CERTAIN, 0, False
     for _ in range(MAX_LINES):
+        longest = spread.longest(part, terms, line) if part.is_spread else longest
         if n > 1 and line * longest < -1.0:  # out here the delayed terms weigh much more
-            blocks.balance(part.matrices, part.lags, terms, n, line)
+            blocks.balance(part, terms, n, line)
         count, guesses, at_axis = count_right_of(part, n, terms, line)
         if unstable < 0:
             if count < 0:
@@ -158,7 +176,7 @@ def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots:
             stalls += 1
             if stalls > 2:
                 break
-            line -= 1e-3 * (min(empty, 1.0) - line)
+            line = max(line - 1e-3 * (min(empty, 1.0) - line), spread.limit(part, terms))
             continue
         if count == 0:
             empty = line
@@ -168,10 +186,13 @@ def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots:
             occupied = line
         if occupied == -np.inf:  # go left, just past the best root so far, until a line has roots to its right
             aim = best.real - GAP * min(np.sqrt(norm2(best)) + TINY_ROOT, 1.0 / longest) if known else 2.0 * line - GAP
+            aim = max(aim, line - TOWARDS_THE_LIMIT * (line - spread.limit(part, terms)) - CLEARANCE * abs(line))
             line = max(aim, line - LEFTWARD / longest, floor + 0.5 * CLEARANCE * max(abs(floor), TINY_ROOT))
         else:  # try the best root so far, and if it was not the rightmost, halve the range before trying the next
             hopeful = best.real > occupied and not hopeful
             line = best.real + clearance if hopeful else 0.5 * (occupied + empty)
+    if part.is_spread and empty < -margin and not known:  # stable for certain, with no root to show
+        return complex(empty, np.nan), 0, status
     return best, max(unstable, 0), UNRESOLVED
 
 

@@ -91,7 +91,9 @@ def _assemble(part: Part, n: int, terms: int, z: complex, vectors: int) -> None:
         m[j, REAL, j], m[j, IMAG, j], inverse[j, REAL, j] = diagonal.real, diagonal.imag, 1.0
     for term in range(terms):
         factor = part.factors[term]
-        window = constrained.window(z, part.lags[term])[0] if term and part.n_fixed else factor
+        window = factor
+        if term and part.n_fixed:
+            window = part.windows[term] if part.is_spread else constrained.window(z, part.lags[term])[0]
         for k in range(part.first_entries[term], part.first_entries[term + 1]):
             i, j = part.entries[k, 0], part.entries[k, 1]
             value = times(window if part.fixed[i] else factor, part.matrices[term, i, j])
@@ -165,7 +167,13 @@ def evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[
         lag, factor = part.lags[term], np.sqrt(norm2(part.factors[term]))
         for fixed in range(2 if part.n_fixed else 1):
             change, speed, extent = -lag * part.factors[term], lag * factor, factor
-            if fixed:
+            if part.is_spread:
+                change, speed, extent = (
+                    part.changes[term, fixed],
+                    part.bounds[term, fixed, 0],
+                    part.bounds[term, fixed, 1],
+                )
+            elif fixed:
                 change, (speed, extent) = constrained.window(z, lag)[1], constrained.window_bounds(z, lag, factor)
             trace, size = _product(part, term, fixed == 1, vectors)
             slope, turning, swing = slope - change * trace, turning + size * speed, swing + 2.0 * size * extent

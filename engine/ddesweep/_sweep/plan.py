@@ -144,7 +144,7 @@ def _check_varied(model: Model, file: SweepFile, asked: dict[str, str | None], k
     """`asked` holds each varied name with its `solve_for`. Returns the parameter that gives R0, if R0 is varied."""
     form, solve_for = model._symbolic, None
     formulas = [*form.rates, *form.lags, *form.history, *(f for f in form.initial if f is not None)]
-    used = set().union(*(formula.free_symbols for formula in formulas))
+    used = set().union(*(formula.free_symbols for formula in formulas), *(w.parameters for w in form.weights))
     for name, wish in asked.items():
         with located(f"{key}.{name}"):
             if name == R0 and R0 not in model.parameters:
@@ -185,7 +185,7 @@ def _solve_for(model: Model, wish: str | None, varied: Mapping[str, Any], fixed:
 def delay_parameters(model: Model) -> list[str]:
     """Those that a delay depends on."""
     form = model._symbolic
-    symbols = set().union(*(lag.free_symbols for lag in form.lags))
+    symbols = set().union(*(lag.shift.free_symbols for lag in form.delays), *(w.timing for w in form.weights))
     return [name for name, symbol in zip(model.parameters, form.parameters, strict=True) if symbol in symbols]
 
 

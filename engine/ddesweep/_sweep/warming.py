@@ -22,7 +22,7 @@ from .plan import Plan
 
 def warm(plan: Plan, workers: int) -> None:
     shared = plan.simulation is not None and workers > 1 and not behaviour.is_compiled()
-    with _helper() if shared else contextlib.nullcontext():
+    with _helper(bool(plan.model._symbolic.weights)) if shared else contextlib.nullcontext():
         system = compiled(plan.model._symbolic, stepping=plan.simulation is not None)
         stability.warm(system, equilibria_too=plan.stability is not None, boundaries_too=plan.along is not None)
     if plan.simulation:
@@ -30,14 +30,14 @@ def warm(plan: Plan, workers: int) -> None:
 
 
 @contextlib.contextmanager
-def _helper() -> Iterator[None]:
+def _helper(with_integrals: bool) -> Iterator[None]:
     """If it fails, or cannot start, nothing is lost but time."""
     process = None
     if _cache.is_writable() and sys.executable and not getattr(sys, "frozen", False):
         paths = [*filter(None, sys.path), str(Path(__file__).parents[2])]
         with contextlib.suppress(OSError):
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__}; {__name__}._help()"],
+                [sys.executable, "-P", "-c", f"import {__name__}; {__name__}._help({with_integrals})"],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -59,6 +59,7 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
-def _help() -> None:
+def _help(with_integrals: bool) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    behaviour.warm(compiled(Model({"x": "-x"}, {}, {"x": 1})._symbolic, stepping=False))
+    rate = "-integral(x(t - s), s, 0, 1)" if with_integrals else "-x"
+    behaviour.warm(compiled(Model({"x": rate}, {}, {"x": 1})._symbolic, stepping=False))

@@ -1,0 +1,162 @@
+"""Filling a lane's `memory` from the history."""
+
+import numpy as np
+
+from .._kernels import weights
+from .._kernels.jit import Array, call, copy, fill, inlined, kernel, only_with
+from .._kernels.ring import CELLS, FAR, STRETCH
+from .._kernels.system import Gauss, System
+from . import averages, memory, switches
+from .block import MAX_KINKS, Block
+from .memory import BLOCK, DIRECT, LENGTH, LEVELS, START, TERMS
+from .pairing import TAIL
+
+OUTGROWN, PROBES = 1e7, 8  # an integrand where the tail is cut off, over its size about the mean age
+INSIDE = 1e-9  # of a piece: where the side of a break is chosen
+
+
+@only_with(Gauss, 0.0)
+@kernel
+def reach(system: System, c: Array) -> float:
+    """How far back the integrands are wanted."""
+    total = 0.0
+    for k in system.weight_of:
+        own = weights.fields(system, c, k)[weights.REACH]
+        total = total + own if system.nested else max(total, own)
+    return total
+
+
+@kernel
+def _evaluate(system: System, block: Block, lane: int, position: float, side: float, at_rest: bool) -> Array:
+    """The integrands, with the states from the history."""
+    c, h, n, count = block.constants[lane], block.lanes[lane].h, system.n_states, system.n_integrals
+    taps, history = block.spare.taps, block.spare.history
+    for tap in range(system.n_taps):
+        delay = block.delays[lane, system.tap_lag[tap]]
+        call(system.history, ((position - delay) * h, (side - delay) * h, c, system.literals, history))
+        taps[tap] = history[system.tap_state[tap]]
+    call(system.history, (position * h, side * h, c, system.literals, history))
+    if system.nested and not at_rest:
+        averages.fill_in(system, block, lane, position, taps)
+    else:
+        for m in range(count):
+            taps[system.n_taps + m], taps[system.n_taps + count + m] = 0.0, 1.0
+    call(system.stage, (position * h, side * h, history, taps, c, block.spare.slope))
+    results, is_empty = averages.results(system, taps), True
+    for i in range(n):
+        is_empty &= history[i] == 0.0
+    for m in range(count):  # 0/0 where nobody was yet, or a history that was not meant for so long ago
+        if not np.isfinite(results[m]) and (
+            is_empty or -side * h > reach(system, c) or not _is_read(system, c, m, -side * h)
+        ):
+            results[m] = 0.0
+    return results
+
+
+@inlined
+def _is_read(system: System, c: Array, m: int, age: float) -> bool:
+    return system.nested or age <= weights.fields(system, c, system.weight_of[m])[weights.REACH]
+
+
+@kernel
+def _lay_constant(block: Block, lane: int, m: int, value: float, stretch: int) -> None:
+    kept, levels = block.memory.store[lane, m], block.memory.levels[lane, m]
+    fill(kept[: block.memory.used[lane, m]], 0.0)
+    for level in range(LEVELS + 1):
+        if level <= block.memory.tops[lane, m] or level == DIRECT:
+            for j in range(levels[level, LENGTH] * (BLOCK if level == DIRECT else 1)):
+                kept[levels[level, START] + j * (1 if level == DIRECT else TERMS)] = value
+    for j in range(4):
+        block.memory.recent[m, CELLS + j, lane] = value
+    memory.foresee(block.memory, lane, m, stretch, True)
+
+
+@inlined
+def _next_break(system: System, block: Block, lane: int, breaks: Array, left: float, end: float) -> float:
+    """Where the history jumps, as any delay reads it, or an integrand does; or where a weight ends."""
+    state, delays = block.lanes[lane], block.delays[lane]
+    for time in breaks:
+        for j in range(-1, system.n_delays):
+            position = time / state.h + (delays[j] if j >= 0 else 0.0)
+            end = position if left + state.tolerance < position < end - state.tolerance else end
+    c, bounds = block.constants[lane], block.spare.wide
+    since = left + state.tolerance + 1e-13 * abs(left)
+    for j in range(-1, system.n_delays if system.n_history_gaps else -1):
+        delay = delays[j] if j >= 0 else 0.0
+        start, until = (since - delay) * state.h, (end - state.tolerance - delay) * state.h
+        time = switches.next_turn(system.history_gaps, system.n_history_gaps, c, start, until, state.h, bounds)
+        end = min(end, time / state.h + delay)
+    if system.n_switches + system.n_gaps:
+        until = (end - state.tolerance) * state.h
+        end = min(end, switches.next_switch(system, c, since * state.h, until, state.h, bounds) / state.h)
+    for delay in delays[system.n_delays :]:
+        end = -delay if left + state.tolerance < -delay < end - state.tolerance else end
+    return end
+
+
+@kernel
+def _lay_cell(system: System, block: Block, lane: int, cell: int, breaks: Array) -> None:
+    state, piece = block.lanes[lane], block.spare.piece
+    piece[1] = cell
+    while piece[1] < cell + 1:
+        piece[0], piece[1] = piece[1], _next_break(system, block, lane, breaks, piece[1], cell + 1.0)
+        averages.begin_piece(block)
+        for turn in range(1 + system.nested * system.n_integrals):
+            for part in range(3):
+                position = piece[0] + 0.5 * part * (piece[1] - piece[0]) if part < 2 else piece[1]
+                side = position + (1 - part) * INSIDE * (1.0 + 1e-3 * abs(position))
+                values = _evaluate(system, block, lane, position, side, turn == 0)
+                copy(values, averages.integrands(system, piece, part), system.n_integrals)
+        averages.absorb(system, block, lane, cell)
+        if piece[1] - piece[0] < 1.0:
+            if state.pieces == MAX_KINKS:  # the oldest matter least
+                state.pieces //= 2
+                for k in range(state.pieces):
+                    copy(block.pieces[lane, MAX_KINKS - state.pieces + k], block.pieces[lane, k], block.pieces.shape[2])
+            copy(piece, block.pieces[lane, state.pieces], block.pieces.shape[2])
+            state.pieces += 1
+
+
+@kernel
+def _outgrows(system: System, block: Block, lane: int) -> bool:
+    """Whether an integrand grows so fast into the past that the tail of its weight cannot be cut off."""
+    h = block.lanes[lane].h
+    for m in range(system.n_integrals):
+        table, near, far = block.memory.tables[lane, m], 0.0, 0.0
+        mean = weights.fields(system, block.constants[lane], system.weight_of[m])[weights.MEAN]
+        tail = weights.age_at(table, TAIL)
+        for probe in range(PROBES if tail < table[weights.END] else 0):
+            share = (probe + 0.618) / PROBES
+            early, late = -(0.9 + 0.1 * share) * tail / h, -min(2.0 * share * mean, tail) / h
+            far = max(far, abs(_evaluate(system, block, lane, early, early, True)[m]))
+            near = max(near, abs(_evaluate(system, block, lane, late, late, True)[m]))
+        if far > OUTGROWN * near > 0.0:
+            return True
+    return False
+
+
+@only_with(Gauss)
+@kernel
+def lay(system: System, block: Block, lane: int, breaks: Array, has_room: bool) -> None:
+    """Without room, or if the history outgrows a weight, every average is NaN."""
+    state, count = block.lanes[lane], system.n_integrals
+    if not has_room or (system.past_varies and _outgrows(system, block, lane)):
+        for m in range(count):
+            block.memory.tops[lane, m], block.memory.used[lane, m] = -1, 3 * BLOCK
+            fill(block.memory.levels[lane, m], 0)
+            block.memory.levels[lane, m, DIRECT, START], block.memory.levels[lane, m, DIRECT, LENGTH] = BLOCK, 2
+            fill(block.memory.store[lane, m, : 3 * BLOCK], np.nan)
+            for j in range(2 * STRETCH):
+                block.memory.recent[m, FAR + j, lane] = np.nan
+        return
+    first = -int(np.ceil(reach(system, block.constants[lane]) / state.h / STRETCH)) if system.past_varies else 0
+    oldest = STRETCH * first - INSIDE
+    values = _evaluate(system, block, lane, oldest, oldest, True)
+    for m in range(count):
+        _lay_constant(block, lane, m, values[m], first)
+    for stretch in range(first, 0):
+        state.node = STRETCH * stretch
+        for cell in range(state.node, state.node + STRETCH):
+            _lay_cell(system, block, lane, cell, breaks)
+        memory.turn(system, block.memory, lane, state.node + STRETCH)
+    state.node = 0

@@ -1,0 +1,129 @@
+"""The Laplace transform of each weight, which takes the place of exp(-z lag) in the characteristic matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels import weights
+from .._kernels.jit import Array, copy, entry, inlined, kernel, only_with
+from .._kernels.system import Gauss, System
+from .._kernels.weights import BOX, END, FIELDS, GAMMA, LEFT, LENGTH, NODES, RIGHT, SCALE, SERIES, SHAPE, TABLE, VALUES
+from .._kernels.workspace import Workspace
+
+NEAR_THE_POLE = 1e-7  # of a gamma weight's rate: roots are sought up to there
+FAST = 6.0  # |z| times half a panel: past this Gauss's rule gives way to the exact integral of the polynomial
+SLOW = 1e-4  # and below this to two terms of a series
+SERIES_BELOW = 0.02
+
+
+class Transforms(Workspace):
+    family: Array
+    fields: Array
+    tables: Array
+    gauss: Any
+
+
+def new_transforms(family: Array) -> Transforms:
+    count = len(family)
+    return Transforms(family, np.zeros((count, FIELDS)), np.zeros((count, weights.TABLE_SIZE)), weights.gauss(count))
+
+
+@only_with(Gauss)
+@kernel
+def load(system: System, c: Array, transforms: Transforms) -> None:
+    for k in range(system.n_weights):
+        copy(weights.fields(system, c, k), transforms.fields[k], FIELDS)
+        if system.family[k] == TABLE:
+            weights.tabulate(system, c, k, transforms.tables[k])
+
+
+@kernel
+def limit(transforms: Transforms, k: int) -> float:
+    """The real part from which on, leftwards, the transform does not exist or is not known."""
+    own, end = transforms.fields[k], transforms.tables[k, END]
+    if transforms.family[k] == GAMMA:
+        return -(1.0 - NEAR_THE_POLE) / own[SCALE]
+    return -weights.TRUSTED_GROWTH / end if transforms.family[k] == TABLE and end < own[LENGTH] else -np.inf
+
+
+@kernel
+def at(transforms: Transforms, k: int, z: complex) -> tuple[complex, complex]:
+    """With its derivative."""
+    own = transforms.fields[k]
+    if transforms.family[k] == GAMMA:
+        x, y = z.real * own[SCALE], z.imag * own[SCALE]
+        square = np.log1p(x * (2.0 + x) + y * y) if x > -0.5 else np.log((1.0 + x) ** 2 + y * y)
+        value = np.exp(complex(-0.5 * own[SHAPE] * square, -own[SHAPE] * np.arctan2(y, 1.0 + x)))
+        return value, -own[SHAPE] * own[SCALE] * value / complex(1.0 + x, y)
+    if transforms.family[k] == BOX:
+        rate = own[SCALE] * own[LENGTH]
+        value, slope = of_box(z * own[LENGTH] + rate)
+        mass = -np.expm1(-rate) / rate if rate != 0.0 else 1.0
+        return value * (1.0 / mass), slope * (own[LENGTH] / mass)
+    table = transforms.tables[k]
+    value, slope = complex(table[weights.ATOM], 0.0), 0.0j
+    for number in range(int(table[weights.COUNT])):
+        row = weights.panel(table, number)
+        half, middle = 0.5 * (row[RIGHT] - row[LEFT]), 0.5 * (row[RIGHT] + row[LEFT])
+        plain, tilted = _of_panel(transforms.gauss, row, z * half)
+        start = np.exp(-z * row[LEFT]) * (2.0 * half)
+        value, slope = value + start * plain, slope - start * (middle * plain + half * tilted)
+    return value, slope
+
+
+@inlined
+def of_box(u: complex) -> tuple[complex, complex]:
+    """(1 - exp(-u))/u, and its derivative."""
+    if abs(u) >= SERIES_BELOW:
+        value = (1.0 - np.exp(-u)) / u
+        return value, (np.exp(-u) - value) / u
+    value, slope, term = 1.0 + 0.0j, 0.0j, -0.5 + 0.0j
+    for k in range(1, 9):
+        value, slope, term = value + term * u, slope + k * term, -term * u / (k + 2)
+    return value, slope
+
+
+@kernel
+def _of_panel(gauss: Gauss, row: Array, u: complex) -> tuple[complex, complex]:
+    """The means of w exp(-u (1 + x)), and of x times that, for x from -1 to 1."""
+    series, plain, tilted = row[SERIES:], 0.0j, 0.0j
+    if abs(u) < SLOW:
+        first, second = series[1] / 3.0, series[0] / 3.0 + series[2] / 7.5
+        plain = series[0] - u * (series[0] + first) + 0.5 * u * u * (series[0] + 2.0 * first + second)
+        return plain, first - u * (first + second)
+    if abs(u) <= FAST:
+        whole = np.exp(-2.0 * u)
+        for j in range(NODES // 2):
+            x, early = 2.0 * gauss.rules[2, 0, j] - 1.0, np.exp(-2.0 * gauss.rules[2, 0, j] * u)
+            one, other = early * row[VALUES + j], whole / early * row[VALUES + NODES - 1 - j]
+            plain += gauss.rules[2, 1, j] * (one + other)
+            tilted += gauss.rules[2, 1, j] * x * (one - other)
+        return plain, tilted
+    inverse, whole = 1.0 / u, np.exp(-2.0 * u)
+    here = 0.5 * (1.0 - whole) * inverse  # the mean with Legendre's P_n for w: a spherical Bessel function
+    before, after = 0.0j, (here - 0.5 * (1.0 + whole)) * inverse
+    for n in range(NODES):
+        plain += series[n] * here
+        tilted += series[n] / (2 * n + 1) * ((n + 1) * after + n * before)
+        before, here, after = here, after, here + (2 * n + 3) * inverse * after
+    return plain, tilted
+
+
+def of_points(system: System, constants: Array, z: Array) -> tuple[Array, Array, Array]:
+    """For z of shape (points, any): the transforms and their derivatives (points, any, weights), and each `limit`."""
+    out = np.zeros((*z.shape, system.n_weights, 2), complex)
+    limits = np.zeros((len(z), system.n_weights))
+    if system.n_weights:
+        arrays = np.ascontiguousarray(constants), np.ascontiguousarray(z, complex), out, limits
+        _of_points(system, new_transforms(system.family), *arrays)
+    return out[..., 0], out[..., 1], limits
+
+
+@entry
+def _of_points(system: System, transforms: Transforms, constants: Array, z: Array, out: Array, limits: Array) -> None:
+    for point in range(len(z)):
+        load(system, constants[point], transforms)
+        for k in range(system.n_weights):
+            limits[point, k] = limit(transforms, k)
+            for j in range(z.shape[1]):
+                out[point, j, k, 0], out[point, j, k, 1] = at(transforms, k, z[point, j])
