@@ -110,3 +110,11 @@ def boundaries(result, kind):
     """The values of that kind of boundary, on all branches."""
     code = result.boundary_kind.attrs["flag_meanings"].split().index(kind)
     return np.sort(result.boundary.values[result.boundary_kind.values == code])
+
+
+def gamma_of(term, mean="m", shape="k"):
+    return f"integral(gamma_pdf(s, {mean}, {shape})*{term}, s, 0, infinity)"
+
+
+def logistic(crowding, history=0.5, **parameters):
+    return Model({"x": f"r*x*(1 - {crowding})"}, {"r": 1, "m": 2, "k": 2.5} | parameters, {"x": history})

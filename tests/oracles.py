@@ -75,3 +75,36 @@ def renewal_seir(beta, latent, infectious, mu, susceptible, infected, times, h=1
             susceptible += (mu / rate - susceptible) * -np.expm1(-rate * h)
         incidence[last + k] = beta * susceptible * values[k]
     return values[np.rint(times / h).astype(np.int64)]
+
+
+def convolved(rates, integrand, weight, history, start, reach, end, cells=400):
+    """x' = rates(t, x, integral of weight(s) integrand(x(t - s)) up to `reach`), at t = 0, 1, ..., end.
+
+    The trapezoidal rule in time, with the integrand linear on each cell, and Richardson's extrapolation.
+    Jumps of the weight and of the history must lie on whole cells.
+    """
+
+    def run(cells):
+        h, count = 1 / cells, round(reach * cells)
+        nodes, sizes = np.polynomial.legendre.leggauss(8)
+        u = (nodes + 1) / 2
+        values = weight(h * (np.arange(count)[:, None] + u)) * sizes * h / 2
+        older, newer = (values @ u)[::-1], (values @ (1 - u))[::-1]
+        edges = h * np.arange(-count, 1)
+        left, right = (
+            np.append([integrand(history(t)) for t in times], np.zeros(end * cells))
+            for times in (edges[:-1] + 1e-13, edges[1:] - 1e-13)
+        )
+        x, found = np.array(start, float), []
+        slope = np.array(rates(0, x, older @ left[:count] + newer @ right[:count]))
+        for k in range(end * cells):
+            found += [x] * (k % cells == 0)
+            left[count + k], new = integrand(x), x + h * slope
+            known = older @ left[k + 1 : k + 1 + count] + newer @ right[k + 1 : k + 1 + count]
+            for _ in range(4):
+                later = np.array(rates((k + 1) * h, new, known + newer[-1] * integrand(new)))
+                new = x + h / 2 * (slope + later)
+            x, slope, right[count + k] = new, later, integrand(new)
+        return np.array([*found, x])
+
+    return (4 * run(cells) - run(cells // 2)) / 3

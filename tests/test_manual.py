@@ -20,12 +20,13 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     [
         ("README.md", {"screening_map.nc", "screening_map.png", "waves.png"}),
         ("docs/tutorial.md", {"waves.png", "news_map.png", "period.pdf", "diagram.png", "family.svg"}),
+        ("docs/distributed-delays.md", {"sirs_waning_map.png"}),
         ("docs/sensitivity.md", {"sampled.nc", "sampled.png"}),
     ],
 )
 def test_examples(page, made, tmp_path):
     for language, text in blocks(page):
-        if language == "toml":
+        if language == "toml" and text.startswith("#"):
             (tmp_path / text.split()[1]).write_text(text, "utf-8")
         elif language == "python":
             subprocess.run(
