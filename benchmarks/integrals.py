@@ -29,6 +29,16 @@ def sirs(waning: str) -> Model:
     )
 
 
+def latent(onset: str) -> Model:
+    return Model(
+        {"S": "mu - mu*S - beta*S*I", "I": f"beta*{onset} - (mu + gamma)*I"},
+        {"beta": 3, "gamma": 1, "mu": 0.02, "m": 1},
+        {"S": 1, "I": 0},
+        initial={"S": 0.99, "I": 0.01},
+        epidemic={"infected": ["I"], "new_infections": {"I": f"beta*{onset}"}, "solve_R0_for": ["beta"]},
+    )
+
+
 def logistic(crowding: str) -> Model:
     return Model({"x": f"r*x*(1 - {crowding})"}, {"r": 1, "m": 1}, {"x": 0.5})
 
@@ -36,6 +46,7 @@ def logistic(crowding: str) -> Model:
 # The model, its delayed term at an age s, and the axes.
 SWEEPS = {
     "SIRS": (sirs, "exp(-mu*s)*I(t - s)", {"m": np.linspace(1, 30, 40), "R0": np.linspace(0.5, 6, 40)}),
+    "SEIR": (latent, "exp(-mu*s)*S(t - s)*I(t - s)", {"m": np.linspace(0.1, 4, 40), "R0": np.linspace(0.5, 6, 40)}),
     "logistic": (logistic, "x(t - s)", {"m": np.linspace(0.1, 2, 40), "r": np.linspace(0.2, 1.5, 40)}),
     "logistic, all cycling": (logistic, "x(t - s)", {"m": np.linspace(1, 1.1, 40), "r": np.linspace(3.2, 3.5, 40)}),
 }

@@ -121,3 +121,11 @@ def test_an_equilibrium_that_is_zero_but_for_rounding_is_found_once(feedback, hi
     model = Model({"x": f"-x + b*{feedback}"}, {"b": 0.5, "phi": 0.3}, {"x": history})
     axes = {"b": np.linspace(0.05, 0.95, 19), "phi": np.linspace(0, 2 * np.pi, 9)}
     assert set(names(sweep(model, axes, simulation=False).region).ravel()) == {"steady"}
+
+
+def test_a_class_without_length_does_not_double_an_equilibrium():
+    """Gourley and Kuang's model, with a stage of young predators."""
+    equations = {"x": "x*(1 - x) - f", "y": "b*grown - y/2", "young": "b*f - b*grown - young"}
+    definitions = {"f": "x*y/(1 + x/2)", "grown": "exp(-tau)*f(t - tau)"}
+    model = Model(equations, {"b": 10, "tau": 0}, {"x": 0.5, "y": 0.2, "young": 0.5}, definitions=definitions)
+    assert set(names(sweep(model, {"b": np.linspace(1, 12, 45)}, simulation=False).region)) == {"steady"}

@@ -144,3 +144,11 @@ def test_a_weight_is_found_whole_with_parameters_and_with_numbers(weight, mass, 
     for text in (weight, re.sub(r"\bw\b", str(width), re.sub(r"\bm\b", "15", weight))):
         model = Model({"x": f"1 - x - integral({text}*x(t - s), s, 0, infinity)"}, {"m": 15, "w": width}, {"x": 1})
         assert analyze(model).x_eq.item() == pytest.approx(1 / (1 + mass), rel=1e-9)
+
+
+def test_a_weight_may_have_a_letter_of_its_own_but_not_that_of_a_parameter():
+    equations = {"x": "1 - x - integral(g(t - u)*exp(a*u - a*t)*x(u), u, -infinity, t)"}
+    model = Model(equations, {"a": 1}, {"x": 1}, definitions={"g": "exp(-s)"})
+    assert analyze(model).x_eq.item() == pytest.approx(2 / 3)
+    with pytest.raises(InputError, match="holds the parameter tau"):
+        Model({"x": "-integral(g*x(t - tau), tau, 0, 10)"}, {"tau": 1}, {"x": 1}, definitions={"g": "exp(-tau)"})

@@ -214,3 +214,16 @@ def test_a_heavy_tail(power, expected):
 def test_a_wide_lognormal_needs_no_more_room():
     model = logistic("integral(lognormal_pdf(s, 5, k)*x(t - s), s, 0, infinity)", r=0.1)
     assert set(names(sweep(model, {"k": [5, 11, 15]}).behaviour)) == {"steady"}
+
+
+def test_a_dose_leaves_a_lifespan_model_where_it_was():
+    definitions = {"made": "5 if 5 < t < 10 else 1"}
+    model = Model({"R": f"made - {gamma_of('made(t - s)', shape=3)}"}, {"m": 12}, {"R": "m"}, definitions=definitions)
+    result = sweep(model, {"m": np.arange(5, 31)}, simulation={"t_end": 1000})
+    np.testing.assert_allclose(result.R_final, result.m, rtol=3e-6)
+
+
+@pytest.mark.parametrize("start", [0, 1.0371])
+def test_a_density_of_the_time(start):
+    model = Model({"x": f"gamma_pdf(t - {start}, 1, 5)"}, {}, {"x": 0})
+    np.testing.assert_allclose(simulate(model, [2, 3]).x, stats.gamma(5, start, 0.2).cdf([2, 3]), rtol=2e-6)

@@ -32,6 +32,7 @@ TAIL, SMOOTH = 1e-12, 3e-9
 FINEST, ENOUGH = 1e-12, 3e-3  # where that ends; the second is a share of the tolerance
 IN_THE_TAIL = 1e-3  # of a pair's own mass, which keeps the average positive
 SPLIT = 1e-4  # of a step: the error of Simpson's rule on the mass that has passed a jump
+OF_THE_TOLERANCE, FINEST_SPLIT = 0.02, 1e-8
 WITHOUT_JUMP = 10.0  # times that, where only a slope jumps
 SHORTEST_PIECE = 2.0**-24
 NARROW = 4.0  # steps: a wider panel needs no split inside it
@@ -53,6 +54,9 @@ def plan(system: System, memory: Memory, lane: int, m: int, c: Array, h: float, 
         return False
     _within_a_stretch(system, c, k, table, h, memory.recent[m], lane)
     allowed = SPLIT * (1.0 if jumps else WITHOUT_JUMP) / float(parts) ** 3
+    # Two runs may split a step alike, and so hide this error. A conserved total keeps it, and switches renew it.
+    if jumps and system.n_constraints + system.n_switches + system.n_gaps:
+        allowed = min(allowed, max(OF_THE_TOLERANCE * memory.tolerance, FINEST_SPLIT))
     _mark(system, memory, lane, m, c, h, max(allowed, FINEST))
     used, levels, pairs = TERMS * (memory.tops[lane, m] + 2), memory.levels[lane, m], memory.pairs[lane, m]
     for level in range(LEVELS + 1):

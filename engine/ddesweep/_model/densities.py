@@ -4,8 +4,9 @@ import math
 
 import sympy as sp
 
-from .algebra import Negative, Power, Select, lgamma, ln
+from .algebra import TIME, Negative, Power, Select, lgamma, ln
 
+NEAR_ZERO = 1e-30  # of the mean
 _MARKED = (-8, -4, -2, 0, 2, 4, 8)  # widths from the middle
 
 
@@ -14,7 +15,9 @@ class Density(sp.Function):
 
     def written_out(self) -> sp.Expr:
         x, mean, other = self.args
-        value = Select(Negative(-x), self._times_x(ln(x / mean)) / x, sp.S.Zero)
+        # A step that starts at x = 0 asks for the value there, on the side that follows.
+        safe = Power(x**2 + (NEAR_ZERO * mean) ** 2, sp.S.Half) if TIME in x.free_symbols else x
+        value = Select(Negative(-x), self._times_x(ln(safe / mean)) / safe, sp.S.Zero)
         return value * Select(Negative(-mean) * Negative(-other), sp.S.One, ln(sp.S.NegativeOne))
 
     def marks(self) -> list[sp.Expr]:

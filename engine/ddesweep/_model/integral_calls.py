@@ -16,6 +16,8 @@ from .vocabulary import RESERVED
 if TYPE_CHECKING:
     from .lowering import Lowering
 
+_INFINITY = ("infinity", "inf")
+
 
 def density(at: "Lowering", node: Node) -> sp.Expr:
     name, other = node.text, "sd" if node.text == "lognormal_pdf" else "shape"
@@ -83,7 +85,7 @@ def _limit(at: "Lowering", node: Node) -> sp.Expr:
 
 
 def _is_infinity(at: "Lowering", node: Node) -> bool:
-    return node.kind == "name" and node.text.lower() in ("infinity", "inf") and not at.scope.has(node.text)
+    return node.kind == "name" and node.text.lower() in _INFINITY and not at.scope.has(node.text)
 
 
 def under_integrals(
@@ -92,6 +94,13 @@ def under_integrals(
     """The definitions that have a meaning only inside an integral, each with the variables that it holds."""
     roots = [expression.root for expression in (*definitions.values(), *others)]
     variables = {node.children[1].text for root in roots for node in _nodes(root) if _is_integral(node)} - own
+    integrands = [node.children[0] for root in roots for node in _nodes(root) if _is_integral(node)]
+    for name in {node.text for each in integrands for node in _nodes(each) if node.kind == "call"} & definitions.keys():
+        if (
+            len(unknown := _free_names(definitions[name].root, {}) - own - {*RESERVED, *_INFINITY, "Infinity", "π"})
+            == 1
+        ):
+            variables |= unknown  # a weight that is called, as g(u), may have a letter of its own
     found: dict[str, set[str]] = {}
     for _ in range(MAX_DEPTH if variables else 0):
         before, found = found, {name: _free_names(each.root, found) & variables for name, each in definitions.items()}

@@ -123,6 +123,8 @@ def _split(integrand: sp.Expr, age: sp.Symbol, states: set[sp.Symbol], name: str
         is_mixture = part.is_Add and all(each.has(Density) for each in part.args)
         if not (moves or is_mixture):
             return [Term(weight=part)]
+        if moves == {TIME} and TIME not in (plain := sp.expand_mul(part)).free_symbols:  # exp(a*u - a*t)
+            return terms(plain)
         past = shifted(part, -age, states)
         past = sp.expand_mul(past) if TIME in moves and age in past.free_symbols else past
         if age not in past.free_symbols:

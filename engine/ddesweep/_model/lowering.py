@@ -23,7 +23,7 @@ MAX_EXPONENT = 1000
 _LARGEST_WHOLE_POWER = 64  # up to here a power becomes a product
 _LARGEST_EXACT_INTEGER = 10**6
 
-AS_A_WEIGHT = "; to be a weight it must hold the integral's variable, under a name that no parameter has"
+AS_A_WEIGHT = "; to be a weight it must hold the integral's variable, under a name of its own"
 _CONDITIONS = ("compare", "and", "or")
 
 
@@ -157,6 +157,9 @@ class Lowering(NamedTuple):
         with located(f"definitions.{name}" if len(scope.open) < 4 else None):
             result = inner.value(inner.expression.root)
         scope.open.pop()
+        for hidden in sorted(self.variables.keys() & scope.parameters.keys()) if node.kind == "name" else ():
+            if scope.parameters[hidden] in result.free_symbols:
+                self.expression.fail(node, f"'{name}' holds the parameter {hidden}; give the integral another variable")
         return result
 
     def _call(self, node: Node) -> sp.Expr:

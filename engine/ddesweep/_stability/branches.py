@@ -15,6 +15,7 @@ REAL, IMAG, UNSTABLE, STATUS = -4, -3, -2, -1
 EXTRA_COLUMNS = 4
 ABSENT = 4  # a status beside those of `roots`: the row of a disease-free equilibrium that does not exist
 TOO_MANY = 5
+CANCELLED = 1e-14  # of the flows in and out of a state
 
 
 class Analysis(Workspace):
@@ -56,6 +57,24 @@ def _precedes(system: System, a: Array, b: Array) -> bool:
 
 
 @kernel
+def _is_listed(system: System, row: Array, table: Array, count: int, jacobians: Array) -> bool:
+    """But for states that hold only rounding, like a class whose delay is zero. Its flows show only lag by lag."""
+    for other in range(count):
+        alike = True
+        for i in range(system.n_states):
+            own = gross = 0.0
+            for a in range(0 if same(row[i:], table[other, i:], 1) or not alike else len(jacobians)):
+                own += jacobians[a, i, i]
+                for j in range(system.n_states):
+                    gross += abs(jacobians[a, i, j] * row[j]) if j != i else 0.0
+            is_rounding = 0.0 < abs(own) * max(abs(row[i]), abs(table[other, i])) < CANCELLED * gross
+            alike &= is_rounding or same(row[i:], table[other, i:], 1)
+        if alike:
+            return True
+    return False
+
+
+@kernel
 def analyse(system: System, c: Array, table: Array, analysis: Analysis) -> int:
     """Fill the table for a prepared point. Returns the number of branches."""
     found = equilibria.find(system, c, table, analysis.search)
@@ -70,6 +89,8 @@ def analyse(system: System, c: Array, table: Array, analysis: Analysis) -> int:
         if is_second and table[0, STATUS] == roots.SINGULAR:
             continue  # where the disease-free states form a line, branch 0 stands for all
         roots.linearise(system, c, row, analysis.spectrum)
+        if _is_listed(system, row, table, count, analysis.spectrum.jacobians):
+            continue
         root, row[UNSTABLE], status, _ = roots.rightmost(lags, analysis.spectrum)
         row[STATUS] = max(status, roots.SINGULAR if row[equilibria.DOUBLE] else roots.CERTAIN)
         row[REAL], row[IMAG] = root.real, root.imag
