@@ -55,6 +55,8 @@ def _cell(system: System, block: Block, lane: int, m: int, position: float, cell
     """Its part in the average, as far as it lies before the present piece."""
     piece, total = logged(block, lane, float(cell)), 0.0
     if piece < 0 and cell + 1 <= min(block.spare.piece[0], position):
+        if values[0] == values[1] == values[2] == 0.0:  # as in the history of most epidemics
+            return 0.0
         shares = _shares(system, block, lane, m, position, float(cell), cell + 1.0)
         return shares[0] * values[0] + shares[1] * values[1] + shares[2] * values[2]
     while 0 <= piece < block.lanes[lane].pieces and block.pieces[lane, piece, 0] < min(cell + 1, block.spare.piece[0]):

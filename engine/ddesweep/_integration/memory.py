@@ -139,10 +139,9 @@ def _new_block(kept: Array, level: Array, size: int) -> Array:
 
 @inlined
 def _times(matrix: Array, vector: Array) -> Lanes:
-    one, other = load(matrix, 0) * vector[0], load(matrix, 1) * vector[1]
-    for j in range(2, TERMS, 2):
-        one, other = one + load(matrix, j) * vector[j], other + load(matrix, j + 1) * vector[j + 1]
-    return one + other
+    one = load(matrix, 0) * vector[0] + load(matrix, 1) * vector[1] + load(matrix, 2) * vector[2]
+    other = load(matrix, 4) * vector[4] + load(matrix, 5) * vector[5] + load(matrix, 6) * vector[6]
+    return (one + load(matrix, 3) * vector[3]) + (other + load(matrix, 7) * vector[7])
 
 
 @kernel
@@ -189,21 +188,33 @@ def foresee(memory: Memory, lane: int, m: int, stretch: int, afresh: bool) -> No
             store(kept, level, series)
     row = operators.to_steps[0]
     a, b, c, d = load(row, 0) * kept[0], load(row, 1) * kept[0], load(row, 2) * kept[0], load(row, 3) * kept[0]
-    for j in range(1, TERMS):
+    for j in range(1, TERMS if memory.tops[lane, m] >= 0 else 0):
         a, b, c, d = _added(a, b, c, d, operators.to_steps[j], kept[j])
     for k in range(levels[DIRECT, FIRST], levels[DIRECT, LAST]):
         if is_used(pairs[k], stretch):
             cells = block_at(kept, levels[DIRECT], pairs[k, DISTANCE], BLOCK)
-            for j in range(STRETCH):
+            for j in range(4):
                 for part in range(3):
-                    row = matrices[pairs[k, MATRIX] + part * SPAN + 2 * (STRETCH - 1 - j) :]
-                    a, b, c, d = _added(a, b, c, d, row, cells[3 * j + part])
+                    row, values = matrices[pairs[k, MATRIX] + part * SPAN + 2 * (3 - j) :], cells[3 * j + part :]
+                    a, b, c, d = _every_fourth(a, b, c, d, row, values)
     store(memory.row, 0, a)
     store(memory.row, 1, b)
     store(memory.row, 2, c)
     store(memory.row, 3, d)
     for j in range(2 * STRETCH):
         memory.recent[m, FAR + j, lane] = memory.row[j]
+
+
+@inlined
+def _every_fourth(
+    a: Lanes, b: Lanes, c: Lanes, d: Lanes, row: Array, values: Array
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Cells that are four apart see the same weights, one vector later."""
+    p, q, r, s = values[36], values[24], values[12], values[0]
+    w0, w1, w2, w3 = load(row, 0), load(row, 1), load(row, 2), load(row, 3)
+    w4, w5, w6 = load(row, 4), load(row, 5), load(row, 6)
+    a, b = a + (w0 * p + w1 * q + w2 * r + w3 * s), b + (w1 * p + w2 * q + w3 * r + w4 * s)
+    return a, b, c + (w2 * p + w3 * q + w4 * r + w5 * s), d + (w3 * p + w4 * q + w5 * r + w6 * s)
 
 
 @inlined

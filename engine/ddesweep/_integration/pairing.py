@@ -42,6 +42,8 @@ NO_MASS, SMOOTH_PAIR, ROUGH_PAIR = range(3)
 @kernel
 def on_cell(system: System, c: Array, k: int, table: Array, age: float, length: float) -> tuple[float, float, float]:
     """The weights of a cell's three values, seen from `age` after its start."""
+    if age - length >= table[END]:
+        return 0.0, 0.0, 0.0
     zeroth, first, second = weights.moments(system, c, k, table, max(age - length, 0.0), age, age, -length)
     return zeroth - 3.0 * first + 2.0 * second, 4.0 * (first - second), 2.0 * second - first
 
@@ -50,9 +52,11 @@ def on_cell(system: System, c: Array, k: int, table: Array, age: float, length: 
 def plan(system: System, memory: Memory, lane: int, m: int, c: Array, h: float, parts: int, jumps: bool) -> bool:
     """False if there is no room. `jumps` if the integrand may."""
     k, table = system.weight_of[m], memory.tables[lane, m]
-    if not (weights.tabulate(system, c, k, table) and _pair(system, memory, lane, m, c, h, parts)):
+    if not weights.tabulate(system, c, k, table):
         return False
     _within_a_stretch(system, c, k, table, h, memory.recent[m], lane)
+    if not _pair(system, memory, lane, m, c, h, parts):
+        return False
     allowed = SPLIT * (1.0 if jumps else WITHOUT_JUMP) / float(parts) ** 3
     # Two runs may split a step alike, and so hide this error. A conserved total keeps it, and switches renew it.
     if jumps and system.n_constraints + system.n_switches + system.n_gaps:
@@ -167,7 +171,11 @@ def _pair(system: System, memory: Memory, lane: int, m: int, c: Array, h: float,
         pairs[count, DISTANCE], pairs[count, PARITIES], pairs[count, MATRIX] = distance, 3, room
         for place in range(SPAN - 2):
             halves = 2 * STRETCH * (distance - 1) + 3 + place
-            shares = on_cell(system, c, k, table, 0.5 * halves * h, h)
+            if halves <= 2 * STRETCH:
+                near = memory.recent[m, NEAR + 3 * halves :]
+                shares = near[0, lane], near[1, lane], near[2, lane]
+            else:
+                shares = on_cell(system, c, k, table, 0.5 * halves * h, h)
             for part in range(3):
                 matrices[room + part * SPAN + place] = shares[part]
         count, room = count + 1, room + 3 * SPAN

@@ -46,11 +46,15 @@ def _for_lanes(scalar: Any) -> Callable[[Callable[..., Lanes]], Callable[..., La
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    """Of even degree, highest power first. Horner's rule on every other term gives two chains that run side by side."""
-    square, count = x * x, len(coefficients)
-    one, other = coefficients[0] * square + coefficients[2], coefficients[1] * square + coefficients[3]
-    for k in range(4, count - 1, 2):
-        one, other = one * square + coefficients[k], other * square + coefficients[k + 1]
+    """Of degree 10 or 12, highest power first. Horner's rule on every other term gives two independent chains.
+
+    It is written out, since the engine's loops are not unrolled.
+    """
+    square, c, count = x * x, coefficients, len(coefficients)
+    one = (((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]
+    other = (((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]
+    if count > 11:
+        one, other = one * square + c[count - 3], other * square + c[count - 2]
     return (one * square + other * x) + coefficients[count - 1]
 
 
