@@ -96,10 +96,8 @@ def under_integrals(
     variables = {node.children[1].text for root in roots for node in _nodes(root) if _is_integral(node)} - own
     integrands = [node.children[0] for root in roots for node in _nodes(root) if _is_integral(node)]
     for name in {node.text for each in integrands for node in _nodes(each) if node.kind == "call"} & definitions.keys():
-        if (
-            len(unknown := _free_names(definitions[name].root, {}) - own - {*RESERVED, *_INFINITY, "Infinity", "π"})
-            == 1
-        ):
+        unknown = _free_names(definitions[name].root, {}) - own - {*RESERVED, *_INFINITY, "Infinity", "π"}
+        if len(unknown) == 1:
             variables |= unknown  # a weight that is called, as g(u), may have a letter of its own
     found: dict[str, set[str]] = {}
     for _ in range(MAX_DEPTH if variables else 0):
