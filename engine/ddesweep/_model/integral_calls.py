@@ -93,8 +93,8 @@ def under_integrals(
 ) -> dict[str, set[str]]:
     """The definitions that have a meaning only inside an integral, each with the variables that it holds."""
     roots = [expression.root for expression in (*definitions.values(), *others)]
-    variables = {node.children[1].text for root in roots for node in _nodes(root) if _is_integral(node)} - own
-    integrands = [node.children[0] for root in roots for node in _nodes(root) if _is_integral(node)]
+    calls = [node for root in roots for node in _nodes(root) if is_integral(node)]
+    variables, integrands = {node.children[1].text for node in calls} - own, [node.children[0] for node in calls]
     for name in {node.text for each in integrands for node in _nodes(each) if node.kind == "call"} & definitions.keys():
         unknown = _free_names(definitions[name].root, {}) - own - {*RESERVED, *_INFINITY, "Infinity", "π"}
         if len(unknown) == 1:
@@ -107,7 +107,7 @@ def under_integrals(
     return {name: held for name, held in found.items() if held}
 
 
-def _is_integral(node: Node) -> bool:
+def is_integral(node: Node) -> bool:
     return node.kind == "call" and node.text == "integral" and len(node.children) == 4
 
 
@@ -121,4 +121,4 @@ def _free_names(node: Node, held: Mapping[str, set[str]]) -> set[str]:
     """With what the definitions among them are known to hold."""
     names = {node.text, *held.get(node.text, ())} if node.kind == "name" else set()
     names = names.union(*(_free_names(child, held) for child in node.children))
-    return names - {node.children[1].text} if _is_integral(node) else names
+    return names - {node.children[1].text} if is_integral(node) else names

@@ -101,8 +101,13 @@ def _fading(term: Term, age: sp.Symbol, states: set[sp.Symbol]) -> Term:
 
 def is_read_forwards(integrand: sp.Expr, age: sp.Symbol) -> bool:
     """As in x(t + s), for s up to 0."""
-    lags = [part.args[1] for part in parts([integrand]) if part.func is Delayed and age in part.args[1].free_symbols]
-    return bool(lags) and all(derivative(lag, age) == -1 for lag in lags)
+    return _lag_slopes(integrand, age) == {-1}
+
+
+def _lag_slopes(expression: sp.Expr, age: sp.Symbol) -> set[sp.Expr]:
+    """Of the lags that hold the variable."""
+    lags = (part.args[1] for part in parts([expression]) if part.func is Delayed)
+    return {derivative(lag, age) for lag in lags if age in lag.free_symbols}
 
 
 def _split(integrand: sp.Expr, age: sp.Symbol, states: set[sp.Symbol], name: str) -> list[Term]:
@@ -152,8 +157,7 @@ def _split(integrand: sp.Expr, age: sp.Symbol, states: set[sp.Symbol], name: str
 
 
 def _why_not(part: sp.Expr, age: sp.Symbol, name: str) -> str:
-    lags = [each.args[1] for each in parts([part]) if each.func is Delayed and age in each.args[1].free_symbols]
-    slopes = [derivative(lag, age) for lag in lags]
+    slopes = _lag_slopes(part, age)
     if any(slope.could_extract_minus_sign() for slope in slopes):
         return f"as {name} grows, a state is read further into the future; write X(t - {name})"
     if any(slope != 1 for slope in slopes):

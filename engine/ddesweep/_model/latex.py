@@ -3,6 +3,7 @@
 import re
 
 from .densities import DENSITIES
+from .integral_calls import is_integral
 from .schema import ModelFile
 from .symbolic import parsed
 from .syntax import Node
@@ -40,8 +41,7 @@ def equations(file: ModelFile) -> str:
 
 def _show(node: Node, binding: int = 0) -> str:
     text = _bare(node)
-    is_integral = node.kind == "call" and node.text == "integral" and len(node.children) == 4
-    own = _BINDING["product"] if is_integral else _BINDING.get(node.kind, _TIGHTEST)
+    own = _BINDING["product"] if is_integral(node) else _BINDING.get(node.kind, _TIGHTEST)
     return rf"\left({text}\right)" if own < binding else text
 
 
@@ -54,7 +54,7 @@ def _bare(node: Node) -> str:
             return symbol(node.text)
         case "call" if node.text == "sqrt":
             return rf"\sqrt{{{_show(children[0])}}}"
-        case "call" if node.text == "integral" and len(children) == 4:
+        case "call" if is_integral(node):
             integrand, variable = _show(children[0], _BINDING["product"]), _show(children[1])
             low, high = (re.sub(r"^(-?)\\mathrm\{inf(inity)?\}$", r"\1\\infty", _show(limit)) for limit in children[2:])
             return rf"\int_{{{low}}}^{{{high}}} {integrand}\,d{variable}"
