@@ -15,6 +15,7 @@ from ._integration import trajectory
 from ._integration.trajectory import Stop, Trajectory
 from ._kernels.building import compiled
 from ._labels import Remark
+from ._model.algebra import TIME
 from ._model.laws import holds_people, laws
 from ._model.model import Formulas, Model, ModelLike, check_values, load_model, overridden
 from ._model.structure import structure
@@ -55,16 +56,15 @@ def simulate(
         copies = COPIES if accuracy.step is None else COPIES_WITH_STEP
         _memory.check(copies * 8 * len(wanted) * len(model.states), "the result", "ask for fewer times")
 
-    def integrate() -> tuple[Trajectory | None, np.ndarray]:
+    def integrate() -> tuple[Trajectory | Stop, np.ndarray]:
         rising, places = np.unique(wanted, return_inverse=True)
         values, cancel = np.array(list(model.parameters.values())), np.frombuffer(_interrupts.flag(), np.uint8)
         system = compiled(model._symbolic)
         return trajectory.integrate(system, values, rising, accuracy.step, accuracy.tolerance, cancel), places
 
     result, places = _interrupts.aside(integrate)
-    if result is None:
-        cause = f"the run, or its delay, needs more steps than the limit of {trajectory.MAX_STEPS:,}"
-        raise InputError(f"times: {cause}.{advice.with_integrals(model, Remark.WORK_LIMIT)}".rstrip("."))
+    if isinstance(result, Stop):
+        raise InputError(f"times: the run needs more steps than {_limit(model, result)}")
     for message in (_trouble(model, result, accuracy), _misfit(model, result)):
         if message:
             warnings.warn(message, stacklevel=2)
@@ -78,32 +78,43 @@ def simulate(
     return dataset
 
 
+def _limit(model: Model, stop: Stop) -> str:
+    """Which one a run would pass, and what helps."""
+    if stop == Stop.ROOM:
+        cause = "the limit of memory for the past, since the delay is very long beside the step."
+        return f"{cause}{advice.with_integrals(model, Remark.WORK_LIMIT)}".rstrip(".")
+    return f"the limit of {trajectory.MAX_STEPS:,} steps; ask for a shorter run"
+
+
 def _trouble(model: Model, result: Trajectory, accuracy: _Accuracy) -> str | None:
-    facts, limit = structure(model._symbolic), f"the limit of {trajectory.MAX_STEPS:,} steps"
-    if not math.isnan(result.blow_up) and not (result.stop == Stop.LIMIT and not result.error < math.inf):
+    facts, limit = structure(model._symbolic), _limit(model, result.stop)
+    cut_short = result.stop in (Stop.LIMIT, Stop.ROOM)
+    if not math.isnan(result.blow_up) and not (cut_short and not result.error < math.inf):
         return f"the solution blows up near t = {result.blow_up:.6g}; later values are NaN"
     if result.broke_down and result.undefined:
         cause = "the solution overflows, or the equations have no value on it; later values are NaN"
         return f"{cause}.{advice.with_integrals(model, Remark.NO_VALUE)}".rstrip(".")
     if not np.isfinite(result.values).all():
         return (
-            f"no step within {limit} got through: the model is too stiff for this length of run, or the solution "
-            "overflows; later values are NaN"
+            "no step got through, so later values are NaN: the model is too stiff, or the solution overflows. "
+            f"A shorter step would pass {limit}"
         )
     if result.underflowed:
         return f"later values may be wrong: {advice.UNDERFLOW}"
     if accuracy.step is not None or result.error <= accuracy.tolerance:
         return None
     if math.isnan(result.error):
-        return f"the error is not known, since a run with half the step would pass {limit}; ask for a shorter run"
+        return f"the error is not known, since a run with half the step would pass {limit}"
     if facts.order < 4 and result.error < trajectory.LOST:
         cause = "a condition, abs, min or max on a state lowers the order of the method; loosen the tolerance"
     elif result.error >= trajectory.LOST and not facts.linear:
         cause = "runs with ever shorter steps part ways, as in chaos or after a close pass by a saddle or by 0/0"
     elif result.stop == Stop.LOST:
         cause = "the solution is small beside the rounding errors that the model amplifies"
+        if any(TIME in each.free_symbols for each in (*model._symbolic.history, *model._symbolic.computed)):
+            cause += ", or a function of t changes much faster than any step that was tried: give a step"
     else:
-        cause = f"a shorter step would pass {limit}; ask for a shorter run, or loosen the tolerance"
+        cause = f"a shorter step would pass {limit}. A looser tolerance needs fewer steps"
     return f"the estimated error is {result.error:.2g}, above the tolerance: {cause}"
 
 

@@ -152,3 +152,8 @@ def test_a_weight_may_have_a_letter_of_its_own_but_not_that_of_a_parameter():
     assert analyze(model).x_eq.item() == pytest.approx(2 / 3)
     with pytest.raises(InputError, match="holds the parameter tau"):
         Model({"x": "-integral(g*x(t - tau), tau, 0, 10)"}, {"tau": 1}, {"x": 1}, definitions={"g": "exp(-tau)"})
+
+
+def test_a_part_of_the_weight_may_stand_outside():
+    outside = logistic("exp(-t)*integral((t - u)*exp(u)*x(u), u, -infinity, t)")
+    np.testing.assert_allclose(simulate(outside, [5, 20]).x, [1.0862846721, 1.0585038006], rtol=1e-6)

@@ -227,3 +227,18 @@ def test_a_dose_leaves_a_lifespan_model_where_it_was():
 def test_a_density_of_the_time(start):
     model = Model({"x": f"gamma_pdf(t - {start}, 1, 5)"}, {}, {"x": 0})
     np.testing.assert_allclose(simulate(model, [2, 3]).x, stats.gamma(5, start, 0.2).cdf([2, 3]), rtol=2e-6)
+
+
+@pytest.mark.parametrize("shape", [3e6, 1e9, 1e12])
+def test_a_huge_shape_is_the_fixed_delay_at_any_mean(shape):
+    model = Model({"x": f"-0.3*{gamma_of('x(t - s)')}"}, {"m": 3, "k": shape}, {"x": 1})
+    for mean in (2.2, 3, 3.7):
+        assert simulate(model, [4], {"m": mean}).x.item() == pytest.approx(-0.2 + 0.045 * (4 - mean) ** 2, rel=1e-5)
+
+
+def test_no_room_for_the_past_is_not_blamed_on_the_length_of_the_run():
+    model = Model(
+        {"x": "0", "y": gamma_of("x(t - s)")}, {"m": 20, "k": 4}, {"x": "exp(1e4*t)", "y": 0}, initial={"x": 0}
+    )
+    with pytest.warns(UserWarning, match="limit of memory for the past.*give a finite upper limit"):
+        simulate(model, [1])

@@ -96,6 +96,14 @@ def test_the_first_lyapunov_coefficient(text, density):
     np.testing.assert_allclose(found[2], c1.real / omega, rtol=1e-5)
 
 
+def test_l1_scales_with_the_unit_of_the_state():
+    """After Adimy, Crauste and Ruan. The integrand is then many powers of ten away from the state."""
+    equations, definitions = {"x": "2*integral(f(t - s), s, 0, 7)/7 - f - 0.05*x"}, {"f": "1.77*x*u^n/(u^n + x^n)"}
+    model = Model(equations, {"u": 1, "n": 3}, {"x": "u"}, definitions=definitions)
+    scaled = [hopf_points(model, "n", [4, 12], {"u": u})[2].item() * u**2 for u in (1, 1e-9, 1e9)]
+    assert scaled[1:] == pytest.approx([scaled[0]] * 2, rel=1e-5)
+
+
 @pytest.mark.parametrize("inside", [True, False])
 def test_an_average_of_a_function_is_not_the_function_of_an_average(inside):
     """Both have the same roots, and each has the l1 of its own chain, whose eigenvector also has the links in it."""

@@ -27,7 +27,8 @@ class Stop(Enum):
     """Why the step was refined no further."""
 
     DONE = auto()
-    LIMIT = auto()  # of work or memory
+    LIMIT = auto()  # of work
+    ROOM = auto()  # for the past
     LOST = auto()  # no step brings two runs together
 
 
@@ -52,8 +53,8 @@ class Trajectory:
 
 def integrate(
     system: System, parameters: Array, times: Array, step: float | None, tolerance: float, cancel: Array
-) -> Trajectory | None:
-    """`times` rise from 0 or later. None if even the first step needs more work or memory than the limits allow.
+) -> Trajectory | Stop:
+    """`times` rise from 0 or later. If even the first step passes a limit, only that is returned.
 
     Another thread may set `cancel[0]`. The result is then of no use.
     """
@@ -63,12 +64,14 @@ def integrate(
     block = new_block(system, DRIFT * tolerance)
     h, slots = _plan(system, c, begin, t_end, step or math.nan, block.slopes)
 
-    def run(parts: int) -> Trajectory | None:
-        needed = slots * parts + RING_MARGIN
-        if t_end / h * parts > MAX_STEPS or needed > longest_ring(system) or cancel[0]:
-            return None
+    def limit(parts: int) -> Stop | None:
+        if slots * parts + RING_MARGIN > longest_ring(system):
+            return Stop.ROOM
+        return Stop.LIMIT if t_end / h * parts > MAX_STEPS or cancel[0] else None
+
+    def run(parts: int) -> Trajectory:
         values, peaks = np.full((len(times), system.n_states), np.nan), np.zeros(system.n_states)
-        make_room(block, math.ceil(needed))
+        make_room(block, math.ceil(slots * parts + RING_MARGIN))
         allowed, rounding, overdue = np.zeros((3, system.n_states))
         blow_up, undefined = _run(
             system, block, c, begin, h, parts, times, cancel, values, peaks, allowed, rounding, overdue
@@ -76,15 +79,18 @@ def integrate(
         counts, excess = (begin[: system.n_states] != 0) | (rounding == 0), c[system.at_starts : system.at_lags]
         return Trajectory(values, peaks, h / parts, blow_up, bool(overdue.max() > OVERDUE), counts, undefined, excess)
 
+    if stop := limit(1):
+        return stop
     parts, coarse = 1, run(1)
-    while coarse is not None and coarse.broke_down:
-        if (finer := run(4 * parts)) is None:
-            return replace(coarse, stop=Stop.LIMIT)
-        parts, coarse = 4 * parts, finer
+    while coarse.broke_down:
+        if stop := limit(4 * parts):
+            return replace(coarse, stop=stop)
+        parts, coarse = 4 * parts, run(4 * parts)
     factor, lost = 2, 0
-    while coarse is not None and (step is None or not np.isfinite(coarse.values).all()):
-        if (fine := run(parts * factor)) is None:
-            return replace(coarse, stop=Stop.LIMIT)
+    while step is None or not np.isfinite(coarse.values).all():
+        if stop := limit(parts * factor):
+            return replace(coarse, stop=stop)
+        fine = run(parts * factor)
         order, gap = scales.order(system, c, coarse.step, system.order), _gap(coarse, fine)
         error = gap / (factor**order - 1) if gap < LOST else gap
         # A blow-up that a shorter step puts off is the step's doing, however often that happens.
@@ -96,7 +102,7 @@ def integrate(
         if lost == MOST_LOST:
             return replace(coarse, stop=Stop.LOST)
         wanted = math.ceil(1.2 * min(SAFETY * error / tolerance, 1e12) ** (1 / order))
-        factor = max(2, min(wanted, 8, int(MAX_STEPS * h / t_end / parts)))
+        factor = next((each for each in range(min(wanted, 8), 2, -1) if not limit(parts * each)), 2)
     return coarse
 
 

@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from .._model.weights import Family
 from .elementary import exp, log
 from .jit import Array, call, copy, inlined, kernel, only_with
-from .lanes import loader, store
+from .lanes import larger, loader, store
 from .system import Gauss, System
 
 GAMMA, BOX, TABLE = map(int, Family)
@@ -93,7 +93,8 @@ def at_nodes(system: System, c: Array, k: int, left: float, width: float, rule: 
     if system.family[k] == GAMMA:
         unit = 1.0 / (own[SHAPE] * own[SCALE])
         for j in range(1 + (rule == 2)):
-            ratio = (left + width * load(nodes, j)) * unit
+            # `larger` keeps the product from being fused with the subtraction: both terms must see one rounding.
+            ratio = larger((left + width * load(nodes, j)) * unit, 0.0)
             store(out, j, exp((own[SHAPE] - 1.0) * log(ratio) - own[SHAPE] * (ratio - 1.0)))
     else:
         for j in range(4 << rule):

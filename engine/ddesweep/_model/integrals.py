@@ -91,10 +91,13 @@ def _start(weight: sp.Expr, age: sp.Symbol) -> sp.Expr:
 
 
 def _fading(term: Term, age: sp.Symbol, states: set[sp.Symbol]) -> Term:
-    """In exp(-a t) times the integral of exp(a u) x(u), the weight is hidden in the past."""
-    for factor in sp.Mul.make_args(term.past) if age not in term.weight.free_symbols else ():
+    """In exp(-a t) times the integral of exp(a u) x(u), the weight, or a part of it, is hidden in the past."""
+    has_weight = age in term.weight.free_symbols
+    for factor in sp.Mul.make_args(term.past):
         is_clock = factor.func is sp.exp and TIME in factor.free_symbols and not factor.free_symbols & states
         if is_clock and TIME not in (rate := derivative(factor.args[0], TIME)).free_symbols:
+            if has_weight and rate.could_extract_minus_sign():  # a decay with time, which would raise the weight's tail
+                continue
             term = Term(term.factor * factor, term.weight * sp.exp(-rate * age), term.past / factor)
     return term
 

@@ -26,7 +26,10 @@ NEVER_AT_REST = (
 def with_integrals(model: Model, remark: Remark | RegionRemark) -> str:
     """The further causes that a model with integrals may have."""
     causes = {
-        "NO_VALUE": "the history grows into the past nearly as fast as a weight falls, or a weight has too many waves",
+        "NO_VALUE": (
+            "the history grows into the past nearly as fast as a weight falls, or a weight has too many waves, "
+            "or is narrower than a millionth of its mean"
+        ),
         "WORK_LIMIT": "a history that varies is read over the whole of a weight's long tail: give a finite upper limit",
         "UNRESOLVED": "a weight's tail is so long that it hides the roots: give a finite upper limit",
     }

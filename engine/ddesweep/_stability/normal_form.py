@@ -136,7 +136,7 @@ def _step(system: System, constants: Array, rest: Array, jacobians: Array, phi: 
     def weighed(matrices: Array) -> Array:
         return np.asarray((np.abs(p) * _apply(np.abs(matrices), np.abs(phi))).sum(axis=1))
 
-    size = np.abs(rest[:, 0]).max(axis=1)
+    size = np.abs(rest[:, 0, : system.n_states]).max(axis=1)
     step, whole = CHANGE * np.where(size > 0, size, 1.0), weighed(jacobians)
     for _ in range(STEP_ADJUSTMENTS):
         moved = (jacobians_at(system, constants, rest + step[:, None, None] * part) for part in (phi.real, phi.imag))
