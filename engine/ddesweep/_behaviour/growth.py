@@ -3,13 +3,16 @@
 import numpy as np
 
 from .._kernels.jit import Array, Record, call, kernel
+from .._kernels.point import longest_lag
 from .._kernels.system import System
+from .._stability import roots
 from .records import FIRST_SIZE, HIGH, JUDGED, LIMIT, LOW, OLD_HIGH, OLD_LOW, PEAK, Watch
 
 RUNAWAY = 1e20  # growth beyond its first size at which a state is looked at,
 AGAIN = 1e4  # and beyond its size at the last look
 ALONG = 1e-10  # a state that has grown by this share of RUNAWAY is taken to grow with it
-AHEAD = 1e40  # the factor by which the rates are looked ahead
+AHEAD = 1e40  # the factor by which the rates are looked ahead; more for small states
+SEED = 1e-30  # a state that has grown, but is still below this, is too far from whatever may check it
 UNCHANGED = 0.05
 HUGE = 1e150  # the square of a larger number overflows
 POSITIVE = 1e-3  # a population has fallen less than this share of its size below zero
@@ -48,19 +51,40 @@ def is_unchecked(system: System, watch: Watch, lane: int, time: float, state: Ar
     if not passed or is_huge(watch, lane):
         return passed
     y, taps, now, ahead = watch.spare.y, watch.spare.taps, watch.spare.rates, watch.spare.later_rates
-    for factor, rates in ((1.0, now), (AHEAD, ahead)):
+    smallest = 1.0
+    for i in range(n):
+        smallest = min(smallest, g[PEAK, i, lane]) if _has_grown(g, i, lane) else smallest
+    if smallest < SEED:
+        return False
+    leap = AHEAD / smallest**2
+    for factor, rates in ((1.0, now), (leap, ahead)):
         for i in range(n):
             y[i] = state[i] * (factor if _has_grown(g, i, lane) else 1.0)
         for tap in range(system.n_taps):
             taps[tap] = y[system.tap_state[tap]]
         call(system.derivative, (time, time, y, taps, watch.constants[lane], rates))
     for i in range(n):
-        later = ahead[i] / (AHEAD if _has_grown(g, i, lane) else 1.0)
+        later = ahead[i] / (leap if _has_grown(g, i, lane) else 1.0)
         faster = _has_grown(g, i, lane) and later * state[i] > 0.0 and abs(later) > abs(now[i])
         allowed = UNCHANGED * abs(now[i]) + 1e-9 * g[PEAK, i, lane] / watch.runs[lane].first_step
         if g[JUDGED, i, lane] and not (faster or abs(later - now[i]) <= allowed):
             return False
-    return True
+    return not _is_driven(system, watch, lane, time, state)
+
+
+@kernel
+def _is_driven(system: System, watch: Watch, lane: int, time: float, state: Array) -> bool:
+    """At the foot of a smooth pulse a state grows by any factor. Behind a delay, the pulse is not in the rates."""
+    c, spectrum = watch.constants[lane], watch.spectrum
+    if system.history_varies and time < longest_lag(system, c):
+        return True
+    if system.n_frequencies or not (system.history_varies or system.drifts):
+        return False
+    for i in range(system.n_states):
+        spectrum.active[i] = _has_grown(watch.gauges, i, lane)
+    roots.linearise(system, c, state, spectrum)
+    root, _, status, _ = roots.rightmost(c[system.at_lags : system.at_switches], spectrum)
+    return status != roots.UNRESOLVED and root.real <= 0.0
 
 
 @kernel

@@ -6,7 +6,7 @@ cubic Hermite interpolants of the nodes in a ring, which holds value and slope o
 
 import numpy as np
 
-from .._kernels.jit import Array, inlined, kernel
+from .._kernels.jit import Array, copy, inlined, kernel
 from .._kernels.lanes import LANES, aligned_array, lane_array
 from .._kernels.point import begin_size
 from .._kernels.ring import PLACES, STRETCH, WEIGHTS
@@ -18,7 +18,7 @@ from .scales import Slopes, new_slopes
 
 MAX_ECHOES = 256  # of one kink, through the delays; further ones, the mildest, are left to error control
 MAX_KINKS = 1024  # ahead of a run at any time
-MAX_PIECES = 3 * MAX_KINKS  # as many that are kept, and two for each kink ahead
+MAX_PIECES = 3 * MAX_KINKS  # then the oldest third is dropped, and the nodes around them stand in
 MAX_CAREFUL = 4096
 RING_MARGIN = STRETCH + 8  # nodes beyond the longest delay
 RING_GAP = 4  # slots between two lanes' rings, which would otherwise compete for the same lines of the cache
@@ -30,7 +30,8 @@ LANE = np.dtype(
         ("h", np.float64),
         ("tolerance", np.float64),  # positions closer than this, in steps, are one position
         ("node", np.int64),  # the last one reached
-        ("kinks", np.int64),  # these three count what the arrays of the same name hold
+        ("kinks", np.int64),  # these four count what the arrays of the same name hold
+        ("pulses", np.int64),
         ("careful", np.int64),
         ("pieces", np.int64),
         ("careful_done", np.int64),
@@ -80,7 +81,9 @@ class Block(Workspace):
     lanes: Array
     constants: Array
     delays: Array  # the fixed ones; then for each integral where its weight ends or is narrow, or zero
+    breaks: Array  # the times where the history itself may jump
     kinks: Array  # sorted positions where a low derivative jumps
+    pulses: Array  # from, to, and into how many pieces each is cut
     careful: Array  # sorted steps that the vector kernel would get wrong
     pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both, then any integrands
     crests: Array  # of each summed class, since it was last summed
@@ -121,7 +124,9 @@ def new_block(system: System, tolerance: float) -> Block:
         lanes=np.zeros(LANES, LANE),
         constants=np.zeros((LANES, system.n_constants)),
         delays=np.zeros((LANES, lags + count)),
+        breaks=np.zeros((LANES, system.n_breaks)),
         kinks=np.empty((LANES, MAX_KINKS)),
+        pulses=np.empty((LANES, MAX_KINKS, 3)),
         careful=np.empty((LANES, MAX_CAREFUL), np.int64),
         pieces=np.empty((LANES, MAX_PIECES, piece)),
         crests=np.zeros((LANES, system.n_summed)),
@@ -160,10 +165,30 @@ def slot_of(block: Block, lane: int, node: int) -> Array:
 @inlined
 def logged(block: Block, lane: int, position: float) -> int:
     """The stored piece that holds this position, or -1."""
-    for k in range(block.lanes[lane].pieces - 1, -1, -1):
-        if block.pieces[lane, k, 0] <= position:
-            return k if position < block.pieces[lane, k, 1] else -1
-    return -1
+    low, high = -1, block.lanes[lane].pieces
+    if high == 0 or not position < block.pieces[lane, high - 1, 1]:
+        return -1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if block.pieces[lane, middle, 0] <= position else (low, middle)
+    return low if low >= 0 and position < block.pieces[lane, low, 1] else -1
+
+
+@kernel
+def log_piece(block: Block, lane: int) -> None:
+    """Store the one that has just been stepped over."""
+    if block.lanes[lane].pieces == MAX_PIECES:
+        drop_pieces(block, lane, MAX_PIECES // 3)
+    copy(block.spare.piece, block.pieces[lane, block.lanes[lane].pieces], block.pieces.shape[2])
+    block.lanes[lane].pieces += 1
+
+
+@kernel
+def drop_pieces(block: Block, lane: int, count: int) -> None:
+    """The oldest."""
+    block.lanes[lane].pieces -= count
+    for k in range(block.lanes[lane].pieces):
+        copy(block.pieces[lane, count + k], block.pieces[lane, k], block.pieces.shape[2])
 
 
 @kernel

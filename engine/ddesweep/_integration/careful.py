@@ -4,8 +4,8 @@ import numpy as np
 
 from .._kernels.jit import Array, call, copy, fill, inlined, kernel
 from .._kernels.system import System
-from . import averages
-from .block import STRETCH, Block, hermite, hermite_slopes, keep_node, logged, slot_of
+from . import averages, pulses
+from .block import STRETCH, Block, hermite, hermite_slopes, keep_node, log_piece, logged, slot_of
 
 CORRECTIONS = 5  # passes over a piece that reads its own future; each gains an order
 NUDGE = 4.0  # tolerances, by which a position is moved to choose its side of a kink
@@ -136,14 +136,14 @@ def careful_step(system: System, block: Block, lane: int, node: int, now: Array,
     for i in range(n):
         piece[2 + 2 * n + i] = now[i, lane]
     while piece[1] < node + 1:
-        piece[0], piece[1] = piece[1], min(kinks[k] if k < state.kinks else np.inf, node + 1.0)
-        k += 1
+        end = min(kinks[k] if k < state.kinks else np.inf, node + 1.0)
+        piece[0], piece[1] = piece[1], pulses.end_of_piece(block, lane, piece[1], end)
+        k, kinked = k + (piece[1] == end), kinked or piece[1] < end
         copy(piece[2 + 2 * n :], piece[2:], n)
         _integrate_piece(system, block, lane)
         averages.absorb(system, block, lane, node)
         if kinked:
-            copy(piece, block.pieces[lane, state.pieces], block.pieces.shape[2])
-            state.pieces += 1
+            log_piece(block, lane)
     slope_at(
         system, block, lane, node + 1.0, just_after(block, lane, node + 1.0), piece[2 + 2 * n :], block.spare.slope
     )

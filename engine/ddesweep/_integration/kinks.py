@@ -7,16 +7,15 @@ are looked for as the run goes, so there may be any number of them.
 
 import numpy as np
 
+from .._kernels import switches
 from .._kernels.jit import Array, Record, copy, inlined, kernel
 from .._kernels.system import System
-from . import switches
-from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Block
+from . import pulses
+from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Block, drop_pieces
 from .scales import HIGHEST_ORDER
 
 HORIZON = 2.0**40  # steps; no run gets this far
 SEARCH_SPAN = 4096.0  # steps
-SHORT_PULSE = 1.5  # first steps
-CUTS, MOST_CUTS = 3, 128  # of such a pulse: for each part of the first step, and in all
 
 
 @kernel
@@ -49,15 +48,15 @@ def _insert(values: Array, count: int, value: float) -> int:
 
 
 @kernel
-def plan(system: System, block: Block, lane: int, jumps: bool, breaks: Array) -> None:
-    """Begin the lane's `kinks` and `careful`. `breaks` are the times where the history itself may jump."""
+def plan(system: System, block: Block, lane: int, jumps: bool) -> None:
+    """Begin the lane's `kinks`, `pulses` and `careful`."""
     state, found, orders = block.lanes[lane], block.spare.echoes, block.spare.orders
-    state.kinks = state.careful = state.pieces = state.careful_done = 0
-    state.searched, state.last_switch = 0.0 if system.n_switches + system.n_gaps else np.inf, 0.0
+    state.kinks = state.pulses = state.careful = state.pieces = state.careful_done = 0
+    state.searched, state.last_switch = 0.0 if has_switches(system) else np.inf, 0.0
     for step in range(2 if system.history_varies else 0):  # the ring may hold nodes from before the history begins
         _take_care(block, lane, step)
     count = _add(found, orders, 0, 0.0, 0 if jumps else 1, state.tolerance)
-    for time in breaks:
+    for time in block.breaks[lane]:
         if time < 0.0:
             count = _add(found, orders, count, time / state.h, 0, state.tolerance)
     time = -_longest(block, lane) * state.h
@@ -71,9 +70,15 @@ def plan(system: System, block: Block, lane: int, jumps: bool, breaks: Array) ->
 
 
 @inlined
+def has_switches(system: System) -> bool:
+    """In the equations, or in the history."""
+    return system.n_switches + system.n_gaps + system.n_breaks + system.n_history_gaps > 0
+
+
+@inlined
 def is_due(state: Record) -> bool:
     """Whether `look_ahead` must come before the next stretch."""
-    return state.searched < state.node + STRETCH + 2 + min(SHORT_PULSE * state.parts, MOST_CUTS)
+    return state.searched < state.node + STRETCH + 2 + pulses.longest(state)
 
 
 @kernel
@@ -84,30 +89,48 @@ def look_ahead(system: System, block: Block, lane: int) -> None:
         since, until = state.searched * state.h, (state.searched + SEARCH_SPAN) * state.h
         since += 0.5 * (state.tolerance * state.h + 1e-14 * since)
         time = switches.next_switch(system, c, since, until, state.h, block.spare.wide)
+        if system.n_breaks + system.n_history_gaps:
+            time = min(time, _next_from_history(system, block, lane, since, min(time, until)))
         state.searched = min(time, until) / state.h
         if time <= until:
-            _cut(system, block, lane, state.last_switch, state.searched)
+            count = _add(block.spare.echoes, block.spare.orders, 0, state.searched, 1, state.tolerance)
+            _cut(system, block, lane, _follow(system, block, lane, count), state.searched - state.last_switch)
             state.last_switch = state.searched
-            _follow(
-                system, block, lane, _add(block.spare.echoes, block.spare.orders, 0, state.searched, 1, state.tolerance)
-            )
+        elif not system.n_switches + system.n_gaps and state.searched > 2.0 * _longest(block, lane):
+            state.searched = np.inf
     block.careful[lane, state.careful] = NEVER
     state.next_careful = block.careful[lane, 0]
 
 
 @kernel
-def _cut(system: System, block: Block, lane: int, start: float, end: float) -> None:
-    """A pulse that is shorter than the step must be refined with the step, or its error would never show."""
-    state = block.lanes[lane]
-    cuts = min(CUTS * state.parts, MOST_CUTS)
-    if 1e4 * (state.tolerance + 1e-14 * end) < end - start < min(SHORT_PULSE * state.parts, cuts):
-        for k in range(1, cuts):
-            _split(system, block, lane, start + (end - start) * k / cuts, MAX_KINKS // 2, HIGHEST_ORDER)
+def _next_from_history(system: System, block: Block, lane: int, since: float, until: float) -> float:
+    """The next time at which a delay, or the edge of a weight, meets a switch of the history."""
+    h, delays, first = block.lanes[lane].h, block.delays[lane], np.inf
+    c, breaks, bounds = block.constants[lane], block.breaks[lane], block.spare.wide
+    for j in range(-1, system.n_delays):
+        for m in range(-1, system.n_integrals):
+            lag = h * ((delays[j] if j >= 0 else 0.0) + (delays[system.n_delays + m] if m >= 0 else 0.0))
+            start, end = since - lag + 1e-14 * lag, min(first, until) - lag
+            first = min(first, lag + switches.next_in_history(system, c, breaks, start, end, h, bounds))
+    return first
 
 
 @kernel
-def _follow(system: System, block: Block, lane: int, count: int) -> None:
-    """Take up the kinks in `spare.echoes`, and their echoes."""
+def _cut(system: System, block: Block, lane: int, count: int, length: float) -> None:
+    """Take up the pulses of this length that end at the switch in `spare.echoes`, and at its echoes."""
+    state = block.lanes[lane]
+    for k in range(count):
+        end = block.spare.echoes[k]
+        if pulses.add(block, lane, end - length, end, pulses.cuts_of(state, end - length, end, k > 0), k > 0):
+            for step in range(int(end - length), int(np.ceil(end))):
+                if state.careful < (MAX_CAREFUL // 2 if k else MAX_CAREFUL - MAX_KINKS):
+                    _take_care(block, lane, step)
+                    _take_care_of_readers(block, lane, float(step), system.n_delays)
+
+
+@kernel
+def _follow(system: System, block: Block, lane: int, count: int) -> int:
+    """Take up the kinks in `spare.echoes`, and add their echoes. Returns how many there are then."""
     state, delays, found, orders = block.lanes[lane], block.delays[lane], block.spare.echoes, block.spare.orders
     extrapolates, first = False, count
     for order in range(HIGHEST_ORDER):
@@ -125,6 +148,7 @@ def _follow(system: System, block: Block, lane: int, count: int) -> None:
             for mark in block.memory.marks[lane, : block.memory.n_marks[lane]]:
                 if found[k] + mark > 0.0:
                     _split(system, block, lane, found[k] + mark, MAX_KINKS // 2, HIGHEST_ORDER)
+    return count
 
 
 @kernel
@@ -143,10 +167,15 @@ def _split(system: System, block: Block, lane: int, position: float, room: int, 
     if system.n_integrals and order < HIGHEST_ORDER:  # the next step would carry an integrand on past its kink
         _take_care(block, lane, own + 1.0)
     passes_edges = order < HIGHEST_ORDER and position != own + 1.0
-    for delay in block.delays[lane, : system.n_delays + system.n_integrals * passes_edges]:
-        reader = own + max(np.floor(delay), 1.0)
+    _take_care_of_readers(block, lane, own, system.n_delays + system.n_integrals * passes_edges)
+
+
+@kernel
+def _take_care_of_readers(block: Block, lane: int, step: float, n_delays: int) -> None:
+    for delay in block.delays[lane, :n_delays]:
+        reader = step + max(np.floor(delay), 1.0)
         for later in range(0 if delay == 0.0 else 2 if delay > 1.0 and delay - np.floor(delay) > 0.5 else 1):
-            if state.careful < MAX_CAREFUL - MAX_KINKS:
+            if block.lanes[lane].careful < MAX_CAREFUL - MAX_KINKS:
                 _take_care(block, lane, reader + later)
 
 
@@ -166,16 +195,17 @@ def _longest(block: Block, lane: int) -> float:
 
 @kernel
 def _forget(system: System, block: Block, lane: int) -> None:
-    """Drop the kinks and steps that are passed, and the pieces that no delay reaches or that there is no room for."""
-    state, passed, old = block.lanes[lane], 0, max(block.lanes[lane].pieces - MAX_KINKS, 0)
+    """Drop what is passed, and the pieces that no delay reaches, once they are the most."""
+    state, passed, old = block.lanes[lane], 0, 0
+    pulses.forget(block, lane)
     while passed < state.kinks and block.kinks[lane, passed] <= state.node:
         passed += 1
     state.kinks, state.careful = state.kinks - passed, state.careful - state.careful_done
     copy(block.kinks[lane, passed:], block.kinks[lane], state.kinks)
     copy(block.careful[lane, state.careful_done :], block.careful[lane], state.careful)
     state.careful_done = 0
-    while old < state.pieces and block.pieces[lane, old, 1] < state.node - _longest(block, lane) - STRETCH:
-        old += 1
-    state.pieces -= old
-    for piece in range(state.pieces if old else 0):
-        copy(block.pieces[lane, old + piece], block.pieces[lane, piece], block.pieces.shape[2])
+    reach = state.node - _longest(block, lane) - STRETCH
+    if state.pieces and block.pieces[lane, state.pieces // 2, 1] < reach:
+        while old < state.pieces and block.pieces[lane, old, 1] < reach:
+            old += 1
+        drop_pieces(block, lane, old)

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from .._kernels import weights
+from .._kernels import switches, weights
 from .._kernels.jit import Array, call, copy, fill, inlined, kernel, only_with
 from .._kernels.ring import CELLS, FAR, STRETCH
 from .._kernels.system import Gauss, System
-from . import averages, memory, switches
-from .block import MAX_KINKS, Block
+from . import averages, memory, pulses
+from .block import Block, log_piece
 from .memory import BLOCK, DIRECT, LENGTH, LEVELS, START, TERMS
 from .pairing import TAIL
 
 OUTGROWN, PROBES = 1e7, 8  # an integrand where the tail is cut off, over its size about the mean age
+AHEAD = 2.0 * pulses.MOST_CUTS  # steps that are searched at once: no pulse is as long
 INSIDE = 1e-9  # of a piece: where the side of a break is chosen
 
 
@@ -71,35 +72,32 @@ def _lay_constant(block: Block, lane: int, m: int, value: float, stretch: int) -
     memory.foresee(block.memory, lane, m, stretch, True)
 
 
-@inlined
-def _next_break(system: System, block: Block, lane: int, breaks: Array, left: float, end: float) -> float:
-    """Where the history jumps, as any delay reads it, or an integrand does; or where a weight ends."""
-    state, delays = block.lanes[lane], block.delays[lane]
-    for time in breaks:
-        for j in range(-1, system.n_delays):
-            position = time / state.h + (delays[j] if j >= 0 else 0.0)
-            end = position if left + state.tolerance < position < end - state.tolerance else end
-    c, bounds = block.constants[lane], block.spare.wide
-    since = left + state.tolerance + 1e-13 * abs(left)
-    for j in range(-1, system.n_delays if system.n_history_gaps else -1):
+@kernel
+def _next_break(system: System, block: Block, lane: int, left: float) -> float:
+    """Where the history jumps, as any delay reads it, or an integrand does; or where a weight ends. Else a far node."""
+    state, delays, c, bounds = block.lanes[lane], block.delays[lane], block.constants[lane], block.spare.wide
+    since, end, h = left + state.tolerance + 1e-13 * abs(left), min(np.floor(left) + AHEAD, 0.0), state.h
+    for j in range(-1, system.n_delays):
         delay = delays[j] if j >= 0 else 0.0
-        start, until = (since - delay) * state.h, (end - state.tolerance - delay) * state.h
-        time = switches.next_turn(system.history_gaps, system.n_history_gaps, c, start, until, state.h, bounds)
-        end = min(end, time / state.h + delay)
+        start, until = (since - delay) * h, (end - delay) * h
+        end = min(end, switches.next_in_history(system, c, block.breaks[lane], start, until, h, bounds) / h + delay)
     if system.n_switches + system.n_gaps:
-        until = (end - state.tolerance) * state.h
-        end = min(end, switches.next_switch(system, c, since * state.h, until, state.h, bounds) / state.h)
+        end = min(end, switches.next_switch(system, c, since * h, end * h, h, bounds) / h)
     for delay in delays[system.n_delays :]:
-        end = -delay if left + state.tolerance < -delay < end - state.tolerance else end
-    return end
+        end = -delay if since < -delay < end else end
+    return np.rint(end) if abs(end - np.rint(end)) <= state.tolerance and np.rint(end) > left else end
 
 
 @kernel
-def _lay_cell(system: System, block: Block, lane: int, cell: int, breaks: Array) -> None:
+def _lay_cell(system: System, block: Block, lane: int, cell: int, before: float, after: float) -> tuple[float, float]:
+    """Takes the breaks to either side of the cell's start, and returns those for the next cell."""
     state, piece = block.lanes[lane], block.spare.piece
     piece[1] = cell
     while piece[1] < cell + 1:
-        piece[0], piece[1] = piece[1], _next_break(system, block, lane, breaks, piece[1], cell + 1.0)
+        if piece[1] >= after:
+            before, after = after, _next_break(system, block, lane, piece[1])
+        cuts, end = pulses.cuts_of(state, before, after, False), min(after, cell + 1.0)
+        piece[0], piece[1] = piece[1], pulses.next_cut(state, before, after, cuts, piece[1], end)
         averages.begin_piece(block)
         for turn in range(1 + system.nested * system.n_integrals):
             for part in range(3):
@@ -109,12 +107,8 @@ def _lay_cell(system: System, block: Block, lane: int, cell: int, breaks: Array)
                 copy(values, averages.integrands(system, piece, part), system.n_integrals)
         averages.absorb(system, block, lane, cell)
         if piece[1] - piece[0] < 1.0:
-            if state.pieces == MAX_KINKS:  # the oldest matter least
-                state.pieces //= 2
-                for k in range(state.pieces):
-                    copy(block.pieces[lane, MAX_KINKS - state.pieces + k], block.pieces[lane, k], block.pieces.shape[2])
-            copy(piece, block.pieces[lane, state.pieces], block.pieces.shape[2])
-            state.pieces += 1
+            log_piece(block, lane)
+    return before, after
 
 
 @kernel
@@ -137,7 +131,7 @@ def _outgrows(system: System, block: Block, lane: int) -> bool:
 
 @only_with(Gauss)
 @kernel
-def lay(system: System, block: Block, lane: int, breaks: Array, has_room: bool) -> None:
+def lay(system: System, block: Block, lane: int, has_room: bool) -> None:
     """Without room, or if the history outgrows a weight, every average is NaN."""
     state, count = block.lanes[lane], system.n_integrals
     if not has_room or (system.past_varies and _outgrows(system, block, lane)):
@@ -154,9 +148,10 @@ def lay(system: System, block: Block, lane: int, breaks: Array, has_room: bool) 
     values = _evaluate(system, block, lane, oldest, oldest, True)
     for m in range(count):
         _lay_constant(block, lane, m, values[m], first)
+    before = after = float(STRETCH * first)
     for stretch in range(first, 0):
         state.node = STRETCH * stretch
         for cell in range(state.node, state.node + STRETCH):
-            _lay_cell(system, block, lane, cell, breaks)
+            before, after = _lay_cell(system, block, lane, cell, before, after)
         memory.turn(system, block.memory, lane, state.node + STRETCH)
     state.node = 0

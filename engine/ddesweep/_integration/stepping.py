@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import Array, call, copy, fill, inlined, kernel, only_with
-from .._kernels.lanes import LANES, bits, lanes_in, less, load, magnitude, select, store
+from .._kernels.lanes import LANES, bits, lanes_in, less, load, magnitude, select, smaller, store
 from .._kernels.point import fixed_lags
 from .._kernels.ring import EARLIER, END, MIDDLE, OWN, WEIGHTS, locate
 from .._kernels.system import Gauss, System
@@ -43,14 +43,15 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
     copy(c, block.constants[lane], system.n_constants)
     for k in range(system.n_constants):
         block.wide_constants[k, lane] = c[k]
+    copy(begin[n:], block.breaks[lane], system.n_breaks)
     fill(block.crests[lane], 0.0)
     state.h, state.node, state.parts, state.fineness = h, 0, parts, fineness
     block.clock[0, lane], block.clock[1, lane] = h, 0.0
     jumps = _lay_history(system, block, lane, begin, _set_delays(system, block, lane))
     has_room = not system.n_integrals or _plan_integrals(system, block, lane, jumps)
-    kinks.plan(system, block, lane, jumps, begin[n : n + system.n_breaks])
+    kinks.plan(system, block, lane, jumps)
     if system.n_integrals:
-        recall.lay(system, block, lane, begin[n : n + system.n_breaks], has_room)
+        recall.lay(system, block, lane, has_room)
     for i in range(n):
         block.trace[STRETCH, i, lane] = begin[i]
         block.floored[i] &= ~(1 << lane)
@@ -81,7 +82,7 @@ def coarsen(system: System, block: Block, lane: int) -> None:
         copy(block.ring[lane, slot * factor], block.ring[lane, slot], 2 * system.n_stored)
     state.h, state.node, state.fineness = state.h * factor, state.node // factor, 1
     block.clock[0, lane], block.clock[1, lane] = state.h, state.node
-    state.kinks, state.pieces, state.next_careful = 0, 0, NEVER
+    state.kinks, state.pulses, state.pieces, state.next_careful = 0, 0, 0, NEVER
     _set_delays(system, block, lane)
 
 
@@ -172,7 +173,7 @@ def advance(system: System, block: Block) -> None:
 @inlined
 def _between_stretches(system: System, block: Block) -> None:
     """Whatever may change a lane's state, or must be planned for the steps ahead, has its turn here."""
-    for lane in lanes_in(block.moving if system.n_switches + system.n_gaps + system.n_summed else 0):
+    for lane in lanes_in(block.moving if kinks.has_switches(system) or system.n_summed else 0):
         if kinks.is_due(block.lanes[lane]):
             kinks.look_ahead(system, block, lane)
             block.calm = min(block.calm, block.lanes[lane].next_careful - block.lanes[lane].node)
@@ -188,7 +189,8 @@ def _carry_over(system: System, block: Block) -> None:
         y, f = load(last, i), load(last, n + i)
         if bits(less(magnitude(y), FLOOR)):
             sinking = select(less(0.0, y), less(f, 0.0), select(less(y, 0.0), less(0.0, f), 0.0))
-            held = select(less(magnitude(y), FLOOR), sinking, 0.0)
+            # One that is rising from zero, as at the foot of a pulse, may have a slope of either sign.
+            held = select(less(magnitude(y), smaller(magnitude(load(first, i)), FLOOR)), sinking, 0.0)
             block.floored[i] |= bits(held)
             block.sinking[i] |= bits(held)
             y = select(held, select(less(y, 0.0), -FLOOR, FLOOR), y)

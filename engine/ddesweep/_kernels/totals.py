@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from . import weights
+from . import switches, weights
 from .jit import Array, call, inlined, kernel, only_with
 from .system import Gauss, System
 
 FITS = 1e-9  # a class whose excess is below this share of its size has none
 ACCURACY = 1e-13  # of each panel of an integral
 FEWEST_PANELS, MOST_PANELS = 16.0, 20_000
+NOTHING = 1e-290  # below this, numbers lose digits
 NARROWEST = 1e-13  # of the whole range: a panel with a jump in it is accepted at this width
 
 
 def scratch_size(system: System) -> int:
-    return int(2 * system.n_states + system.n_laws * (system.n_lags + 1))
+    return int(max(2 * system.n_states + system.n_laws * (system.n_lags + 1), 2 * system.n_history_gaps))
 
 
 @inlined
@@ -143,6 +144,10 @@ def _spread_integral(system: System, c: Array, law: int, lag: int, breaks: Array
             right = min(left + width, end)
             for time in breaks:
                 right = -time - shift if left < -time - shift < right else right
+            turn = _first_turn(system, c, -shift - right, -shift - left, shift + end, scratch)
+            if turn < np.inf:  # the oldest in the panel, which may hold more
+                width = -turn - shift - left
+                continue
             coarse = fine = 0.0
             for rule in (1, 2):
                 coarse, fine = fine, 0.0
@@ -150,11 +155,20 @@ def _spread_integral(system: System, c: Array, law: int, lag: int, breaks: Array
                     age = left + (right - left) * system.gauss.rules[rule, 0, j]
                     staying = weights.beyond(system, c, k, table, age) * system.gauss.rules[rule, 1, j]
                     fine += (right - left) * staying * _integrand(system, c, law, lag, 0.0, -shift - age, scratch)
-            if abs(fine - coarse) > FITS * (size + abs(fine)) and right - left > NARROWEST * end:
+            if abs(fine - coarse) > FITS * (size + abs(fine)) + NOTHING and right - left > NARROWEST * end:
                 width = 0.5 * (right - left)
             else:
                 total, size, left, width = total + fine, size + abs(fine), right, 2.0 * width
     return total
+
+
+@kernel
+def _first_turn(system: System, c: Array, start: float, end: float, reach: float, scratch: Array) -> float:
+    """Of a condition or a pulse of the history, clear of both times; or infinity. `reach` is the longest age."""
+    if not system.n_history_gaps:
+        return np.inf
+    since, until, step = start + NARROWEST * reach, end - NARROWEST * reach, (end - start) / switches.FIRST_SPAN
+    return switches.next_turn(system.history_gaps, system.n_history_gaps, c, since, until, step, scratch)
 
 
 @kernel
@@ -176,17 +190,33 @@ def _is_empty(state: Array, n: int) -> bool:
 
 
 @kernel
+def _size_of_pulses(system: System, c: Array, law: int, lag: int, low: float, high: float, scratch: Array) -> float:
+    """Roughly. Without it, the foot of the first would be followed to full accuracy over hundreds of decades."""
+    size, left = 0.0, _first_turn(system, c, low, high, high - low, scratch)
+    for _ in range(MOST_PANELS if left < high else 0):
+        right = min(_first_turn(system, c, left, high, high - low, scratch), high)
+        size += (right - left) * abs(_integrand(system, c, law, lag, low, 0.5 * (left + right), scratch))
+        if right == high:
+            break
+        left = right
+    return size
+
+
+@kernel
 def _integral(
     system: System, c: Array, law: int, lag: int, low: float, high: float, breaks: Array, scratch: Array
 ) -> float:
     """By Boole's rule, on panels that are halved until Simpson's agrees with it. None reaches over a break."""
-    total, size, left, width, narrowest = 0.0, 0.0, low, np.inf, NARROWEST * (high - low)
+    total, left, width, narrowest = 0.0, low, np.inf, NARROWEST * (high - low)
+    size = _size_of_pulses(system, c, law, lag, low, high, scratch) if lag >= 0 else 0.0
     for _ in range(MOST_PANELS):
         if not left < high:
             return total
         right = min(left + min(width, (high - low) / FEWEST_PANELS), high)
         for time in breaks:
             right = time if left < time < right else right
+        if lag >= 0:
+            right = min(right, _first_turn(system, c, left, right, high - low, scratch))
         width, boole, fourth, gross = right - left, 0.0, 0.0, 0.0
         for share, rule, difference in ((0.0, 7, 1), (0.25, 32, -4), (0.5, 12, 6), (0.75, 32, -4), (1.0, 7, 1)):
             time = min(max(left + share * width, left + 0.1 * narrowest), right - 0.1 * narrowest)

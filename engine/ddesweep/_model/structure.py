@@ -11,7 +11,8 @@ from .symbolic import Symbolic
 from .terms import by_lag
 
 # A smooth pulse has no switch. It is found by where the argument of its function passes these values.
-_MARKS = {sp.exp: (-20, -9, -3, -0.5), tanh: (-8, -3, -1, 1, 3, 8)}
+# The step beyond the outermost takes the height there for much of its length, so that must be next to nothing.
+_MARKS = {sp.exp: (-30, -9, -3, -0.5), tanh: (-15, -8, -3, -1, 1, 3, 8, 15)}
 
 
 @dataclass(frozen=True)

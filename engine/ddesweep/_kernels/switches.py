@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, call, kernel
-from .._kernels.system import System
+from .jit import Array, call, kernel
+from .system import System
 
 FINEST = 1e-9  # steps; two turns closer than this are none
 FIRST_SPAN = 16.0  # steps
@@ -20,6 +20,21 @@ def next_switch(system: System, c: Array, since: float, until: float, h: float, 
             first = time
     if system.n_gaps:
         first = min(first, next_turn(system.gaps, system.n_gaps, c, since, min(until, first), h, bounds))
+    return first
+
+
+@kernel
+def next_in_history(
+    system: System, c: Array, breaks: Array, since: float, until: float, h: float, bounds: Array
+) -> float:
+    """The same for the history, whose end at t = 0 is one too."""
+    first = 0.0 if since < 0.0 <= until else np.inf
+    for time in breaks:
+        if since < time <= min(min(until, first), 0.0):
+            first = time
+    if system.n_history_gaps:
+        last = min(min(until, first), 0.0)
+        first = min(first, next_turn(system.history_gaps, system.n_history_gaps, c, since, last, h, bounds))
     return first
 
 
