@@ -71,8 +71,8 @@ def plan(system: System, block: Block, lane: int, jumps: bool) -> None:
 
 @inlined
 def has_switches(system: System) -> bool:
-    """In the equations, or in the history."""
-    return system.n_switches + system.n_gaps + system.n_breaks + system.n_history_gaps > 0
+    """That are looked for as the run goes."""
+    return system.n_switches + system.n_gaps + system.history_pulses > 0
 
 
 @inlined
@@ -89,7 +89,7 @@ def look_ahead(system: System, block: Block, lane: int) -> None:
         since, until = state.searched * state.h, (state.searched + SEARCH_SPAN) * state.h
         since += 0.5 * (state.tolerance * state.h + 1e-14 * since)
         time = switches.next_switch(system, c, since, until, state.h, block.spare.wide)
-        if system.n_breaks + system.n_history_gaps:
+        if system.history_pulses:
             time = min(time, _next_from_history(system, block, lane, since, min(time, until)))
         state.searched = min(time, until) / state.h
         if time <= until:

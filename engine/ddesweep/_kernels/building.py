@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import _notices
-from .._model.algebra import TIME
+from .._model.algebra import TIME, derivative
 from .._model.laws import holds_people, laws
 from .._model.steady import (
     breeds,
@@ -94,6 +94,7 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         stored=_whole(fixed.stored),
         timed=any(TIME in rate.free_symbols for rate in form.computed),
         history_varies=any(TIME in expression.free_symbols for expression in form.history),
+        history_pulses=bool(start.gaps or (start.breaks and any(derivative(x, TIME) != 0 for x in form.history))),
         epidemic=bool(form.infected),
         has_R0=has_reproduction_number(form),
         simple_disease_free=rest.is_linear_without_infection,

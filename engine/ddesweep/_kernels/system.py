@@ -103,6 +103,7 @@ class System(Workspace, constant=True):
     linear: bool
     timed: bool  # t appears at all
     history_varies: bool
+    history_pulses: bool  # its switches are searched for, or it is not flat between them
     epidemic: bool
     has_R0: bool
     simple_disease_free: bool
