@@ -27,9 +27,17 @@ def test_as_forcing():
     check(Model({"R": f"{BELL} - 0.1*R"}, {"w": 1, "at": 13.3}, {"R": 0}), lambda w: left_of_bell(16.7, w))
 
 
-def test_between_two_smooth_steps():
-    model = Model({"R": "(tanh((t - 13.3)/w + 2) - tanh((t - 13.3)/w - 2))/(8*w) - 0.1*R"}, {"w": 1}, {"R": 0})
-    check(model, lambda w: np.exp(-1.67) * np.sinh(0.2 * w) / (0.2 * w) / np.sinc(0.05 * w))
+@pytest.mark.parametrize(
+    ("pulse", "half"),
+    [
+        ("(tanh((t - 13.3)/w + 2) - tanh((t - 13.3)/w - 2))/(8*w)", 2),
+        ("(1/(1 + exp(-2*(t - 13.3)/w - 4)) - 3/(3 + 3*exp(4 - 2*(t - 13.3)/w)))/(4*w)", 2),
+        ("1/(2*w*cosh((t - 13.3)/w)^2)", 0),
+    ],
+)
+def test_between_two_smooth_steps(pulse, half):
+    model = Model({"R": f"{pulse} - 0.1*R"}, {"w": 1}, {"R": 0})
+    check(model, lambda w: np.exp(-1.67) * np.sinc(0.1j * half * w / np.pi).real / np.sinc(0.05 * w))
 
 
 @pytest.mark.parametrize(
@@ -90,12 +98,20 @@ def test_in_a_sweep():
         ({"C": "-C", "y": "C(t - 20) - 3*y", "x": "y(t - 20) - 0.1*x"}, {"C": BELL, "y": 0, "x": 0}, -13.3, 0),
         ({"y": f"{BELL} - 3*y", "x": "y(t - 20) - 0.1*x"}, {"y": 0, "x": 0}, 8, 0),
         ({"y": f"{BELL} - 3*y", "x": "y(t - 20) + 0.1*x*(1 - x)"}, {"y": 0, "x": 0}, 8, 1),
+        ({"y": f"{BELL} + 0.8*x*exp(-x) - y", "x": "y(t - 5) - 0.2*x"}, {"y": 0, "x": 0}, 20, np.log(4)),
     ],
 )
 def test_the_rise_at_its_foot_is_no_divergence(equations, history, at, level):
     result = sweep(Model(equations, {"w": 1, "at": at}, history), {"w": [0.01, 0.03, 0.1, 0.3, 1]}, stability=False)
     assert set(names(result.behaviour)) == {"steady"}
     np.testing.assert_allclose(result.x_mean, level, atol=1e-6)
+
+
+def test_repeated_doses_through_a_delay_are_a_cycle():
+    equations = {"C": "A(t - 2) - 0.3*C", "A": "exp(k*(cos(2*pi*(t - 12)/24) - 1)) - A"}
+    result = sweep(Model(equations, {"k": 1}, {"A": 0, "C": 0}), {"k": [30, 100, 300]})
+    assert set(names(result.behaviour)) == {"periodic"}
+    assert (abs(result.C_mean - special.i0e(result.k) / 0.3) < 3e-6 * result.C_max).all()
 
 
 def test_an_unstable_model_still_diverges_after_one():
@@ -110,3 +126,17 @@ def test_those_in_it_count_towards_a_conserved_total(read, staying):
     model = Model({"x": f"{read} - x"}, {"w": 1, "at": -13.3}, {"x": BELL})
     result = sweep(model, {"w": [1e-5, 1e-3, 0.1, 1]}, simulation=False)
     np.testing.assert_allclose(result.x_eq.max("branch"), staying / (21 if staying == 1 else 11), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "pulse", ["1/(2*w*cosh((t + 2.1)/w)^2)", "(1/(1 + exp(-(t + 2.1)/w - 9)) - 1/(1 + exp(9 - (t + 2.1)/w)))/(18*w)"]
+)
+def test_a_total_with_one_that_overflows_far_from_it(pulse):
+    result = sweep(Model({"x": "0.5*x(t - 5) - 0.5*x"}, {"w": 1}, {"x": pulse}), {"w": [1e-4, 3e-3, 0.03]})
+    assert set(names(result.region)) == set(names(result.behaviour)) == {"steady"}
+    np.testing.assert_allclose(result.x_mean, 1 / 7, rtol=1e-5)
+
+
+def test_a_total_without_a_value_gives_no_region():
+    model = Model({"x": "x(t - 5) - x"}, {}, {"x": "sqrt(t + 2)"})
+    assert names(sweep(model, {}, simulation=False).region) == "undetermined"

@@ -11,6 +11,7 @@ from .records import FIRST_SIZE, HIGH, JUDGED, LIMIT, LOW, OLD_HIGH, OLD_LOW, PE
 RUNAWAY = 1e20  # growth beyond its first size at which a state is looked at,
 AGAIN = 1e4  # and beyond its size at the last look
 ALONG = 1e-10  # a state that has grown by this share of RUNAWAY is taken to grow with it
+FURTHER = 1e8  # growth that is asked for once a pulse has had time to pass
 AHEAD = 1e40  # the factor by which the rates are looked ahead; more for small states
 SEED = 1e-30  # a state that has grown, but is still below this, is too far from whatever may check it
 UNCHANGED = 0.05
@@ -50,6 +51,14 @@ def is_unchecked(system: System, watch: Watch, lane: int, time: float, state: Ar
                 passed, g[LIMIT, i, lane] = True, AGAIN * g[PEAK, i, lane]
     if not passed or is_huge(watch, lane):
         return passed
+    free = _is_free_ahead(system, watch, lane, time, state)
+    return _outlasts_pulses(system, watch, lane, time, state, free) if system.has_feet else free
+
+
+@kernel
+def _is_free_ahead(system: System, watch: Watch, lane: int, time: float, state: Array) -> bool:
+    """Whether the states that have grown would grow at least as fast if they were far larger."""
+    n, g = system.n_states, watch.gauges
     y, taps, now, ahead = watch.spare.y, watch.spare.taps, watch.spare.rates, watch.spare.later_rates
     smallest = 1.0
     for i in range(n):
@@ -69,22 +78,30 @@ def is_unchecked(system: System, watch: Watch, lane: int, time: float, state: Ar
         allowed = UNCHANGED * abs(now[i]) + 1e-9 * g[PEAK, i, lane] / watch.runs[lane].first_step
         if g[JUDGED, i, lane] and not (faster or abs(later - now[i]) <= allowed):
             return False
-    return not _is_driven(system, watch, lane, time, state)
+    return True
 
 
 @kernel
-def _is_driven(system: System, watch: Watch, lane: int, time: float, state: Array) -> bool:
-    """At the foot of a smooth pulse a state grows by any factor. Behind a delay, the pulse is not in the rates."""
-    c, spectrum = watch.constants[lane], watch.spectrum
-    if system.history_varies and time < longest_lag(system, c):
-        return True
-    if system.n_frequencies or not (system.history_varies or system.drifts):
-        return False
+def _outlasts_pulses(system: System, watch: Watch, lane: int, time: float, state: Array, free: bool) -> bool:
+    """At the foot of a pulse a state grows by any factor, and behind a delay the pulse is not seen in the rates.
+
+    So growth counts only from when it could have passed through every state. Along a chain it goes on rising for a
+    while even then, which the roots rule out where they can.
+    """
+    run, g, c, spectrum, lasts = watch.runs[lane], watch.gauges, watch.constants[lane], watch.spectrum, False
+    if not free or np.isnan(run.trusted_from):
+        run.trusted_from = time + (system.n_states + 1) * longest_lag(system, c)
+    for i in range(system.n_states):
+        if time <= run.trusted_from and _has_grown(g, i, lane):
+            g[FIRST_SIZE, i, lane] = max(g[FIRST_SIZE, i, lane], g[PEAK, i, lane] * (FURTHER / RUNAWAY))
+        lasts |= _has_grown(g, i, lane) and g[PEAK, i, lane] > RUNAWAY * g[FIRST_SIZE, i, lane]
+    if not lasts or system.n_frequencies or system.core_order < 4:
+        return lasts
     for i in range(system.n_states):
         spectrum.active[i] = _has_grown(watch.gauges, i, lane)
     roots.linearise(system, c, state, spectrum)
     root, _, status, _ = roots.rightmost(c[system.at_lags : system.at_switches], spectrum)
-    return status != roots.UNRESOLVED and root.real <= 0.0
+    return status == roots.UNRESOLVED or root.real > 0.0
 
 
 @kernel

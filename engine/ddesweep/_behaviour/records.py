@@ -43,6 +43,7 @@ RUN = np.dtype(
         ("root", np.complex128),  # the rightmost one of `Watch.equilibrium`
         ("root_status", _INT),
         # the run
+        ("trusted_from", _FLOAT),  # see `growth._outlasts_pulses`
         ("parts", _INT),  # its step is first_step / parts
         ("h", _FLOAT),
         ("end", _FLOAT),

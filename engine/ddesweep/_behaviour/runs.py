@@ -86,7 +86,7 @@ def start(system: System, block: Block, watch: Watch, lane: int) -> None:
     stepping.start(system, block, lane, watch.constants[lane], begin, run.h, run.parts, run.fineness)
     gauges.open_run(system, watch.gauges, lane, begin)
     run.window, run.window_end, run.modulation, run.trend = 0, 0.0, np.nan, np.nan
-    run.growth = np.nan
+    run.growth = run.trusted_from = np.nan
     for i in range(system.n_states):
         watch.sunk[i] &= ~(1 << lane)
     run.segments = run.segments_before = run.maxima = run.reference = 0

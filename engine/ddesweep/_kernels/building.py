@@ -22,7 +22,7 @@ from .._model.steady import (
     keeps_positive,
     steady,
 )
-from .._model.structure import structure
+from .._model.structure import has_feet, structure
 from .._model.symbolic import Symbolic
 from . import codegen, weights
 from .jit import Array
@@ -95,6 +95,7 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         timed=any(TIME in rate.free_symbols for rate in form.computed),
         history_varies=any(TIME in expression.free_symbols for expression in form.history),
         history_pulses=bool(start.gaps or (start.breaks and any(derivative(x, TIME) != 0 for x in form.history))),
+        has_feet=has_feet([*form.history, *form.computed]),
         epidemic=bool(form.infected),
         has_R0=has_reproduction_number(form),
         simple_disease_free=rest.is_linear_without_infection,

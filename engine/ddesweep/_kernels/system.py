@@ -104,6 +104,7 @@ class System(Workspace, constant=True):
     timed: bool  # t appears at all
     history_varies: bool
     history_pulses: bool  # its switches are searched for, or it is not flat between them
+    has_feet: bool  # see `_model.structure.has_feet`
     epidemic: bool
     has_R0: bool
     simple_disease_free: bool

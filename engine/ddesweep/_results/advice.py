@@ -161,7 +161,8 @@ def on_region(model: Model, remark: RegionRemark) -> str:
         ),
         RegionRemark.INEXACT_TOTAL: (
             "the flows balance at rest, but a term reads states at unlike delays. So the equilibria form a line, and "
-            "no conserved total picks one. Read `behaviour`."
+            "no conserved total picks one. Or there is a total, but it could not be summed over this history. "
+            "Read `behaviour`."
         ),
         RegionRemark.CONTRADICTION: (
             "a contradiction. Either the run came to rest where no equilibrium is stable, or F V^-1 is above 1 at a "

@@ -44,9 +44,11 @@ def regions(system: System, points: Points, found: Equilibria) -> tuple[Array, A
     attracts &= ~(negative & system.only_positive)
     nothing = ~np.isfinite(status).any(axis=1) | (np.nan_to_num(status, nan=ABSENT) == ABSENT).all(axis=1)
     people = np.flatnonzero(system.population)
+    inexact = points.constants[:, system.spread_slot[: system.n_constraints]] != 0
+    totals = points.constants[:, system.at_totals : system.at_totals + system.n_constraints]
     doubts = {
         RegionRemark.DEPENDS_ON_TIME: np.full(len(status), bool(system.forced)),
-        RegionRemark.INEXACT_TOTAL: (points.constants[:, system.spread_slot[: system.n_constraints]] != 0).any(axis=1),
+        RegionRemark.INEXACT_TOTAL: (inexact | np.isnan(totals)).any(axis=1),
         RegionRemark.BIRTHS_BALANCE: (np.nan_to_num(found.tables[:, :, people]) > 0).any(axis=(1, 2)) & system.no_scale,
         RegionRemark.NO_EQUILIBRIUM: (nothing & bool(system.epidemic)) | bool(system.no_scale),
         RegionRemark.TOO_MANY: (status == TOO_MANY).any(axis=1),
