@@ -17,12 +17,19 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.registry import cpu_target
 
 from .. import _notices
 from .shortcuts import SUBSTITUTES
 from .workspace import WorkspaceType
 
 CACHE_LINE = 64  # bytes
+
+
+def processor_features() -> str:
+    """Numba makes its target on first use, and takes two locks for that. All threads must take the compiler's first."""
+    with global_compiler_lock:
+        return str(cpu_target.target_context.codegen().magic_tuple()[2])
 
 
 @contextlib.contextmanager

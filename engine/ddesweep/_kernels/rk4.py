@@ -9,9 +9,9 @@ times, and V and W the weights of the stage's own integrand. The integrands foll
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
-from numba.core.registry import cpu_target
 
 from .._model.symbolic import Symbolic
+from .compiler import processor_features
 from .lanes import LANES
 from .printer import Printer, define
 from .ring import AHEAD, CELLS, EARLIER, END, FAR, HELD, MIDDLE, NEAR, OWN, OWN_STAGE, PLACES, RECENT_ROWS, WEIGHTS
@@ -73,7 +73,7 @@ def _rates(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int
 def _width(parts: Iterable[sp.Basic]) -> int:
     """Lanes stepped together: a register's worth, but eight where the series of functions make long waits."""
     has_series = any(isinstance(part, sp.Function) or (part.is_Pow and not part.exp.is_Integer) for part in parts)
-    return 8 if has_series or "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
+    return 8 if has_series or "+avx512f" in processor_features() else 4
 
 
 def _indexed(array: str, indices: Iterable[int]) -> list[str]:
