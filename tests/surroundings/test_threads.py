@@ -135,21 +135,24 @@ def test_a_result_that_is_dropped_closes_its_file(tmp_path):
     assert not is_open()
 
 
-def test_one_thread_writes_a_kernel_while_another_first_wakes_the_compiler(tmp_path):
+@pytest.mark.parametrize("work", ["rk4._width([])", "jit.exported(nothing)"])
+def test_one_thread_writes_a_kernel_while_another_first_wakes_the_compiler(tmp_path, work):
     """Numba sets up its target under a lock of its own and then the compiler's, so the second must be taken first."""
-    script = """
+    script = f"""
         import faulthandler
         import threading
         from numba.core.compiler_lock import global_compiler_lock
         from numba.core.registry import cpu_target
-        from ddesweep._kernels import rk4
+        from ddesweep._kernels import building, jit, rk4
 
+        nothing = building._module("def nothing(c): pass").nothing
         faulthandler.dump_traceback_later(60, exit=True)
         with global_compiler_lock:
-            (writer := threading.Thread(target=rk4._width, args=([],))).start()
+            (writer := threading.Thread(target=lambda: {work})).start()
             writer.join(0.5)
             cpu_target.target_context
         writer.join()
         print("both went on")
     """
-    assert python(script, tmp_path).stdout == "both went on\n"
+    ended = python(script, tmp_path)
+    assert (ended.stdout, ended.stderr) == ("both went on\n", "")

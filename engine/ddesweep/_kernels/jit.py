@@ -108,7 +108,8 @@ def exported(function: Callable[..., None]) -> Any:
     arguments = tuple(
         _NUMBERS.get(name, types.CPointer(types.float64)) for name in inspect.signature(function).parameters
     )
-    compiled: Any = CFunc(function, (arguments, types.void), {}, dict(OPTIONS), ModelCompiler)
+    with jit_enabled():  # for its lock: see `compiler.processor_features`
+        compiled: Any = CFunc(function, (arguments, types.void), {}, dict(OPTIONS), ModelCompiler)
     compiled._cache = KernelCache(function)
     compiled.compile()
     return compiled
