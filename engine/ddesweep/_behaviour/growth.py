@@ -98,9 +98,8 @@ def _outlasts_pulses(system: System, watch: Watch, lane: int, time: float, state
     if not lasts or system.n_frequencies or system.core_order < 4:
         return lasts
     for i in range(system.n_states):
-        spectrum.active[i] = _has_grown(watch.gauges, i, lane)
-    roots.linearise(system, c, state, spectrum)
-    root, _, status, _ = roots.rightmost(c[system.at_lags : system.at_switches], spectrum)
+        spectrum.active[i] = _has_grown(g, i, lane)
+    root, status = roots.rightmost_at(system, c, state, spectrum)
     return status == roots.UNRESOLVED or root.real > 0.0
 
 

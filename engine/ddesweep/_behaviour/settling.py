@@ -47,19 +47,12 @@ def equilibrium_near(system: System, watch: Watch, lane: int, state: Array, drif
 
 
 @kernel
-def _rightmost(system: System, c: Array, x: Array, spectrum: roots.Spectrum) -> tuple[complex, int]:
-    roots.linearise(system, c, x, spectrum)
-    root, _, status, _ = roots.rightmost(c[system.at_lags : system.at_switches], spectrum)
-    return root, status
-
-
-@kernel
 def find_root(system: System, watch: Watch, lane: int) -> None:
     """Set the run's `root` to the rightmost one of `watch.rest`, unless it is that already."""
     run = watch.runs[lane]
     if not same(watch.rest, watch.equilibrium[lane], system.n_states):
         copy(watch.rest, watch.equilibrium[lane], system.n_states)
-        run.root, run.root_status = _rightmost(system, watch.constants[lane], watch.rest, watch.spectrum)
+        run.root, run.root_status = roots.rightmost_at(system, watch.constants[lane], watch.rest, watch.spectrum)
 
 
 @inlined
@@ -188,7 +181,7 @@ def starts_at_rest(system: System, watch: Watch, lane: int, history: Array) -> b
     copy(begin, measures[FINAL], system.n_states)
     fill(watch.spectrum.active, True)
     _label(system, watch, lane, begin, True, 0.0)
-    if _rightmost(system, watch.constants[lane], watch.rest, watch.spectrum)[0].real > 0.0:
+    if roots.rightmost_at(system, watch.constants[lane], watch.rest, watch.spectrum)[0].real > 0.0:
         watch.verdicts[lane, CURRENT].remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
     return True
 
@@ -221,7 +214,7 @@ def _label(system: System, watch: Watch, lane: int, state: Array, exact: bool, g
         label_extinct(system, watch, lane)
     if absent:  # stable among the states that are present, but perhaps not against the others
         fill(watch.spectrum.active, True)
-        if _rightmost(system, c, watch.rest, watch.spectrum)[0].real > 0.0:
+        if roots.rightmost_at(system, c, watch.rest, watch.spectrum)[0].real > 0.0:
             verdict.remark = Remark.ON_UNSTABLE_EQUILIBRIUM.value
 
 

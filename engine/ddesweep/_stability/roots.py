@@ -96,6 +96,14 @@ def _fastest(spectrum: Spectrum) -> float:
 
 
 @kernel
+def rightmost_at(system: System, c: Array, x: Array, spectrum: Spectrum) -> tuple[complex, int]:
+    """Of the `active` states, linearised at x: the rightmost root and its status."""
+    linearise(system, c, x, spectrum)
+    root, _, status, _ = rightmost(c[system.at_lags : system.at_switches], spectrum)
+    return root, status
+
+
+@kernel
 def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float]:
     """Of the Jacobians: the rightmost root, the number of unstable roots, their status, and the fastest rate.
 
