@@ -11,33 +11,46 @@ from ._kernels.building import compiled
 from ._kernels.jit import Array
 from ._model import threshold
 from ._model.model import Model, ModelLike, load_model, overridden
-from ._model.steady import steady
+from ._model.steady import is_periodic_epidemic, steady
+from ._periodic import batch as periodic
+from ._results import advice
 from ._run import sweep
 from ._stability import batch
 from ._stability.brackets import Axis
+from ._sweep.worker import periodic_solver
 
 DIFFERENCE = 1e-3  # the relative step of the differences that give a conserved total's slopes
 
 CONVENTION = "the spectral radius of F V^-1 at the disease-free equilibrium (van den Driessche and Watmough)"
+PERIODIC_CONVENTION = (
+    "the number by which new infections must be divided for the disease-free solution to be neutral over a period "
+    "(Bacaër and Guernaoui; Wang and Zhao)"
+)
+PERIODIC_DIFFERENCE, PERIODIC_NO_EFFECT = 3e-3, 1e-5  # R0 itself is known to about 1e-8
 
 
 @interruptible
 def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr.Dataset:
     """R0 with its matrices and elasticities, the equilibria, their rightmost roots, and the region, at one point."""
     model = overridden(load_model(model), parameters)
-    batch.warm(compiled(model._symbolic, stepping=False), True, False)  # a quiet sweep would not say that it compiles
+    if solver := periodic_solver(model):  # a quiet sweep would not say that it compiles
+        solver.warm()
+    else:
+        batch.warm(compiled(model._symbolic, stepping=False), True, False)
     result = sweep(model, {}, simulation=False, workers=1, progress=False)
     result.attrs["title"] = f"{model.name}: stability at one point"
     if "reproduction_number" not in result:
         return result
-    R0, values = float(result["reproduction_number"]), disease_free_values(model, result)
+    R0 = float(result["reproduction_number"])
     names = [model.states[i] for i in steady(model._symbolic).infected]
     elasticities, inflow = np.full(len(model.parameters), np.nan), np.full((len(names), len(names)), np.nan)
     transfer, comment = inflow, CONVENTION
     if np.isnan(R0):
         comment = f"not defined: {why_no_R0(model, result)}"
+    elif solver:
+        comment, elasticities = PERIODIC_CONVENTION, _periodic_elasticities(model, R0)
     else:
-        m = threshold.matrices(model)
+        m, values = threshold.matrices(model), disease_free_values(model, result)
         inflow, transfer = threshold.numbers(m.inflow, values), threshold.numbers(m.transfer, values)
         elasticities = threshold.elasticities(model, values, R0, _total_slopes(model))
     result["reproduction_number"].attrs["comment"] = comment
@@ -57,6 +70,22 @@ def _points(model: Model, factors: Array | float = 1.0) -> batch.Points:
     )
 
 
+def _periodic_points(model: Model, factors: Array | float = 1.0) -> periodic.Placed:
+    rows, solver = np.atleast_2d(np.array(list(model.parameters.values())) * factors), periodic_solver(model)
+    assert solver is not None
+    return periodic.place(solver, rows, Axis(0, -1, 0.0), np.zeros(len(rows)))
+
+
+def _periodic_elasticities(model: Model, R0: float) -> Array:
+    """By differences of fourth order."""
+    count = len(model.parameters)
+    if not (count and R0 > 0):
+        return np.full(count, np.nan)
+    at = {k: _periodic_points(model, 1 + k * PERIODIC_DIFFERENCE * np.eye(count)).points.R0 for k in (-2, -1, 1, 2)}
+    result = (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * PERIODIC_DIFFERENCE * R0)
+    return np.where(np.abs(result) < PERIODIC_NO_EFFECT, 0.0, result)
+
+
 def _totals(model: Model, factors: Array | float = 1.0) -> Array:
     system = compiled(model._symbolic, stepping=False)
     return _points(model, factors).constants[:, system.at_totals : system.at_starts]
@@ -70,11 +99,13 @@ def _total_slopes(model: Model) -> Array:
 
 
 def disease_free_values(model: Model, analysis: xr.Dataset) -> threshold.Values:
-    states = {name: float(analysis[f"{name}_eq"][0]) for name in model.states}
+    states = {name: float(analysis[f"{name}_eq"][0]) for name in model._quantities}
     return threshold.values_at(model, states, _totals(model)[0])
 
 
 def why_no_R0(model: Model, analysis: xr.Dataset) -> str:
+    if is_periodic_epidemic(model._symbolic):
+        return advice.on_periodic(periodic.Outcome(_periodic_points(model).outcomes[0]))
     if not _points(model).feasible[0]:
         return "a coefficient or the history has no finite value with these parameters"
     return threshold.why_none(model, disease_free_values(model, analysis))
@@ -89,8 +120,11 @@ def kind_of(model: Model, branch: xr.Dataset) -> str | None:
 
 def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:
     """For each branch of a result of `analyze`, the rightmost roots with Im >= 0, by falling real part."""
+    if is_periodic_epidemic(model._symbolic):  # only the leading exponent is known
+        root = complex(analysis["root_real"][0], np.nan_to_num(analysis["root_imag"][0]))
+        return {0: np.array([root])} if np.isfinite(root) else {}
     system, constants = compiled(model._symbolic, stepping=False), _points(model).constants[0]
-    states = np.column_stack([analysis[f"{name}_eq"].values for name in model.states])
+    states = np.column_stack([analysis[f"{name}_eq"].values for name in model._quantities])
     result = {}
     for branch in np.flatnonzero(analysis["root_real"].notnull().values):
         rightmost = complex(analysis["root_real"][branch], analysis["root_imag"][branch])

@@ -28,6 +28,7 @@ _CALLEES = {
     "_kernels": (),
     "_stability": ("_kernels",),
     "_integration": ("_kernels",),
+    "_periodic": ("_kernels", "_stability", "_integration"),
     "_behaviour": ("_kernels", "_stability", "_integration"),
 }
 
@@ -58,6 +59,7 @@ def fingerprint(package: str) -> str:
     digest.update(repr((numba.config.OPT, numba.config.BOUNDSCHECK)).encode())
     for path in [
         root / "_labels.py",
+        root / "_model" / "tables.py",  # their layout
         *(p for n in (*_CALLEES[package], package) for p in sorted(root.glob(f"{n}/*.py"))),
     ]:
         digest.update(path.read_bytes())

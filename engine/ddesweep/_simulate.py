@@ -39,7 +39,7 @@ def simulate(
     step: float | None = None,
     tolerance: float = 1e-6,
 ) -> xr.Dataset:
-    """Integrate a model, and return one variable per state at exactly `times`, none of which may be negative.
+    """Integrate a model, and return each state and output at exactly `times`, none of which may be negative.
 
     The step is refined until the estimated error, relative to each state's size, is below `tolerance`; a warning says
     if it cannot be. `step` is instead an upper bound, with no error control. After a blow-up, values are NaN.
@@ -47,14 +47,15 @@ def simulate(
     model = overridden(load_model(model), parameters, history, initial)
     check_values(model)
     accuracy = validated(_Accuracy, {"step": step, "tolerance": tolerance})
-    if "time" in model.states:
-        raise InputError("equations.time: the name is that of the result's coordinate; call the state something else")
+    if "time" in model._quantities:
+        key, what = ("equations", "state") if "time" in model.states else ("outputs", "output")
+        raise InputError(f"{key}.time: the name is that of the result's coordinate; call the {what} something else")
     with located("times"):
         wanted = as_numbers(times)
         if not len(wanted) or wanted.min() < 0:
             raise InputError("give one or more times, none of them negative")
         copies = COPIES if accuracy.step is None else COPIES_WITH_STEP
-        _memory.check(copies * 8 * len(wanted) * len(model.states), "the result", "ask for fewer times")
+        _memory.check(copies * 8 * len(wanted) * len(model._quantities), "the result", "ask for fewer times")
 
     def integrate() -> tuple[Trajectory | Stop, np.ndarray]:
         rising, places = np.unique(wanted, return_inverse=True)
@@ -69,8 +70,9 @@ def simulate(
         if message:
             warnings.warn(message, stacklevel=2)
     attributes = {"step_used": result.step, "step_error": result.error}
+    series = zip(model._quantities, [*result.values.T, *result.outputs.T], strict=True)
     dataset = xr.Dataset(
-        {name: ("time", result.values[places, i], schema.describe(model, name)) for i, name in enumerate(model.states)},
+        {name: ("time", values[places], schema.describe(model, name)) for name, values in series},
         coords={"time": ("time", wanted, schema.time_attributes(model))},
         attrs=schema.provenance(model, "trajectory") | attributes,
     )

@@ -7,6 +7,7 @@ batch. And several runners, each in its own thread, may take points from one bat
 import itertools
 import math
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._kernels.jit import Array, is_cached
 from .._kernels.system import System
 from .._labels import MISSING, Behaviour
 from . import driver
-from .records import MAX_PEAKS, MEASURES, VERDICT, Batch, Outbox, Settings, new_watch
+from .records import MAX_PEAKS, MEASURES, TRACK, VERDICT, Batch, Outbox, Settings, new_watch
 
 OUTBOX_ROWS = 1024
 TURN = 200_000  # stretches times states between returns to Python: about a tenth of a second
@@ -29,12 +30,20 @@ class Behaviours:
     verdicts: Array  # records.VERDICT
     measures: Array  # (points, records.MEASURES, states)
     peaks: Array  # (points, peaks), rising, then NaN
+    tracks: Array  # (points, tracked, records.TRACK)
 
 
 def settings(
-    system: System, t_end: float | None, tolerance: float, step: float | None, early_stop: bool, peaks: int
+    system: System,
+    t_end: float | None,
+    tolerance: float,
+    step: float | None,
+    early_stop: bool,
+    peaks: int,
+    tracked: Sequence[int] = (),
 ) -> Settings:
-    return Settings(t_end or math.nan, tolerance, step or math.nan, early_stop, peaks, longest_ring(system))
+    how = t_end or math.nan, tolerance, step or math.nan, early_stop and not tracked
+    return Settings(*how, peaks, np.array(tracked, np.int64), longest_ring(system))
 
 
 def _blank(system: System, how: Settings, count: int) -> Behaviours:
@@ -42,7 +51,11 @@ def _blank(system: System, how: Settings, count: int) -> Behaviours:
     verdict["label"], verdict["negative"] = Behaviour.INFEASIBLE, MISSING
     for name in ("h", "t_stop", "period", "error", "lyapunov"):
         verdict[name] = np.nan
-    shapes = (count, MEASURES, system.n_states), (count, MAX_PEAKS if how.peaks >= 0 else 0)
+    shapes: tuple[tuple[int, ...], ...] = (
+        (count, MEASURES, system.n_states),
+        (count, MAX_PEAKS if how.peaks >= 0 else 0),
+    )
+    shapes += ((count, len(how.tracked), TRACK),)
     return Behaviours(verdict.repeat(count), *(np.full(shape, np.nan) for shape in shapes))
 
 
@@ -82,14 +95,14 @@ class Order:
     def results(self) -> Behaviours:
         peaks = np.sort(self._found.peaks, axis=1)
         width = np.isfinite(peaks).sum(axis=1).max(initial=0)
-        return Behaviours(self._found.verdicts, self._found.measures, peaks[:, :width])
+        return Behaviours(self._found.verdicts, self._found.measures, peaks[:, :width], self._found.tracks)
 
 
 class Runner:
     """One set of lanes, for one thread."""
 
     def __init__(self, system: System, how: Settings) -> None:
-        self._system, self._how, self._watch = system, how, new_watch(system)
+        self._system, self._how, self._watch = system, how, new_watch(system, len(how.tracked))
         self._block = new_block(system, how.tolerance)
         self._outbox = Outbox(*np.zeros((2, OUTBOX_ROWS), np.int64), **vars(_blank(system, how, OUTBOX_ROWS)))
         self._nothing = Order(system, how, np.zeros((0, system.n_constants)), np.zeros(0, bool), None)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._integration import scales
 from .._integration.trajectory import SAME_BLOW_UP
-from .._kernels.jit import Array, inlined, kernel
+from .._kernels.jit import Array, copy, inlined, kernel
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
@@ -55,7 +55,7 @@ def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> f
     if ((fixed or unbounded) and not agree) or now.noise == np.inf:
         return 2.0
     if not agree:  # an irregular run's error is at least its noise, so it is known how far to go
-        return _towards(now.noise / settings.tolerance if now.irregular else 0.0, system.order)
+        return towards(now.noise / settings.tolerance if now.irregular else 0.0, system.order)
     if now.deepest < -BELOW_ZERO and now.deepest > -PLAINLY_BELOW_ZERO:  # an error would shrink with the step
         now.negative = 0.5 < before.deepest / now.deepest < 2.0
     if unbounded:  # a blow-up that a shorter step puts off is the step's doing, however often that happens
@@ -65,7 +65,7 @@ def refinement(system: System, watch: Watch, settings: Settings, lane: int) -> f
 
 
 @inlined
-def _towards(excess: float, order: int) -> float:
+def towards(excess: float, order: int) -> float:
     return max(SAFETY * excess ** (1.0 / order), LEAST_REFINEMENT)
 
 
@@ -110,7 +110,7 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
         if run.partings > (MOST_UNDECIDED_PARTINGS if undecided else MOST_PARTINGS):
             return np.inf
         return LEAST_REFINEMENT if run.partings <= FEW_PARTINGS else ANOTHER_SAMPLE
-    return _towards(excess, order)
+    return towards(excess, order)
 
 
 @inlined
@@ -132,6 +132,7 @@ def _have_parted(difference: float, early: float, noise: float) -> bool:
 def remember(watch: Watch, lane: int) -> None:
     """Make the current run the previous one."""
     watch.verdicts[lane, PREVIOUS] = watch.verdicts[lane, CURRENT]
+    copy(watch.tracks[lane, CURRENT].flat, watch.tracks[lane, PREVIOUS].flat, watch.tracks[lane, CURRENT].size)
     for i in range(watch.measures.shape[3]):
         for row in range(MEASURES):
             watch.measures[lane, PREVIOUS, row, i] = watch.measures[lane, CURRENT, row, i]

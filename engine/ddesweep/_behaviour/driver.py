@@ -2,11 +2,11 @@
 
 from .._integration import stepping
 from .._integration.block import STRETCH, Block, node_of
-from .._integration.careful import spans, state_at
+from .._integration.past import spans, state_at
 from .._kernels.jit import entry, inlined, kernel
 from .._kernels.lanes import lanes_in
 from .._kernels.system import System
-from . import gauges, lyapunov, runaway, runs, schedule, section
+from . import following, gauges, lyapunov, runaway, runs, schedule, section
 from .records import Batch, Outbox, Settings, Watch
 
 
@@ -27,7 +27,7 @@ def drive(
                 return slots
         stepping.advance(system, block)
         due = _due(block, watch)
-        _gather(system, block, watch, due)
+        _gather(system, settings, block, watch, due)
         ended = _judge(system, settings, block, watch, outbox, due)
     return 0
 
@@ -46,19 +46,21 @@ def _due(block: Block, watch: Watch) -> int:
 
 
 @inlined
-def _gather(system: System, block: Block, watch: Watch, due: int) -> None:
+def _gather(system: System, settings: Settings, block: Block, watch: Watch, due: int) -> None:
     """Whatever is wanted from the nodes of a stretch is taken here."""
     gauges.measure(block.trace, block.clock, watch.gauges, watch.running)
     for lane in lanes_in(due):
         run, node = watch.runs[lane], node_of(block, lane)
         if node > run.end:
-            state_at(system, block, lane, run.end, watch.spare.state)
+            state_at(system, block, lane, run.end, run.t_end, watch.spare.state)
             gauges.measure_until(block.trace, watch.gauges, lane, run.h, run.end - node + STRETCH, watch.spare.state)
-    uneven = block.uneven & watch.running if system.n_switches + system.n_gaps else 0
+    uneven = block.uneven & watch.running if system.kinked else 0
     if watch.section.watched & ~uneven:
         section.record(block, watch.runs, watch.gauges, watch.section, watch.section.watched & ~uneven)
     for lane in lanes_in(uneven):
         _gather_in_pieces(system, block, watch, lane)
+    for lane in lanes_in(watch.running if following.is_needed(system, settings) else 0):
+        following.gather(system, settings, block, watch, lane)
     for lane in lanes_in(watch.paired):
         lyapunov.follow(system, block, watch, lane)
 

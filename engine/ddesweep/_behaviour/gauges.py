@@ -80,7 +80,7 @@ def measure_until(trace: Array, gauges: Array, lane: int, h: float, reach: float
 
 @kernel
 def measure_spans(spans: Array, count: int, gauges: Array, lane: int, h: float) -> None:
-    """The extremes and the integral again, for a lane with switches in its last stretch (see `careful.spans`)."""
+    """The extremes and the integral again, for a lane with switches in its last stretch (see `past.spans`)."""
     n = gauges.shape[1]
     for i in range(n if count else 0):
         low, high, total = spans[0, 2 + i], spans[0, 2 + i], 0.0
@@ -147,6 +147,8 @@ def open_window(gauges: Array, lane: int, state: Array) -> None:
     for i in range(gauges.shape[1]):
         gauges[OLD_LOW, i, lane], gauges[OLD_HIGH, i, lane] = gauges[LOW, i, lane], gauges[HIGH, i, lane]
         gauges[LOW, i, lane] = gauges[HIGH, i, lane] = state[i]
+        if not (np.isfinite(state[i]) or gauges[JUDGED, i, lane]):  # as an output may be, for a moment
+            gauges[LOW, i, lane], gauges[HIGH, i, lane] = np.inf, -np.inf
         gauges[WINDOW_INTEGRAL, i, lane] = 0.0
 
 
@@ -156,6 +158,8 @@ def open_run(system: System, gauges: Array, lane: int, state: Array) -> None:
         gauges[LOW, i, lane] = gauges[HIGH, i, lane] = np.nan  # there is no window before the first
         gauges[PEAK, i, lane], gauges[INTEGRAL, i, lane] = abs(state[i]), 0.0
         gauges[JUDGED, i, lane], gauges[IS_REAL, i, lane] = not system.counter[i], state[i] != 0.0
+        if i >= system.first_output:
+            gauges[PEAK, i, lane], gauges[IS_REAL, i, lane] = 0.0, True
         gauges[ALLOWED, i, lane] = gauges[FIRST_SIZE, i, lane] = 0.0
         gauges[LIMIT, i, lane] = np.inf if system.counter[i] else 0.0
     open_window(gauges, lane, state)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._integration.scales import forcing_periods
 from .._kernels.jit import Array, Record, call, kernel
 from .._kernels.point import longest_lag
 from .._kernels.system import System
@@ -90,7 +91,9 @@ def _outlasts_pulses(system: System, watch: Watch, lane: int, time: float, state
     """
     run, g, c, spectrum, lasts = watch.runs[lane], watch.gauges, watch.constants[lane], watch.spectrum, False
     if not free or np.isnan(run.trusted_from):
-        run.trusted_from = time + (system.n_states + 1) * longest_lag(system, c)
+        run.trusted_from = time + (system.first_output + 1) * longest_lag(system, c)
+        if system.n_events:  # the next may undo it
+            run.trusted_from = max(run.trusted_from + 2.0 * forcing_periods(system, c)[1], run.quiet_time)
     for i in range(system.n_states):
         if time <= run.trusted_from and _has_grown(g, i, lane):
             g[FIRST_SIZE, i, lane] = max(g[FIRST_SIZE, i, lane], g[PEAK, i, lane] * (FURTHER / RUNAWAY))

@@ -39,6 +39,7 @@ RUN = np.dtype(
         ("agreements", _INT),  # how many runs in a row gave the same label
         ("failures", _INT),
         ("partings", _INT),  # see `control._have_parted`
+        ("extra_runs", _INT),  # see `derived.refinement`
         ("erratic", _INT),  # 1 once a run has been irregular, or two have parted
         ("root", np.complex128),  # the rightmost one of `Watch.equilibrium`
         ("root_status", _INT),
@@ -63,6 +64,7 @@ RUN = np.dtype(
         ("level", _FLOAT),
         ("segments", _INT),
         ("segments_before", _INT),  # the count when this window began
+        ("segments_followed", _INT),  # and when `following` last had a stretch
         ("maxima", _INT),
         ("trend", _FLOAT),  # the factor by which the swing changed in the window before
         ("modulation", _FLOAT),  # of the window before
@@ -91,6 +93,8 @@ VERDICT = np.dtype(
 )
 CURRENT, PREVIOUS = 0, 1
 FINAL, LEAST, GREATEST, MEAN, SIZE, MEASURES = range(6)  # rows of `Watch.measures`
+TOP, TOP_TIME, TOTAL, GROSS, TRACK = range(5)  # of `Watch.tracks`; the fourth is the integral of the size
+LATEST, RISING, UNDEFINED_AT, TRAIL = range(4)  # of `Watch.trails`; the third is the last position without a value
 
 # Rows of `Watch.gauges`: over this window, the window before, the whole run, and the last stretch.
 LOW, HIGH, WINDOW_INTEGRAL, OLD_LOW, OLD_HIGH, INTEGRAL, PEAK, NEW_LOW, NEW_HIGH, NEW_INTEGRAL, DEFECT = range(11)
@@ -105,6 +109,7 @@ class Settings(Workspace, constant=True):
     step: float  # NaN for error control
     early_stop: bool
     peaks: int  # the state whose maxima are wanted, or -1
+    tracked: Array  # states and outputs
     longest_ring: int
 
 
@@ -119,6 +124,7 @@ class Section(Workspace):
     references: Array  # (state): a bit for each watched lane that has it as its reference
     turning: Array  # the states that have an extreme in the last stretch
     signs: Array  # (state, node of that stretch): a bit for each such lane in which it is falling
+    states: int  # without the outputs, which are left to `following`
     watched: int = 0  # a bit for each lane whose returns are being recorded
 
 
@@ -139,6 +145,7 @@ class Outbox(Workspace):
     verdicts: Array
     measures: Array
     peaks: Array
+    tracks: Array
     count: int = 0
 
 
@@ -164,10 +171,12 @@ class Watch(Workspace):
     sunk: Array  # (state): a bit for each lane in which it has been held at the floor in this window
     section: Section
     equilibrium: Array  # (lane, state): the last one whose roots were found
-    verdicts: Array  # (lane, CURRENT or PREVIOUS), and so are the next three
+    verdicts: Array  # (lane, CURRENT or PREVIOUS), and so are the next four
     measures: Array
     snapshots: Array  # the state at the end of each window
     peaks: Array
+    tracks: Array
+    trails: Array  # (lane, state, TRAIL): what `following` carries from one span to the next
     twin_sizes: Array  # (lane, state): what the twin's distance is measured by
     solver: Solver
     spectrum: Spectrum
@@ -181,7 +190,7 @@ class Watch(Workspace):
     calm: float = 0.0  # no lane reaches the end of a window for this many steps
 
 
-def new_watch(system: System) -> Watch:
+def new_watch(system: System, tracked: int) -> Watch:
     n = system.n_states
     section = Section(
         segments=np.empty((LANES, MAX_SEGMENTS, 1 + 3 * n)),
@@ -191,6 +200,7 @@ def new_watch(system: System) -> Watch:
         references=np.zeros(n, np.int64),
         turning=np.zeros(n, np.int64),
         signs=np.zeros((n, STRETCH + 1), np.int64),
+        states=system.first_output,
     )
     return Watch(
         runs=np.zeros(LANES, RUN),
@@ -204,6 +214,8 @@ def new_watch(system: System) -> Watch:
         measures=np.zeros((LANES, 2, MEASURES, n)),
         snapshots=np.empty((LANES, 2, MAX_WINDOWS, n)),
         peaks=np.zeros((LANES, 2, MAX_PEAKS)),
+        tracks=np.zeros((LANES, 2, tracked, TRACK)),
+        trails=np.zeros((LANES, n, TRAIL)),
         twin_sizes=np.zeros((LANES, n)),
         solver=new_solver(n),
         spectrum=new_spectrum(n, system.spreads, system.family),

@@ -4,12 +4,12 @@ import numpy as np
 
 from .._integration import scales, stepping
 from .._integration.block import STRETCH, Block, node_of, slope_of
-from .._integration.careful import state_at
+from .._integration.past import state_at
 from .._kernels.jit import Record, call, copy, fill, inlined, kernel
 from .._kernels.point import longest_lag
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
-from . import gauges, runaway, settling, windows
+from . import following, gauges, runaway, settling, windows
 from .records import (
     CURRENT,
     FINAL,
@@ -51,7 +51,7 @@ def plan(system: System, settings: Settings, block: Block, watch: Watch, lane: i
     run.quiet_time = switch + longest_lag(system, c) if switch > 0.0 else 0.0
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
     run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
-    run.partings = run.erratic = 0
+    run.partings = run.erratic = run.extra_runs = 0
     watch.verdicts[lane, PREVIOUS].label, watch.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
     watch.verdicts[lane, PREVIOUS].irregular = False
     clear(watch, lane)
@@ -67,6 +67,7 @@ def clear(watch: Watch, lane: int) -> None:
     verdict.windows = verdict.peaks = verdict.negative = 0
     verdict.irregular = verdict.even = False
     fill(watch.measures[lane, CURRENT], np.nan)
+    fill(watch.tracks[lane, CURRENT], np.nan)
 
 
 @inlined
@@ -77,35 +78,40 @@ def set_step(run: Record) -> None:
 
 
 @kernel
-def start(system: System, block: Block, watch: Watch, lane: int) -> None:
+def start(system: System, settings: Settings, block: Block, watch: Watch, lane: int) -> None:
     run, begin = watch.runs[lane], watch.begins[lane]
     clear(watch, lane)
     run.end = run.t_end / run.h
     if abs(run.end - np.rint(run.end)) < 1e-13 * run.end:
         run.end = np.rint(run.end)
     stepping.start(system, block, lane, watch.constants[lane], begin, run.h, run.parts, run.fineness)
-    gauges.open_run(system, watch.gauges, lane, begin)
+    state_at(system, block, lane, 0.0, 0.0, watch.spare.state)
+    gauges.open_run(system, watch.gauges, lane, watch.spare.state)
+    if following.is_needed(system, settings):
+        following.start(system, settings, watch, lane, watch.spare.state)
     run.window, run.window_end, run.modulation, run.trend = 0, 0.0, np.nan, np.nan
     run.growth = run.trusted_from = np.nan
     for i in range(system.n_states):
         watch.sunk[i] &= ~(1 << lane)
-    run.segments = run.segments_before = run.maxima = run.reference = 0
+    run.segments = run.segments_before = run.segments_followed = run.maxima = run.reference = 0
     windows.lay_out(run)
 
 
 @kernel
-def never_moves(system: System, block: Block, watch: Watch, lane: int) -> bool:
+def never_moves(system: System, settings: Settings, block: Block, watch: Watch, lane: int) -> bool:
     """Label a run that has just started, if its whole history is an equilibrium."""
     run, verdict, measures = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.measures[lane, CURRENT]
-    for i in range(system.n_states):
+    for i in range(system.first_output):
         move = abs(slope_of(block, i, lane)) * run.h
-        if not (system.counter[i] or move <= settling.ARRIVED * abs(watch.begins[lane, i])):
+        if not (
+            (system.counter[i] and not len(settings.tracked)) or move <= settling.ARRIVED * abs(watch.begins[lane, i])
+        ):
             return False
     call(system.history, (0.0, -run.h, watch.constants[lane], system.literals, watch.spare.y))
     if not settling.starts_at_rest(system, watch, lane, watch.spare.y):
         return False
     verdict.t_stop, verdict.error = run.t_end, 0.0
-    for i in range(system.n_states):  # where all else stands still, a counter keeps the rate that it starts with
+    for i in range(system.first_output):  # where all else stands still, a counter keeps the rate that it starts with
         if system.counter[i] and not system.is_fixed[i] and slope_of(block, i, lane) != 0.0:
             measures[FINAL, i] += slope_of(block, i, lane) * run.t_end
             measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = np.nan
@@ -117,7 +123,7 @@ def attend(system: System, settings: Settings, block: Block, watch: Watch, lane:
     """Look at a lane that has reached a mark of some kind. True if its run is over."""
     run, node, state = watch.runs[lane], node_of(block, lane), watch.spare.state
     position = min(node, run.end)
-    state_at(system, block, lane, position, state)
+    state_at(system, block, lane, position, run.t_end if node >= run.end else position * run.h, state)
     if runaway.runs_away(system, watch, lane, position * run.h, state):
         return True
     if node >= run.window_end and windows.close(system, block, watch, settings, lane, state):

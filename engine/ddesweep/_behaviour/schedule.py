@@ -10,7 +10,7 @@ from .._kernels.point import prepare
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
-from . import control, lyapunov, positivity, runs
+from . import control, derived, following, lyapunov, positivity, runs
 from .records import CURRENT, PEAK, PREVIOUS, UNRESOLVED, Batch, Outbox, Settings, Watch
 
 MAX_BREAKDOWNS = 14  # for one point; each shortens the step threefold
@@ -85,12 +85,14 @@ def _launch(system: System, settings: Settings, block: Block, watch: Watch, outb
     run.twin = _find_twin(watch, lane) if _wants_twin(watch, lane) else -1
     if _wants_twin(watch, lane) and run.twin < 0:
         return 0
-    runs.start(system, block, watch, lane)
+    runs.start(system, settings, block, watch, lane)
     watch.waiting, watch.running, watch.calm = watch.waiting & ~(1 << lane), watch.running | 1 << lane, 0.0
     if run.twin >= 0:
         lyapunov.start(system, block, watch, lane)
         watch.paired, watch.lent = watch.paired | 1 << lane, watch.lent | 1 << run.twin
-    elif run.parts == 1 and runs.never_moves(system, block, watch, lane):
+    elif run.parts == 1 and runs.never_moves(system, settings, block, watch, lane):
+        if following.is_needed(system, settings):
+            derived.stand_still(system, settings, watch, lane)
         _halt(block, watch, lane)
         _deliver(system, watch, outbox, lane)
     return 0
@@ -114,9 +116,13 @@ def conclude(system: System, settings: Settings, block: Block, watch: Watch, out
     if (verdict.label != UNRESOLVED or verdict.t_stop > 0.0) and positivity.has_leapt(system, watch, lane, True):
         verdict.label, verdict.remark = UNRESOLVED, Remark.CROSSED_ZERO.value
         fill(watch.measures[lane, CURRENT], np.nan)
+    if following.is_needed(system, settings):
+        derived.finish(system, settings, watch, lane)
     factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, watch, settings, lane)
     run.failures += verdict.label == UNRESOLVED
     affordable = runs.MAX_STEPS * run.h / verdict.t_stop
+    if factor == 1.0 and following.is_needed(system, settings):
+        factor = derived.refinement(system, settings, block, watch, lane, affordable)
     unsettled = verdict.label == Behaviour.PERIODIC.value and verdict.error > control.FAR_OFF
     if unsettled and control.LEAST_REFINEMENT <= affordable < factor:
         factor = np.floor(run.parts * affordable) / run.parts  # a shorter step may settle long before t_end
@@ -157,6 +163,7 @@ def _deliver(system: System, watch: Watch, outbox: Outbox, lane: int) -> None:
     verdict.period = verdict.period if verdict.label == Behaviour.PERIODIC.value else np.nan
     outbox.batches[row], outbox.points[row], outbox.verdicts[row] = run.batch, run.point, verdict
     copy(watch.measures[lane, CURRENT].flat, outbox.measures[row].flat, outbox.measures[row].size)
+    copy(watch.tracks[lane, CURRENT].flat, outbox.tracks[row].flat, outbox.tracks[row].size)
     for k in range(outbox.peaks.shape[1]):
         known = k < verdict.peaks and verdict.label != Behaviour.UNDECIDED.value
         outbox.peaks[row, k] = watch.peaks[lane, CURRENT, k] if known else np.nan

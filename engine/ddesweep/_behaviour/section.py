@@ -74,36 +74,34 @@ def _divide(run: Record, segments: Array, n: int, i: int, value: float, integral
 
 
 @inlined
-def _area(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> float:
+def area(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> float:
     middle, end = hermite(0.5 * theta, y0, rise0, y1, rise1), hermite(theta, y0, rise0, y1, rise1)
     return theta / 6.0 * (y0 + 4.0 * middle + end)
 
 
 @inlined
-def _on_span(span: Array, n: int, i: int, h: float) -> Cubic:
+def on_span(span: Array, n: int, i: int, h: float) -> Cubic:
     length = (span[1] - span[0]) * h
     return span[2 + i], length * span[2 + n + i], span[2 + 2 * n + i], length * span[2 + 3 * n + i]
 
 
 @kernel
 def record_spans(spans: Array, count: int, run: Record, gauges: Array, section: Section, lane: int) -> None:
-    """`record`, for one lane with switches in its last stretch (see `careful.spans`). An extreme may be a corner."""
+    """`record`, for one lane with switches in its last stretch (see `past.spans`). An extreme may be a corner."""
     n = gauges.shape[1]
     for k in range(count):
-        start, length, cubic = spans[k, 0], spans[k, 1] - spans[k, 0], _on_span(spans[k], n, run.reference, run.h)
+        start, length, cubic = spans[k, 0], spans[k, 1] - spans[k, 0], on_span(spans[k], n, run.reference, run.h)
         if cubic[0] < run.level <= cubic[2]:
             theta = _passage(run.level, *cubic)
             section.segments[lane, run.segments % MAX_SEGMENTS, 0] = start + theta * length
             run.segments += 1
-            for i in range(n):
-                integral = gauges[INTEGRAL, i, lane] + length * _area(theta, *_on_span(spans[k], n, i, run.h))
+            for i in range(section.states):
+                integral = gauges[INTEGRAL, i, lane] + length * area(theta, *on_span(spans[k], n, i, run.h))
                 for before in range(k):
-                    integral += (spans[before, 1] - spans[before, 0]) * _area(
-                        1.0, *_on_span(spans[before], n, i, run.h)
-                    )
-                _divide(run, section.segments[lane], n, i, hermite(theta, *_on_span(spans[k], n, i, run.h)), integral)
-        for i in range(n):
-            y0, rise0, y1, rise1 = _on_span(spans[k], n, i, run.h)
+                    integral += (spans[before, 1] - spans[before, 0]) * area(1.0, *on_span(spans[before], n, i, run.h))
+                _divide(run, section.segments[lane], n, i, hermite(theta, *on_span(spans[k], n, i, run.h)), integral)
+        for i in range(section.states):
+            y0, rise0, y1, rise1 = on_span(spans[k], n, i, run.h)
             if (rise0 < 0.0) != (rise1 < 0.0):
                 theta = _turn(y0, rise0, y1, rise1)
                 _note(
@@ -116,7 +114,16 @@ def record_spans(spans: Array, count: int, run: Record, gauges: Array, section: 
                     hermite(theta, y0, rise0, y1, rise1),
                     rise1 < 0.0,
                 )
-            _note(run, gauges, section, lane, i, start + length, y1, rise1 >= 0.0 > spans[k + 1, 2 + n + i])
+            _note(
+                run,
+                gauges,
+                section,
+                lane,
+                i,
+                start + length,
+                y1,
+                spans[k, 2 + 3 * n + i] >= 0.0 > spans[k + 1, 2 + n + i],
+            )
 
 
 @inlined
@@ -142,7 +149,7 @@ def record(block: Block, runs: Array, gauges: Array, section: Section, watched: 
     """Go through the last stretch for the `watched` lanes. `gauges` must have measured it, and not yet absorbed it."""
     n, trace, levels, signs = gauges.shape[1], block.trace, load(section.levels, 0), section.signs
     crosses = turns = 0
-    for i in range(n):
+    for i in range(section.states):
         spanned = bits(less(load(gauges[NEW_LOW], i), levels)) & ~bits(less(load(gauges[NEW_HIGH], i), levels))
         crosses |= spanned & section.references[i] & watched
         turning = _find_turns(trace, i, watched, signs[i])
@@ -153,7 +160,7 @@ def record(block: Block, runs: Array, gauges: Array, section: Section, watched: 
             if section.references[i] & crosses:
                 rises = bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
                 for lane in lanes_in(section.references[i] & crosses & rises):
-                    _cross(trace, k, lane, node_of(block, lane) - STRETCH + k, runs, gauges, section.segments[lane])
+                    _cross(trace, k, lane, node_of(block, lane) - STRETCH + k, runs, gauges, section)
         for i in section.turning[:turns]:
             for lane in lanes_in(signs[i, k] ^ signs[i, k + 1]):
                 _note_turn(trace, k, i, lane, node_of(block, lane) - STRETCH + k, runs[lane], gauges, section)
@@ -174,21 +181,21 @@ def _note_turn(
 
 
 @inlined
-def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Array, segments: Array) -> None:
-    n, run = gauges.shape[1], runs[lane]
+def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Array, section: Section) -> None:
+    n, run, segments = gauges.shape[1], runs[lane], section.segments[lane]
     theta = _passage(run.level, *_interval(trace, k, run.reference, lane, run.h))
     if not node + theta <= run.end:
         return
     segments[run.segments % MAX_SEGMENTS, 0] = node + theta
     run.segments += 1
-    for i in range(n):
+    for i in range(section.states):
         y0, rise0, y1, rise1 = _interval(trace, k, i, lane, run.h)
         integral = (
             gauges[INTEGRAL, i, lane] + 0.5 * (y0 - trace[0, i, lane]) + (run.h * trace[0, n + i, lane] - rise0) / 12.0
         )
         for before in range(k):
             integral += trace[before, i, lane]
-        integral += _area(theta, y0, rise0, y1, rise1)
+        integral += area(theta, y0, rise0, y1, rise1)
         _divide(run, segments, n, i, hermite(theta, y0, rise0, y1, rise1), integral)
 
 
@@ -222,4 +229,4 @@ def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool
             run.reference = reference
             for i in range(n):
                 section.references[i] = section.references[i] & ~bit | (i == reference) << lane
-    run.segments = run.segments_before = run.maxima = 0
+    run.segments = run.segments_before = run.segments_followed = run.maxima = 0

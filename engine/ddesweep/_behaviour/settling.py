@@ -37,11 +37,11 @@ def equilibrium_near(system: System, watch: Watch, lane: int, state: Array, drif
     for law in range(system.n_laws):
         c[system.at_totals + law] = c[system.at_starts + law] if law < system.n_constraints else 0.0
         is_summed = system.is_class[law] and system.infected[system.dependent[law]]
-        if law < system.n_constraints and system.is_delayed[law] and not is_summed:
-            if drifted or not totals.is_exact(system, c, law):
-                c[system.at_totals + law] = totals.at_rest(
-                    system, c, law, state, watch.begins[lane, system.begin_scratch :]
-                )
+        is_kept = totals.is_exact(system, c, law)
+        if law < system.n_constraints and not is_summed and (not is_kept or (drifted and system.is_delayed[law])):
+            c[system.at_totals + law] = totals.at_rest(
+                system, c, law, state, watch.begins[lane, system.begin_scratch :]
+            )
     copy(state, watch.rest, system.n_states)
     return newton(system, c, watch.rest, watch.solver)
 

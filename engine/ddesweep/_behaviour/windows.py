@@ -88,7 +88,7 @@ def _drop_rounding(system: System, block: Block, watch: Watch, lane: int, state:
         for i in range(system.n_states):
             if rounding[i] and not g[IS_REAL, i, lane]:
                 state[i] = g[PEAK, i, lane] = g[LOW, i, lane] = g[HIGH, i, lane] = 0.0
-            g[IS_REAL, i, lane] = g[PEAK, i, lane] > 0.0
+            g[IS_REAL, i, lane] = g[PEAK, i, lane] > 0.0 or i >= system.first_output
 
 
 @kernel
@@ -152,7 +152,7 @@ def _is_unstable_and_linear(system: System, watch: Watch, lane: int) -> bool:
 def _clear_counters(system: System, watch: Watch, lane: int) -> None:
     """A counter that is still counting has a last value, but no long-run one."""
     g, measures = watch.gauges, watch.measures[lane, CURRENT]
-    for i in range(system.n_states):
+    for i in range(system.first_output):
         counting = not g[HIGH, i, lane] - g[LOW, i, lane] <= settling.STILL_AT_END * g[PEAK, i, lane]
         if system.counter[i] and counting and not system.is_fixed[i]:
             measures[LEAST, i] = measures[GREATEST, i] = measures[MEAN, i] = np.nan

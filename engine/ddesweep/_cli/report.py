@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _notices
-from .._analyze import CONVENTION, analyze, disease_free_values, kind_of, leading_roots
+from .._analyze import analyze, disease_free_values, kind_of, leading_roots
 from .._errors import located
 from .._kernels.building import LARGE
 from .._kernels.jit import Array
@@ -16,7 +16,7 @@ from .._labels import BoundaryKind, Region, RegionRemark
 from .._model import catalogue, threshold
 from .._model.algebra import evaluate
 from .._model.model import Model, overridden, read
-from .._model.steady import steady
+from .._model.steady import is_periodic_epidemic, steady
 from .._model.structure import structure
 from .._results import advice
 from .._run import sweep
@@ -38,6 +38,7 @@ def report(name: str, parameters: dict[str, str]) -> str:
         model = overridden(model, parameters)
         result = analyze(model)
     roots, region = leading_roots(model, result), Region(int(result["region"]))
+    is_periodic = is_periodic_epidemic(model._symbolic)
     lines = [model.name + (f": {model._file.description}" if model._file.description else "")]
     lines += ["  " + ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())]
     if "reproduction_number" in result:
@@ -46,14 +47,14 @@ def report(name: str, parameters: dict[str, str]) -> str:
     lines += ["", f"region: {region.name.lower()}" + (f"; {advice.on_region(model, cause)}" if cause else "")]
     if region == Region.INFEASIBLE:
         lines[-1] = f"region: {advice.on_infeasible(None)}"
-    if counters := [model.states[i] for i in structure(model._symbolic).counters]:
+    if counters := [model.states[i] for i in structure(model._symbolic).counters if i < len(model.states)]:
         lines += [f"  left out of stability, since they only count: {', '.join(counters)}"]
     for branch, leading in roots.items():
-        lines += ["", *_equilibrium(model, result.isel(branch=branch), leading)]
+        lines += ["", *(_solution if is_periodic else _equilibrium)(model, result.isel(branch=branch), leading)]
     isolated = cause not in (RegionRemark.NO_EQUILIBRIUM, RegionRemark.BIRTHS_BALANCE, RegionRemark.INEXACT_TOTAL)
-    for delay in delay_parameters(model) if roots and isolated else ():
+    for delay in delay_parameters(model) if roots and isolated and not is_periodic else ():
         lines += ["", *_critical_values(model, delay, roots)]
-    if any(lag.is_Number for lag in model._symbolic.lags):
+    if any(lag.is_Number for lag in model._symbolic.lags) and not is_periodic:
         lines += ["", "A delay written as a number is not varied: make it a parameter to get its critical value."]
     return "\n".join(lines)
 
@@ -63,21 +64,27 @@ def _threshold(model: Model, result: xr.Dataset) -> Iterator[str]:
     if np.isnan(R0):
         yield f"R0 is {result['reproduction_number'].attrs['comment']}."
         return
-    yield f"R0 = {R0:.10g}"
+    yield f"R0 = {R0:.{8 if is_periodic_epidemic(model._symbolic) else 10}g}"
+    convention = f"  convention: {result['reproduction_number'].attrs['comment']}"
+    yield from [convention] if is_periodic_epidemic(model._symbolic) else _next_generation(model, result, convention)
+    elasticity = result["R0_elasticity"].to_series()
+    strongest = elasticity[elasticity.abs() > 0].sort_values(key=abs, ascending=False, kind="stable")
+    if len(strongest):
+        yield "  elasticities: " + ", ".join(f"{name} {value:+.3g}" for name, value in strongest.items())
+
+
+def _next_generation(model: Model, result: xr.Dataset, convention: str) -> Iterator[str]:
+    R0 = float(result["reproduction_number"])
     steps = threshold.steps_in_a_cycle(model, disease_free_values(model, result), R0)
     if formula := threshold.formula(model, R0, steps):
         yield f"   = {formula}" if steps == 1 else f"   = ({formula})^(1/{steps})"
-    yield f"  convention: {CONVENTION}"
+    yield convention
     if steps > 1:
         yield (
             f"  It counts one step of transmission, and {steps} make a cycle. Many papers print the number for a whole "
             f"cycle, which is its {'square' if steps == 2 else f'power {steps}'}, {R0**steps:.10g}."
         )
     yield from _matrices(model, result)
-    elasticity = result["R0_elasticity"].to_series()
-    strongest = elasticity[elasticity.abs() > 0].sort_values(key=abs, ascending=False, kind="stable")
-    if len(strongest):
-        yield "  elasticities: " + ", ".join(f"{name} {value:+.3g}" for name, value in strongest.items())
 
 
 def _matrices(model: Model, result: xr.Dataset) -> Iterator[str]:
@@ -111,12 +118,19 @@ def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str
         else "stable"
     )
     yield f"{_branch_name(model, result)}: {verdict}"
-    values = {name: float(result[f"{name}_eq"]) for name in model.states}
+    values = {name: float(result[f"{name}_eq"]) for name in model._quantities}
     yield "  " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items() if not np.isnan(value))
     if np.isnan(result["root_imag"]):
         yield f"  no root lies right of {real:.4g}; further left, the tail of a weight hides them"
     else:
         yield "  leading roots: " + (", ".join(map(complex_text, roots[:ROOTS_SHOWN])) or "none")
+
+
+def _solution(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
+    real, means = roots[0].real, {name: float(result[f"{name}_eq"]) for name in model.states}
+    yield f"disease-free solution (branch 0): {'unstable' if real > 0 else 'stable' if real < 0 else 'marginal'}"
+    yield "  means: " + ", ".join(f"{name} = {value:.8g}" for name, value in means.items() if not np.isnan(value))
+    yield f"  leading Floquet exponent: {real:.8g}"
 
 
 def complex_text(root: complex) -> str:

@@ -30,7 +30,7 @@ def write_trajectory(
         check_output(output, overwrite)
     loaded = load_model(model)
     result = simulate(loaded, np.linspace(0, end, points), parameters)
-    counters = [loaded.states[i] for i in structure(loaded._symbolic).counters]
+    counters = [loaded._quantities[i] for i in structure(loaded._symbolic).counters]
     negative = [name for name in loaded.states if result[name].min() < -BELOW_ZERO * abs(result[name]).max()]
     if loaded._file.epidemic and (negative := [name for name in negative if name not in counters]):
         warnings.warn(f"{', '.join(negative)} fell below zero, which no population can", stacklevel=1)

@@ -40,6 +40,10 @@ LANE = np.dtype(
         ("fineness", np.int64),  # see `stepping.start`
         ("searched", np.float64),  # the position up to which all switches are known
         ("last_switch", np.float64),
+        ("applied", np.float64),  # these three are times: up to which events have happened,
+        ("planned", np.float64),  # up to which they are among the kinks,
+        ("next_event", np.float64),
+        ("leaps", np.int64),  # a bit for each step of the last stretch that had an event
     ],
     align=True,
 )
@@ -88,7 +92,7 @@ class Block(Workspace):
     pieces: Array  # the parts of steps with kinks: from, to, then state and slope at both, then any integrands
     crests: Array  # of each summed class, since it was last summed
 
-    spans: Array  # see `careful.spans`
+    spans: Array  # see `past.spans`
     memory: Memory
     slopes: Slopes
     spare: Spare
@@ -130,13 +134,14 @@ def new_block(system: System, tolerance: float) -> Block:
         careful=np.empty((LANES, MAX_CAREFUL), np.int64),
         pieces=np.empty((LANES, MAX_PIECES, piece)),
         crests=np.zeros((LANES, system.n_summed)),
-        spans=np.empty((MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
+        spans=np.empty((2 * MAX_PIECES + STRETCH + 1, 2 + 4 * n)),
         memory=memories.new_memory(system, tolerance),
         slopes=new_slopes(system),
         spare=Spare(*np.zeros((14, width))),
         floored=np.zeros(n, np.int64),
         sinking=np.zeros(n, np.int64),
     )
+    block.wide_constants[system.n_parameters : system.at_weights] = system.addresses[:, None]  # idle lanes read too
     make_room(block, 4 * STRETCH)
     return block
 

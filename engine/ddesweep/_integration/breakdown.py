@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from .._kernels import timetable
 from .._kernels.jit import Array, call, copy, inlined, kernel
 from .._kernels.lanes import Lanes, magnitude
 from .._kernels.ring import HELD, OWN_STAGE
 from .._kernels.system import System
 from . import scales
 from .block import STRETCH, Block
-from .careful import past
+from .past import past
 
 ROUGH = 0.25  # a defect of this share of the state's size: the step is about 1.5 over the rate
 RESOLVED = 1.0  # a step that is at most this over the fastest rate is not to blame for a defect
@@ -44,6 +45,8 @@ def first_rough_step(system: System, block: Block, lane: int, peaks: Array, allo
         for i in range(n):
             gap = defect(now[i, lane], now[n + i, lane], then[i, lane], then[n + i, lane], half_step)
             if system.counter[i] or gap <= ROUGH * max(peaks[i], abs(then[i, lane])) + allowed[i] < np.inf:
+                continue
+            if gap < np.inf and block.lanes[lane].leaps >> k & 1:
                 continue
             if not (
                 gap < np.inf
@@ -81,7 +84,7 @@ def is_undefined(system: System, block: Block, lane: int, k: int) -> bool:
 
 @kernel
 def mark_rounding(system: System, block: Block, c: Array, step: float, peaks: Array, rounding: Array) -> None:
-    """Mark with 1 the states whose inflow and outflow cancel, like a latent class without latency."""
+    """Mark with 1 the states whose inflow and outflow cancel, like a latent class without latency, and such outputs."""
     n, taps, net = system.n_states, block.spare.taps, block.spare.f0
     for row in range(len(block.slopes.arguments)):
         copy(peaks, block.slopes.arguments[row], n)
@@ -93,7 +96,8 @@ def mark_rounding(system: System, block: Block, c: Array, step: float, peaks: Ar
         gross = 0.0
         for j in range(n):
             gross += block.slopes.jacobians[0, i, j] * peaks[j]
-        rounding[i] = max(peaks[i] / step, abs(net[i])) <= ROUNDING_STATE * gross
+        moved = max(peaks[i] / step, abs(net[i])) if i < system.first_output else peaks[i]
+        rounding[i] = moved <= ROUNDING_STATE * gross
 
 
 @kernel
@@ -115,6 +119,9 @@ def blow_up(system: System, block: Block, lane: int, k: int, peaks: Array) -> fl
         taps[system.n_taps + m] = block.memory.recent[m, HELD + k, lane]
         taps[system.n_taps + system.n_integrals + m] = block.memory.recent[m, OWN_STAGE + 1, lane]
     position, length, before, longest = first, 0.5, 0.5, 0.0
+    event = (
+        timetable.next_time(system, block.constants[lane], (first + 1e-9) * state.h) / state.h
+    )  # it may come in time
     for _ in range(MAX_SUBSTEPS):
         h, side = length * state.h, (position + 0.5 * length) * state.h
         for tap in range(system.n_taps):
@@ -145,6 +152,8 @@ def blow_up(system: System, block: Block, lane: int, k: int, peaks: Array) -> fl
             position += length
             change, before = change * min(length / before, 1.0), length
             longest = max(longest, length)
+            if position > event:
+                break
             if size > BOUNDLESS or (size > EXPLODED and length < SHRUNK * longest):
                 return position
             if position > first + HORIZON:

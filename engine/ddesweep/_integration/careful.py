@@ -2,38 +2,13 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, call, copy, fill, inlined, kernel
+from .._kernels.jit import Array, call, copy, fill, kernel
 from .._kernels.system import System
-from . import averages, pulses
-from .block import STRETCH, Block, hermite, hermite_slopes, keep_node, log_piece, logged, slot_of
+from . import averages, leaps, pulses
+from .block import STRETCH, Block, keep_node, log_piece
+from .past import NUDGE, on_piece, past, slack
 
 CORRECTIONS = 5  # passes over a piece that reads its own future; each gains an order
-NUDGE = 4.0  # tolerances, by which a position is moved to choose its side of a kink
-
-
-@inlined
-def _on_piece(piece: Array, n: int, i: int, position: float, h: float) -> float:
-    length = piece[1] - piece[0]
-    y0, f0, y1, f1 = piece[2 + i], piece[2 + n + i], piece[2 + 2 * n + i], piece[2 + 3 * n + i]
-    return hermite((position - piece[0]) / length, y0, f0 * length * h, y1, f1 * length * h)
-
-
-@kernel
-def past(system: System, block: Block, lane: int, tap: int, position: float, nudge: float) -> float:
-    """A tap's state at a position that the lane has passed. `nudge` chooses the side."""
-    state, i, where = block.lanes[lane], system.tap_state[tap], position + nudge
-    if where < 0.0:
-        call(
-            system.history,
-            (position * state.h, where * state.h, block.constants[lane], system.literals, block.spare.history),
-        )
-        return block.spare.history[i]
-    k = logged(block, lane, where)
-    if k >= 0:
-        return _on_piece(block.pieces[lane, k], system.n_states, i, position, state.h)
-    node, column = int(where), 2 * system.tap_stored[tap]
-    a, b = slot_of(block, lane, node), slot_of(block, lane, node + 1)
-    return hermite(position - node, a[column], state.h * a[column + 1], b[column], state.h * b[column + 1])
 
 
 @kernel
@@ -41,13 +16,13 @@ def slope_at(system: System, block: Block, lane: int, position: float, inner: fl
     """f(position, y), from the side of `inner`, with no kink between the two. True if it read the current piece."""
     state, piece, taps = block.lanes[lane], block.spare.piece, block.spare.taps
     side = 1.0 if inner > position else -1.0
-    nudge, inside = side * NUDGE * (state.tolerance + 1e-14 * position), False
+    nudge, inside = side * NUDGE * slack(state, position), False
     for tap in range(system.n_taps):
         delay, i = block.delays[lane, system.tap_lag[tap]], system.tap_state[tap]
         if delay == 0.0:
             taps[tap] = y[i]
         elif position - delay + nudge > piece[0]:
-            taps[tap], inside = _on_piece(piece, system.n_states, i, position - delay, state.h), True
+            taps[tap], inside = on_piece(piece, system.n_states, i, position - delay, state.h), True
         else:
             taps[tap] = past(system, block, lane, tap, position - delay, nudge)
     if system.n_integrals:
@@ -144,6 +119,8 @@ def careful_step(system: System, block: Block, lane: int, node: int, now: Array,
         averages.absorb(system, block, lane, node)
         if kinked:
             log_piece(block, lane)
+        if system.n_events and leaps.apply(system, block, lane, piece[1], piece[2 + 2 * n :]):
+            state.leaps |= 1 << node - state.node
     slope_at(
         system, block, lane, node + 1.0, just_after(block, lane, node + 1.0), piece[2 + 2 * n :], block.spare.slope
     )
@@ -153,61 +130,3 @@ def careful_step(system: System, block: Block, lane: int, node: int, now: Array,
     state.careful_done += 1
     state.next_careful = block.careful[lane, state.careful_done]
     return kinked
-
-
-@kernel
-def state_at(system: System, block: Block, lane: int, position: float, out: Array) -> None:
-    """All states at a position within the last stretch."""
-    n, state = system.n_states, block.lanes[lane]
-    if position == state.node:
-        for i in range(n):
-            out[i] = block.trace[STRETCH, i, lane]
-        return
-    first = state.node - STRETCH
-    k = min(max(int(position) - first, 0), STRETCH - 1)
-    theta, piece = position - first - k, logged(block, lane, position)
-    now, then = block.trace[k], block.trace[k + 1]
-    for i in range(n):
-        if theta == 0.0:
-            out[i] = now[i, lane]
-        elif piece >= 0:
-            out[i] = _on_piece(block.pieces[lane, piece], n, i, position, state.h)
-        else:
-            out[i] = hermite(
-                theta, now[i, lane], state.h * now[n + i, lane], then[i, lane], state.h * then[n + i, lane]
-            )
-
-
-@kernel
-def spans(system: System, block: Block, lane: int, end: float) -> int:
-    """Put the last stretch, up to `end`, into `spans` as pieces on which it is smooth, and return their number.
-
-    The row after them has the slopes with which the solution goes on.
-    """
-    n, state = system.n_states, block.lanes[lane]
-    first = state.node - STRETCH
-    position, count, piece = float(first), 0, state.pieces
-    while piece > 0 and block.pieces[lane, piece - 1, 0] >= first:
-        piece -= 1
-    while position < min(end, state.node):
-        span, k = block.spans[count], int(position) - first
-        if piece < state.pieces and block.pieces[lane, piece, 0] == position:
-            copy(block.pieces[lane, piece], span, 2 + 4 * n)
-            piece += 1
-        else:
-            span[0], span[1] = position, position + 1.0
-            for i in range(2 * n):
-                span[2 + i], span[2 + 2 * n + i] = block.trace[k, i, lane], block.trace[k + 1, i, lane]
-        position, count = span[1], count + 1
-        if position > end:
-            length, theta = (span[1] - span[0]) * state.h, (end - span[0]) / (span[1] - span[0])
-            for i in range(2, 2 + n):
-                cubic = span[i], span[n + i] * length, span[2 * n + i], span[3 * n + i] * length
-                span[2 * n + i], span[3 * n + i] = hermite(theta, *cubic), hermite_slopes(theta, *cubic)[0] / length
-            span[1] = end
-    for i in range(n):
-        cut = count > 0 and end < state.node
-        block.spans[count, 2 + n + i] = (
-            block.spans[count - 1, 2 + 3 * n + i] if cut else block.trace[STRETCH, n + i, lane]
-        )
-    return count

@@ -10,7 +10,8 @@ from .._kernels import totals
 from .._kernels.jit import inlined, kernel
 from .._kernels.system import System
 from .block import STRETCH, Block, logged
-from .careful import past, renew_slopes
+from .careful import renew_slopes
+from .past import past
 from .scales import last_switch
 
 FALLEN = 0.1

@@ -1,21 +1,22 @@
 """Where the solution is not smooth, and which steps must take care of that.
 
-The value or the slope jumps at t = 0, the slope at each switch, and every delay hands a jump on to the next higher
-derivative. RK4 keeps its order only if no jump in the first three derivatives lies inside a step. Switches
-are looked for as the run goes, so there may be any number of them.
+The value jumps at an event and perhaps at t = 0, the slope at each switch, and the slope or the curvature at each knot
+of an input. Every delay hands a jump on to the next higher derivative. RK4 keeps its order only if no jump in the first
+three derivatives lies inside a step. They are looked for as the run goes, so there may be any number of them.
 """
 
 import numpy as np
 
-from .._kernels import switches
+from .._kernels import switches, tables, timetable
 from .._kernels.jit import Array, Record, copy, inlined, kernel
 from .._kernels.system import System
-from . import pulses
+from . import leaps, pulses
 from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Block, drop_pieces
 from .scales import HIGHEST_ORDER
 
 HORIZON = 2.0**40  # steps; no run gets this far
 SEARCH_SPAN = 4096.0  # steps
+SHRINKS = 1e-6  # a span between knots that is this near a first step long is not cut: the steps refine it
 
 
 @kernel
@@ -72,7 +73,7 @@ def plan(system: System, block: Block, lane: int, jumps: bool) -> None:
 @inlined
 def has_switches(system: System) -> bool:
     """That are looked for as the run goes."""
-    return system.n_switches + system.n_gaps + system.history_pulses > 0
+    return system.kinked or system.history_pulses
 
 
 @inlined
@@ -83,23 +84,48 @@ def is_due(state: Record) -> bool:
 
 @kernel
 def look_ahead(system: System, block: Block, lane: int) -> None:
-    state, c = block.lanes[lane], block.constants[lane]
+    state = block.lanes[lane]
     _forget(system, block, lane)
     while is_due(state):
-        since, until = state.searched * state.h, (state.searched + SEARCH_SPAN) * state.h
-        since += 0.5 * (state.tolerance * state.h + 1e-14 * since)
-        time = switches.next_switch(system, c, since, until, state.h, block.spare.wide)
-        if system.history_pulses:
-            time = min(time, _next_from_history(system, block, lane, since, min(time, until)))
-        state.searched = min(time, until) / state.h
-        if time <= until:
-            count = _add(block.spare.echoes, block.spare.orders, 0, state.searched, 1, state.tolerance)
-            _cut(system, block, lane, _follow(system, block, lane, count), state.searched - state.last_switch)
+        until = (state.searched + SEARCH_SPAN) * state.h
+        time, order, is_knot = _next_kink(system, block, lane, until)
+        state.searched = min(time, until) / state.h if order else time / state.h
+        if time <= until or order == 0:
+            count = _add(block.spare.echoes, block.spare.orders, 0, state.searched, order, state.tolerance)
+            count, length = _follow(system, block, lane, count), state.searched - state.last_switch
+            if not (is_knot and length > (1.0 - SHRINKS) * state.parts):
+                _cut(system, block, lane, count, length)
             state.last_switch = state.searched
-        elif not system.n_switches + system.n_gaps and state.searched > 2.0 * _longest(block, lane):
+        elif not system.kinked and state.searched > 2.0 * _longest(block, lane):
             state.searched = np.inf
     block.careful[lane, state.careful] = NEVER
     state.next_careful = block.careful[lane, 0]
+
+
+@kernel
+def _next_kink(system: System, block: Block, lane: int, until: float) -> tuple[float, int, bool]:
+    """Its time, which may be past `until`; its order; and whether it is a knot. An event counts as planned."""
+    state, c, order, is_knot = block.lanes[lane], block.constants[lane], 1, False
+    since = state.searched * state.h
+    since += 0.5 * (state.tolerance * state.h + 1e-14 * since) if state.searched == state.last_switch else 0.0
+    knot, smoothness = np.inf, 2
+    if system.n_readings:  # an integrand is carried on past a node, so there every knot needs care
+        knot, smoothness = tables.next_knot(system, c, since, 0.0 if system.n_integrals else state.h)
+    event = timetable.next_time(system, c, state.planned) if system.n_events else np.inf
+    until = min(until, min(knot + leaps.margin(state, knot), event))
+    time = switches.next_switch(system, c, since, until, state.h, block.spare.wide)
+    if system.history_pulses:
+        met = _next_from_history(system, block, lane, since, min(time, until))
+        if met < np.inf and len(system.readings) > system.n_readings:  # `plan` has no room for all of those
+            _take_care(block, lane, np.ceil(met / state.h) - 2.0)
+            _take_care(block, lane, np.ceil(met / state.h))
+        time = min(time, met)
+    if time > until >= knot:
+        time, order, is_knot = knot, smoothness, True
+    if event <= min(time, until) + leaps.margin(state, min(time, until)):
+        state.planned = event + leaps.margin(state, event)
+        return event, 0, False
+    return time, order, is_knot
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels import switches, weights
+from .._kernels import switches, tables, weights
 from .._kernels.jit import Array, call, copy, fill, inlined, kernel, only_with
 from .._kernels.ring import CELLS, FAR, STRETCH
 from .._kernels.system import Gauss, System
@@ -83,6 +83,8 @@ def _next_break(system: System, block: Block, lane: int, left: float) -> float:
         end = min(end, switches.next_in_history(system, c, block.breaks[lane], start, until, h, bounds) / h + delay)
     if system.n_switches + system.n_gaps:
         end = min(end, switches.next_switch(system, c, since * h, end * h, h, bounds) / h)
+    if system.n_readings:
+        end = min(end, tables.next_knot(system, c, since * h, 0.0)[0] / h)
     for delay in delays[system.n_delays :]:
         end = -delay if since < -delay < end else end
     return np.rint(end) if abs(end - np.rint(end)) <= state.tolerance and np.rint(end) > left else end

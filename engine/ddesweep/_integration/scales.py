@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels import tables, timetable
 from .._kernels.jit import Array, call, copy, entry, fill, inlined, kernel
 from .._kernels.point import fixed_lags, longest_lag
 from .._kernels.ring import STRETCH
@@ -16,6 +17,7 @@ FINE_START = 4  # times as many steps, while a stiff model's fast states find th
 HIGHEST_ORDER = 3  # of a derivative whose jumps matter; so a kink is followed through this many delays
 STIFF = 100.0  # the fastest rate over the slowest
 STEPS_PER_WAVE = 12  # of periodic forcing
+MOST_KINKS = 8.0  # events and knots in a step
 FEWEST_STEPS = 128
 SHRINK_LIMIT = 4.0  # a step is shrunk by at most this factor to divide the delays
 DIVIDES = 1e-12
@@ -109,11 +111,21 @@ def forcing_periods(system: System, c: Array) -> tuple[float, float]:
 
 @kernel
 def last_switch(system: System, c: Array, before: float) -> float:
-    last = 0.0
+    """From when all that depends on t either stands still or repeats."""
+    last = max(tables.last_knot(system, c, before), timetable.last_change(system, c, before)) if system.kinked else 0.0
     for time in c[system.at_switches : system.at_frequencies]:
         if last < time < before:
             last = time
     return last
+
+
+@kernel
+def _pace(system: System, c: Array) -> tuple[float, float]:
+    """What the step had best divide, or infinity; and the longest step that events and inputs allow."""
+    if not system.n_events + len(system.readings):
+        return np.inf, np.inf
+    (grid, knots), (period, events) = tables.pace(system, c), timetable.pace(system, c)
+    return grid if grid < np.inf else period, min(grid, period, MOST_KINKS / (knots + events))
 
 
 @kernel
@@ -123,7 +135,7 @@ def default_t_end(system: System, c: Array, fastest: float, slowest: float) -> f
     wanted = max(RUN_IN_LIFETIMES * lifetime, RUN_IN_DELAYS * longest_lag(system, c), RUN_IN_WAVES * longest_wave)
     if longest_lag(system, c) * fastest < 1.0 and longest_wave == 0.0 < fastest:  # the start may hide the slow motion
         wanted = max(wanted, SHORTEST_DEFAULT_RUN * FIRST_STEP / fastest)
-    affordable = LONGEST_DEFAULT_RUN * min(FIRST_STEP / fastest, shortest_wave / STEPS_PER_WAVE)
+    affordable = LONGEST_DEFAULT_RUN * min(FIRST_STEP / fastest, shortest_wave / STEPS_PER_WAVE, _pace(system, c)[1])
     return 2.0 * last_switch(system, c, np.inf) + min(wanted, affordable)
 
 
@@ -143,7 +155,7 @@ def bold_step(system: System, c: Array, fastest: float, t_end: float, h: float) 
 
     The fastest rate has mostly died away long before a run ends, and then half this step is accurate enough.
     """
-    if system.drifts or system.n_switches + system.n_gaps or system.core_order < 4:
+    if system.drifts or system.kinked or system.core_order < 4:
         return h
     bold = fitted_step(system, c, _bound(system, c, BOLD_STEP / fastest, t_end))
     for lag in fixed_lags(system, c):
@@ -160,11 +172,7 @@ def fine_start(system: System, c: Array, fastest: float, slowest: float, h: floa
     that through the delays, would otherwise set the step for the whole of a long, slow run.
     """
     steps = max(HIGHEST_ORDER * longest_lag(system, c), forcing_periods(system, c)[1]) / h + 2.0
-    if (
-        system.drifts
-        or system.n_switches + system.n_gaps + system.n_summed + system.n_integrals
-        or not fastest > STIFF * slowest
-    ):
+    if system.drifts or system.kinked or system.n_summed + system.n_integrals or not fastest > STIFF * slowest:
         return 0.0
     return steps if FINE_START * (steps + STRETCH) * h < min(2.0 / slowest, 0.1 * t_end) else 0.0
 
@@ -173,15 +181,21 @@ def fine_start(system: System, c: Array, fastest: float, slowest: float, h: floa
 def fitted_step(system: System, c: Array, bound: float) -> float:
     """The longest step up to `bound` that divides all delays, or else the shortest. Kinks then fall on nodes.
 
-    Delays far below the bound are left out: they must not shrink the step without limit.
+    Delays far below the bound are left out: they must not shrink the step without limit. The spacing of an input, or
+    the period of events, comes before the delays: its kinks are far more, and had best fall alike in every period.
     """
+    grid, longest = _pace(system, c)
+    bound = min(bound, longest)
     lags, least, shortest = fixed_lags(system, c), bound / SHRINK_LIMIT, np.inf
     for lag in lags:
         if least <= lag < shortest:
             shortest = lag
-    wave = forcing_periods(system, c)[0]
-    recurs = system.n_gaps > 0 and least <= 0.5 * wave < np.inf  # such switches had best fall alike in every period
+    on_grid = grid / np.ceil(grid / min(bound, shortest) * (1.0 - DIVIDES))
+    wave = grid if grid < np.inf else forcing_periods(system, c)[0]
+    recurs = grid < np.inf or (system.n_gaps > 0 and least <= 0.5 * wave < np.inf)
     if shortest == np.inf:
+        if grid < np.inf:
+            return on_grid
         return 0.5 * wave / np.ceil(0.5 * wave / bound * (1.0 - DIVIDES)) if recurs else bound
     fewest = np.ceil(shortest / bound * (1.0 - DIVIDES))
     for with_wave in (recurs, False):
@@ -192,6 +206,8 @@ def fitted_step(system: System, c: Array, bound: float) -> float:
                 divides &= lag < least or _divides(h, lag)
             if divides:
                 return h
+        if grid < np.inf:
+            return on_grid
     return shortest / fewest
 
 
@@ -202,9 +218,10 @@ def _divides(h: float, length: float) -> bool:
 
 @entry
 def order(system: System, c: Array, h: float, highest: int) -> int:
-    """The order of convergence to count on from this step. A short delay costs one, as does a weight with a pole."""
+    """The order of convergence to count on from this step. A short delay costs one, as does a weight with a pole,
+    or a delay that carries the corners of an input to between the nodes."""
     for lag in c[system.at_lags : system.at_switches]:
-        if 1e-3 * h < lag < h * (1.0 - DIVIDES):
+        if 1e-3 * h < lag < h * (1.0 - DIVIDES) or (system.has_corners and not _divides(h, lag)):
             return min(highest, 3)
     for k in system.weight_of:
         if fields(system, c, k)[SHAPE] < 1.0 - 1e-3:

@@ -8,7 +8,7 @@ from .._kernels.point import fixed_lags
 from .._kernels.ring import EARLIER, END, MIDDLE, OWN, WEIGHTS, locate
 from .._kernels.system import Gauss, System
 from .._kernels.weights import ROUGH, fields
-from . import classes, kinks, memory, pairing, recall
+from . import classes, kinks, leaps, memory, pairing, recall
 from .block import NEVER, RING_MARGIN, STRETCH, Block, hermite_weights, keep_node, slot_of
 from .careful import careful_step, renew_slopes
 
@@ -19,6 +19,7 @@ FOLLOWING = 0.5  # steps; a shorter delay is taken relative to the stage's own v
 # not at zero, from which it could never come back.
 FLOOR = 1e-250
 RISEN = 1e-200  # a state that was held, and has grown past this, has come back too early
+REFILLED = 1e30  # in a stretch; growth that the step resolves gives 1e10
 
 
 @inlined
@@ -45,15 +46,19 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
         block.wide_constants[k, lane] = c[k]
     copy(begin[n:], block.breaks[lane], system.n_breaks)
     fill(block.crests[lane], 0.0)
-    state.h, state.node, state.parts, state.fineness = h, 0, parts, fineness
+    state.h, state.node, state.parts, state.fineness, state.leaps = h, 0, parts, fineness, 0
     block.clock[0, lane], block.clock[1, lane] = h, 0.0
     jumps = _lay_history(system, block, lane, begin, _set_delays(system, block, lane))
+    y = block.spare.y0
+    copy(begin, y, n)
+    jumps |= system.n_events > 0 and leaps.begin(system, block, lane, y)
+    for i in range(n):
+        block.trace[STRETCH, i, lane] = y[i]
     has_room = not system.n_integrals or _plan_integrals(system, block, lane, jumps)
     kinks.plan(system, block, lane, jumps)
     if system.n_integrals:
         recall.lay(system, block, lane, has_room)
     for i in range(n):
-        block.trace[STRETCH, i, lane] = begin[i]
         block.floored[i] &= ~(1 << lane)
         block.sinking[i] &= ~(1 << lane)
     renew_slopes(system, block, lane)
@@ -65,7 +70,7 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
 def _plan_integrals(system: System, block: Block, lane: int, jumps: bool) -> bool:
     """False if a weight is too rough for the room that there is. A narrow one hands kinks on as a fixed delay does."""
     state, c, has_room = block.lanes[lane], block.constants[lane], True
-    block.memory.n_marks[lane], jumps = 0, jumps or system.n_breaks + system.n_switches + system.n_gaps > 0
+    block.memory.n_marks[lane], jumps = 0, jumps or system.n_breaks > 0 or system.kinked or system.history_pulses
     for m in range(system.n_integrals):
         has_room &= pairing.plan(system, block.memory, lane, m, c, state.h, state.parts, jumps)
         echo = pairing.echo(system, c, system.weight_of[m], block.memory.tables[lane, m], state.h)
@@ -162,6 +167,8 @@ def advance(system: System, block: Block) -> None:
         if until > block.calm:
             _redo_with_care(system, block, until - 1)
         done = until
+    if system.kinked:
+        _forgive_refilled(system, block)
     block.calm -= STRETCH
     store(block.clock, 1, load(block.clock, 1) + STRETCH)
     for lane in range(LANES):
@@ -172,8 +179,9 @@ def advance(system: System, block: Block) -> None:
 
 @inlined
 def _between_stretches(system: System, block: Block) -> None:
-    """Whatever may change a lane's state, or must be planned for the steps ahead, has its turn here."""
+    """Whatever must be planned for the steps ahead, or summed afresh, has its turn here."""
     for lane in lanes_in(block.moving if kinks.has_switches(system) or system.n_summed else 0):
+        block.lanes[lane].leaps = 0
         if kinks.is_due(block.lanes[lane]):
             kinks.look_ahead(system, block, lane)
             block.calm = min(block.calm, block.lanes[lane].next_careful - block.lanes[lane].node)
@@ -196,6 +204,17 @@ def _carry_over(system: System, block: Block) -> None:
             y = select(held, select(less(y, 0.0), -FLOOR, FLOOR), y)
         store(first, i, y)
         store(first, n + i, f)
+    for i in range(system.first_output, n):  # from zero, the counter of an output keeps its digits in a trough
+        store(first, i, load(block.clock, 0) * 0.0)
+
+
+@inlined
+def _forgive_refilled(system: System, block: Block) -> None:
+    """A state that was held, and has risen faster than it could grow, has been filled from outside, as by a dose."""
+    for i in range(system.n_states):
+        if block.floored[i]:
+            before, after = magnitude(load(block.trace[0], i)), magnitude(load(block.trace[STRETCH], i))
+            block.floored[i] &= ~(bits(less(REFILLED * before, after)) & bits(less(before, RISEN)))
 
 
 @kernel

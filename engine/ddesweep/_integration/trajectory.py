@@ -11,7 +11,7 @@ from .._kernels.point import begin_size, prepare
 from .._kernels.system import System
 from . import breakdown, pinning, scales, stepping
 from .block import RING_MARGIN, STRETCH, Block, longest_ring, make_room, new_block, was_floored
-from .careful import state_at
+from .past import state_at
 
 MAX_STEPS = 2**24
 SAFETY = 8.0  # between nodes the error does not fall evenly with the step, and its estimate can be this much too low
@@ -35,11 +35,12 @@ class Stop(Enum):
 @dataclass(frozen=True)
 class Trajectory:
     values: Array  # (times, states); NaN from where the run broke down
+    outputs: Array
     peaks: Array
     step: float
     blow_up: float  # its time, or NaN
     underflowed: bool  # a state has come back from the floor, and so too early, or is pinned by rounding
-    counts: Array  # the states that hold more than rounding
+    counts: Array  # the states and outputs that hold more than rounding
     undefined: bool  # a step that was short enough met a rate without a value
     excess: Array  # of each law (see `_model.laws`)
     error: float = math.nan
@@ -77,7 +78,9 @@ def integrate(
             system, block, c, begin, h, parts, times, cancel, values, peaks, allowed, rounding, overdue
         )
         counts, excess = (begin[: system.n_states] != 0) | (rounding == 0), c[system.at_starts : system.at_lags]
-        return Trajectory(values, peaks, h / parts, blow_up, bool(overdue.max() > OVERDUE), counts, undefined, excess)
+        states, outputs = np.split(values, [system.first_output], axis=1)
+        underflowed = bool(overdue.max() > OVERDUE)
+        return Trajectory(states, outputs, peaks, h / parts, blow_up, underflowed, counts, undefined, excess)
 
     if stop := limit(1):
         return stop
@@ -87,11 +90,12 @@ def integrate(
             return replace(coarse, stop=stop)
         parts, coarse = 4 * parts, run(4 * parts)
     factor, lost = 2, 0
+    highest = min(system.order, 3) if system.is_averaged[system.first_output :].any() else system.order
     while step is None or not np.isfinite(coarse.values).all():
         if stop := limit(parts * factor):
             return replace(coarse, stop=stop)
         fine = run(parts * factor)
-        order, gap = scales.order(system, c, coarse.step, system.order), _gap(coarse, fine)
+        order, gap = scales.order(system, c, coarse.step, highest), _gap(coarse, fine)
         error = gap / (factor**order - 1) if gap < LOST else gap
         # A blow-up that a shorter step puts off is the step's doing, however often that happens.
         put_off = fine.broke_down or (coarse.blow_up < math.inf and not fine.blow_up <= coarse.blow_up)
@@ -114,13 +118,16 @@ def _gap(coarse: Trajectory, fine: Trajectory) -> float:
         return math.inf
     if not both.any():
         return 0.0
-    values = np.abs(fine.values[both])
+    ours, theirs = (np.hstack([run.values, run.outputs])[both] for run in (fine, coarse))
+    known = np.isfinite(ours + theirs)  # an output may have no value at some times
+    ours, theirs = np.where(known, ours, 0.0), np.where(known, theirs, 0.0)
+    values = np.abs(ours)
     if math.isnan(fine.blow_up):
         size = np.maximum(values.max(axis=0), SMALLEST_SIZE * fine.peaks)
     else:  # the last values must not excuse the errors of all others
         size = np.maximum(np.maximum.accumulate(values), np.median(values, axis=0))
     counts = (size > 0) & fine.counts
-    return float((np.abs(coarse.values[both] - fine.values[both]) / np.where(counts, size, np.inf)).max())
+    return float((np.abs(ours - theirs) / np.where(counts, size, np.inf)).max())
 
 
 @entry
@@ -163,7 +170,7 @@ def _run(
         doubted = k < STRETCH
         reached = lane.node if np.isnan(end) else lane.node - STRETCH + k
         while done < len(times) and times[done] / h <= reached:
-            state_at(system, block, 0, times[done] / h, values[done])
+            state_at(system, block, 0, times[done] / h, times[done], values[done])
             done += 1
         if done < len(times) and not np.isnan(end):
             return end * h, False
@@ -174,5 +181,12 @@ def _run(
                 overdue[i] = np.inf
             if lane.node % (LOOK_EVERY * STRETCH) == 0 and overdue[i] <= OVERDUE:
                 overdue[i] += LOOK_EVERY * STRETCH * h * pinning.repulsion(system, block, 0, i, begin[i])
+    for i in range(system.first_output, system.n_states):
+        peaks[i] = 0.0
+        for row in range(len(times)):
+            peaks[i] = max(peaks[i], abs(values[row, i]) if np.isfinite(values[row, i]) else 0.0)
     breakdown.mark_rounding(system, block, c, first_step, peaks, rounding)
+    for i in range(system.first_output, system.n_states):
+        for j in range(system.first_output):  # the logarithm of a state that was held would never converge
+            rounding[i] += system.output_reads[i - system.first_output, j] and was_floored(block, j, 0)
     return np.nan, True

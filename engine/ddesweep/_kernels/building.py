@@ -19,11 +19,13 @@ from .._model.steady import (
     has_no_scale,
     has_reproduction_number,
     is_for_positive_states,
+    is_forced,
     keeps_positive,
     steady,
 )
-from .._model.structure import has_feet, structure
+from .._model.structure import has_feet, readings, structure
 from .._model.symbolic import Symbolic
+from .._model.tables import crowding
 from . import codegen, weights
 from .jit import Array
 from .system import System
@@ -40,6 +42,7 @@ _DYNAMICS = (
     "linearise",
     "flows",
     "gaps",
+    "leap",
 )
 _START = ("history", "begin", "history_gaps")
 
@@ -70,10 +73,12 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         **{f"at_{name}": place for name, place in dynamics.layout._asdict().items() if name != "size"},
         **{f"n_{name}": len(getattr(form, name)) for name in ("states", "parameters", "lags", "guesses")},
         **{f"n_{name}": len(getattr(facts, name)) for name in ("switches", "frequencies", "gaps")},
-        **{name: getattr(facts, name) for name in ("order", "core_order", "forced", "drifts", "linear")},
+        **{name: getattr(facts, name) for name in ("order", "core_order", "output_order", "drifts", "linear")},
         **_of_states(form),
         **_of_integrals(form, dynamics),
         **_of_laws(form, dynamics),
+        **_of_inputs(form, dynamics),
+        **_of_events(form, dynamics),
     }
     system = System(
         **fields,
@@ -92,10 +97,14 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         tap_lag=_whole(tap.lag for tap in fixed.taps),
         tap_stored=_whole(fixed.stored.index(tap.state) for tap in fixed.taps),
         stored=_whole(fixed.stored),
-        timed=any(TIME in rate.free_symbols for rate in form.computed),
+        first_output=len(form.own_rates),
+        forced=is_forced(form),
+        timed=bool(form.events) or any(TIME in rate.free_symbols for rate in form.computed),
+        kinked=bool(facts.switches or facts.gaps or form.events or readings(form.computed)),
         history_varies=any(TIME in expression.free_symbols for expression in form.history),
-        history_pulses=bool(start.gaps or (start.breaks and any(derivative(x, TIME) != 0 for x in form.history))),
-        has_feet=has_feet([*form.history, *form.computed]),
+        history_pulses=bool(start.gaps or readings(form.history))
+        or bool(start.breaks and any(derivative(x, TIME) != 0 for x in form.history)),
+        has_feet=bool(form.events) or has_feet([*form.history, *form.computed]),
         epidemic=bool(form.infected),
         has_R0=has_reproduction_number(form),
         simple_disease_free=rest.is_linear_without_infection,
@@ -112,16 +121,53 @@ def _whole(numbers: Iterable[int]) -> Array:
 
 
 def _of_states(form: Symbolic) -> dict[str, Array]:
-    facts, found = structure(form), laws(form)
+    facts, found, averages = structure(form), laws(form), {integral.symbol for integral in form.integrals}
     members = {
         "infected": form.infected,
         "receives": [i for i, term in enumerate(steady(form).new_infections) if term != 0],
         "counter": facts.counters,
         "is_fixed": [law.dependent for law in found if law.dependent in facts.counters],
         "population": facts.population,
+        "is_timed": [i for i, rate in enumerate(form.rates) if TIME in rate.free_symbols],
+        "is_averaged": [i for i, rate in enumerate(form.rates_with_integrals) if rate.free_symbols & averages],
         "holds_people": [*facts.core, *form.infected, *(law.dependent for law in found if holds_people(form, law))],
     }
-    return {name: np.isin(range(len(form.states)), list(states)).astype(np.uint8) for name, states in members.items()}
+    reads = np.zeros((form.n_outputs, len(form.states)), np.uint8)
+    for row, output in zip(reads, form.rates[len(form.own_rates) :], strict=True):
+        row[[form.state_of[x] for x in output.free_symbols & form.state_of.keys()]] = 1
+    flags = {name: np.isin(range(len(form.states)), list(states)).astype(np.uint8) for name, states in members.items()}
+    return flags | {"output_reads": reads}
+
+
+def _of_inputs(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
+    tables = np.concatenate([np.zeros(0), *(table.array for table in form.tables)])
+    starts = np.cumsum([tables.ctypes.data, *(len(table.data) for table in form.tables)])
+    now, before = readings(form.computed), readings(form.history)
+    return {
+        "tables": tables,
+        "addresses": starts[:-1].astype(float),
+        "readings": _whole(n for k, ahead in (*now, *before) for n in (k, dynamics.slots[ahead])).reshape(-1, 2),
+        "n_readings": len(now),
+        "has_corners": any(form.tables[k].degree == 1 for k, _ in now),
+    }
+
+
+def _of_events(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
+    dated = sorted((event.at, number) for number, event in enumerate(form.events) if event.is_date)
+    dates = np.array([time for time, _ in dated], float)
+    series = [
+        [number, *(-1 if time is None else dynamics.slots[time] for time in event[:3])]
+        for number, event in enumerate(form.events)
+        if not event.is_date
+    ]
+    return {
+        "n_events": len(form.events),
+        "dates": dates,
+        "dated": _whole(number for _, number in dated),
+        "date_crowding": crowding(np.unique(dates)),
+        "series": np.array(series, np.int64).reshape(-1, 4),
+        "action_of": _whole(event.action for event in form.events),
+    }
 
 
 def _of_integrals(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
@@ -160,6 +206,12 @@ def _of_laws(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
         "is_class": np.array(is_class, np.uint8),
         "has_source": np.array([law.source != 0 for law in found], np.uint8),
     }
+
+
+def loaded(source: str, name: str) -> int:
+    """The address of a further kernel."""
+    with _compiling:
+        return _addresses(source, [name])[name]
 
 
 def _addresses(source: str, names: Iterable[str]) -> dict[str, int]:

@@ -13,28 +13,31 @@ import sympy as sp
 from .._model.algebra import TIME, parts
 from .._model.laws import disease_free_start, laws
 from .._model.steady import Steady, jacobian, steady
-from .._model.structure import divisors, gaps, recurring, structure, switch_times
+from .._model.structure import divisors, gaps, readings, recurring, structure, switch_times
 from .._model.symbolic import Symbolic
+from .._model.tables import Reading
 from .._model.weights import AGE, Family, Moment, moment
 from . import rk4, weights
-from .printer import Hoister, Printer, bounds, define
+from .printer import Hoister, Printer, address_of, bounds, define, with_lookups
 
 SIDE = sp.Symbol("side")
+Targets = Mapping[str, sp.Expr]
 
 _HEADER = """\
 from math import inf, lgamma, nan
 
-from ddesweep._kernels import intervals
+from ddesweep._kernels import intervals, tables
 from ddesweep._kernels.elementary import cos, cosh, exp, log, power, real_power, sin, sinh, tan, tanh
-from ddesweep._kernels.elementary import box_mass, box_mean, log as ln
+from ddesweep._kernels.elementary import atan, box_mass, box_mean, log as ln
 from ddesweep._kernels.jit import exported, inlined, kernel
-from ddesweep._kernels.lanes import equal, fused, less, loader, select, sqrt, store, twice
+from ddesweep._kernels.lanes import equal, floor, fused, less, loader, select, sqrt, store, twice
 from ddesweep._kernels.ring import fetcher, put
+from ddesweep._kernels.tables import lookup
 """
 
 
 class Layout(NamedTuple):
-    """Where each group of constants starts. The parameters start at 0."""
+    """Where each group of constants starts. The parameters start at 0, and the addresses of the tables follow them."""
 
     weights: int  # see `weights.FIELDS`
     marks: int
@@ -54,7 +57,7 @@ class Dynamics(NamedTuple):
     source: str
     steps: str  # apart, since they take longest to compile, and stability has no use for them
     layout: Layout
-    slots: dict[sp.Expr, int]  # of the hoisted constants, among which are the laws' weights, decays and spreads
+    slots: dict[sp.Expr, int]  # of the hoisted constants, among which are those of the laws, events and inputs
 
 
 class Start(NamedTuple):
@@ -68,7 +71,7 @@ class Start(NamedTuple):
 def dynamics(form: Symbolic) -> Dynamics:
     facts, rest = structure(form), steady(form)
     hoist = Hoister(form.parameters)
-    rates = [hoist(rate) for rate in _sided(form.computed, [*facts.switches, *facts.recurring])]
+    rates = [with_lookups(hoist(rate)) for rate in sided(form.computed, [*facts.switches, *facts.recurring])]
     n, arguments = len(form.states), [symbol for row in rest.arguments for symbol in row]
     at_rest = {
         "steady": _with_jacobian(rest.rates, rest, hoist),
@@ -86,6 +89,11 @@ def dynamics(form: Symbolic) -> Dynamics:
             hoist.constant(coefficient)
         for j, flow in {-1: law.source, **law.flows}.items():
             flows[f"out[{k * (len(form.lags) + 1) + j + 1}]"] = hoist(flow)
+    for event in (event for event in form.events if not event.is_date):
+        for time in filter(lambda time: time is not None, event[:3]):
+            hoist.constant(time)
+    for _, ahead in readings([*form.computed, *form.history]):
+        hoist.constant(ahead)
     searched = [hoist(gap) for gap in facts.gaps]
     tabulated = {k: hoist(weight.expression) for k, weight in enumerate(form.weights) if weight.family == Family.TABLE}
     full_arguments, full_slopes = _full_linearisation(form, hoist)
@@ -107,6 +115,7 @@ def dynamics(form: Symbolic) -> Dynamics:
         *([_function("flows", "t, x, c, out", _reads("c", slots) | states, flows)] if flows else []),
         *_bounds("gaps", _reads("c", slots), searched),
         *_weigh(_reads("c", slots) | {AGE: "t"}, tabulated),
+        *_leap(form, _reads("c", slots)),
     ]
     if form.integrals:
         reads = frozen | _reads("x", full_arguments)
@@ -130,7 +139,7 @@ def start(form: Symbolic) -> Start:
 
     switches, others = switch_times(form.history, form.parameters), recurring(form.history, form.parameters)
     searched = gaps(form.history, form.parameters)
-    history = [as_data(expression) for expression in _sided(form.history, [*switches, *others])]
+    history = [as_data(expression) for expression in sided(form.history, [*switches, *others])]
     slopes = jacobian(tuple(history), (TIME,))
     values = [*history, *(slopes.get((i, 0), sp.S.Zero) for i in range(len(history)))]
     initial = [h if y is None else as_data(y) for h, y in zip(history, form.initial, strict=True)]
@@ -148,7 +157,12 @@ def start(form: Symbolic) -> Start:
 def _front(form: Symbolic) -> tuple[dict[int, sp.Expr], list[int]]:
     """The constants of the distributed delays that `setup` gives, and where their groups start and end."""
     marks, shifts = [mark for w in form.weights for mark in w.marks], [lag.shift for lag in form.delays]
-    sizes = [len(form.parameters), weights.FIELDS * len(form.weights), len(marks), len(shifts) * bool(form.weights)]
+    sizes = [
+        len(form.parameters) + len(form.tables),
+        weights.FIELDS * len(form.weights),
+        len(marks),
+        len(shifts) * bool(form.weights),
+    ]
     first = list(itertools.accumulate(sizes))
     front = dict(enumerate([*marks, *shifts[: sizes[-1]]], first[1]))
     for k, weight in enumerate(form.weights):
@@ -160,26 +174,46 @@ def _front(form: Symbolic) -> tuple[dict[int, sp.Expr], list[int]]:
 
 
 def _given(form: Symbolic) -> dict[sp.Symbol, int]:
-    """The slots of the parameters, and of the masses and means that come from tables."""
-    slots = _slots(form.parameters)
+    """The slots of the parameters, of the inputs' addresses, and of the masses and means of tabulated weights."""
+    slots = _slots([*form.parameters, *map(address_of, range(len(form.tables)))])
+    first = len(slots)
     for k, weight in enumerate(form.weights):
         for order, field in enumerate((weights.MASS, weights.MEAN) if weight.family == Family.TABLE else ()):
             if isinstance(known := moment(weight, order), Moment):
-                slots[_plain(known)] = len(form.parameters) + k * weights.FIELDS + field
+                slots[_plain(known)] = first + k * weights.FIELDS + field
     return slots
 
 
 def _plain(expression: sp.Expr) -> sp.Expr:
-    """With a symbol for each such mass or mean."""
+    """With a symbol for each such mass or mean, and with the inputs as calls."""
+    expression = with_lookups(expression)
     found = [part for part in parts([expression]) if isinstance(part, Moment)]
     return expression.xreplace({part: sp.Symbol(part.func.__name__) for part in found}) if found else expression
 
 
-def _weigh(reads: Mapping[sp.Symbol, str], tabulated: Mapping[int, sp.Expr]) -> list[str]:
+def _by_case(name: str, arguments: str, reads: Mapping[sp.Symbol, str], cases: Mapping[int, Targets]) -> list[str]:
+    """A kernel whose first argument chooses what it works out, if there is anything."""
     lines = []
-    for k, expression in tabulated.items():
-        lines += [f"if which == {k}:", *(f"    {line}" for line in _body(reads, {"out[0]": expression}))]
-    return [define("exported", "weigh", "which, t, c, out", lines)] if lines else []
+    for k, targets in cases.items():
+        lines += [f"if which == {k}:", *(f"    {line}" for line in _body(reads, targets) or ["pass"])]
+    return [define("exported", name, f"which, {arguments}", lines)] if lines else []
+
+
+def on_arguments(form: Symbolic, name: str, arguments: Sequence[sp.Symbol], cases: Mapping[int, Targets]) -> str:
+    """The source of a kernel (which, t, side, x, c, out) that reads these symbols from `x`."""
+    reads = _reads("c", _given(form)) | _reads("x", _slots(arguments))
+    return "\n\n".join([_HEADER, *_by_case(name, "t, side, x, c, out", reads, cases)])
+
+
+def _weigh(reads: Mapping[sp.Symbol, str], tabulated: Mapping[int, sp.Expr]) -> list[str]:
+    return _by_case("weigh", "t, c, out", reads, {k: {"out[0]": expression} for k, expression in tabulated.items()})
+
+
+def _leap(form: Symbolic, constants: Mapping[sp.Symbol, str]) -> list[str]:
+    """Writes the states that an action changes. Its `side` is just after t, and serves only the inputs."""
+    reads = {**constants, **_reads("y", _slots(form.states)), **_reads("z", _slots(tap.symbol for tap in form.taps))}
+    cases = {k: {f"f[{i}]": sided([value], ())[0] for i, value in action} for k, action in enumerate(form.actions)}
+    return _by_case("leap", "t, side, y, z, c, f", reads, cases)
 
 
 def _full_linearisation(form: Symbolic, hoist: Hoister) -> tuple[dict[sp.Symbol, int], dict[str, sp.Expr]]:
@@ -199,8 +233,12 @@ def _full_linearisation(form: Symbolic, hoist: Hoister) -> tuple[dict[sp.Symbol,
     return places, slopes
 
 
-def _sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[sp.Expr]:
+def sided(expressions: Sequence[sp.Expr], switches: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """With these conditions tested at SIDE, and the pieces of the inputs chosen there."""
     replacements = {condition: condition.xreplace({TIME: SIDE}) for condition in switches}
+    for reading in (part for part in parts(expressions) if isinstance(part, Reading)):
+        time, side, order = reading.args
+        replacements[reading] = reading.func(time, side.xreplace({TIME: SIDE}), order)
     return [expression.xreplace(replacements) for expression in expressions]
 
 

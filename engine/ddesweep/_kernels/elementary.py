@@ -12,7 +12,20 @@ from numba.extending import overload
 
 from .._model.algebra import BOX_SERIES
 from .jit import OPTIONS, inlined
-from .lanes import Lanes, binary_exponent, equal, is_lanes, larger, less, magnitude, nearest, select, smaller, two_to
+from .lanes import (
+    Lanes,
+    binary_exponent,
+    equal,
+    is_lanes,
+    larger,
+    less,
+    magnitude,
+    nearest,
+    select,
+    smaller,
+    sqrt,
+    two_to,
+)
 
 # ln 2 and pi in two parts. The first ends in zero bits, so that its whole multiples are exact.
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
@@ -20,6 +33,7 @@ _PI = (3.1415926534682512, 1.2154201013012384e-10)
 _EXP_RANGE = (-708.0, 709.4)  # where 2^k is a normal number; below it exp is 0, above it infinite
 _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
 _ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
+_ATAN_SERIES = tuple((-1) ** (k // 2) / k for k in range(25, 0, -2))
 _SINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(21, 0, -2))
 _SMALLEST_NORMAL = float(np.finfo(float).tiny)
 _TANH_IS_ONE = 20.0
@@ -150,6 +164,18 @@ def cosh(x: Lanes) -> Lanes:
 def tanh(x: Lanes) -> Lanes:
     grown = _expm1(2.0 * smaller(_TANH_IS_ONE, x))
     return grown / (grown + 2.0)
+
+
+@_for_lanes(np.arctan)
+def atan(x: Lanes) -> Lanes:
+    """Halving the angle twice brings the argument below 0.2."""
+    is_steep = less(1.0, magnitude(x))
+    r = select(is_steep, 1.0 / magnitude(x), magnitude(x))
+    r = r / (1.0 + sqrt(1.0 + r * r))
+    r = r / (1.0 + sqrt(1.0 + r * r))
+    angle = 4.0 * r * _polynomial(_ATAN_SERIES, r * r)
+    angle = select(is_steep, 0.5 * math.pi - angle, angle)
+    return select(less(x, 0.0), -angle, angle)
 
 
 @inlined

@@ -92,6 +92,19 @@ def tanh(a: Interval) -> Interval:
 
 
 @inlined
+def atan(a: Interval) -> Interval:
+    return np.arctan(a[0]), np.arctan(a[1])
+
+
+@inlined
+def quotient(a: Interval, b: Interval) -> Interval:
+    if b[0] <= 0.0 <= b[1]:
+        return -np.inf, np.inf
+    p, q, r, s = a[0] / b[0], a[0] / b[1], a[1] / b[0], a[1] / b[1]
+    return np.floor(min(min(p, q), min(r, s))), np.floor(max(max(p, q), max(r, s)))
+
+
+@inlined
 def negative(a: Interval) -> Interval:
     return 1.0 * (a[1] < 0.0), 1.0 * (a[0] < 0.0 or a[1] < 0.0)
 

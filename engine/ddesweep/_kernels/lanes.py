@@ -168,6 +168,7 @@ magnitude = _elementwise("magnitude", 1, intrinsic_of("fabs"))
 fused = _elementwise("fused", 3, intrinsic_of("fmuladd"))  # a*b + c
 twice = _elementwise("twice", 1, lambda builder, a: builder.fadd(a, a))  # the adders are less busy than the multipliers
 sqrt = _elementwise("sqrt", 1, intrinsic_of("sqrt"))
+floor = _elementwise("floor", 1, intrinsic_of("floor"))
 nearest = _elementwise("nearest", 1, intrinsic_of("rint"))
 two_to = _elementwise("two_to", 1, _two_to)  # lanes only: 2^k for whole k from -1022 to 1023
 binary_exponent = _elementwise("binary_exponent", 1, _binary_exponent)  # lanes only: floor(log2(a)), a normal and > 0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import totals, weights
-from .jit import Array, call, inlined, kernel
+from . import timetable, totals, weights
+from .jit import Array, call, copy, inlined, kernel
 from .system import System
 
 CANCELLED = 1e-14  # a divisor below this share of its terms is zero, but for rounding
@@ -24,10 +24,11 @@ def at_guess(system: System, guess: int) -> int:
 def prepare(system: System, c: Array, begin: Array) -> bool:
     """Complete `c` from the parameters at its front, and fill `begin` (see `codegen.start`).
 
-    False if the point is infeasible: a delay is negative, a weight has no integral, or a parameter, a coefficient, a
-    delay or the start has no finite value.
+    False if the point is infeasible: a delay or the time of an event is negative, a weight has no integral, or a
+    parameter, a coefficient, a delay or the start has no finite value.
     """
     feasible = True
+    copy(system.addresses, c[system.n_parameters :], len(system.addresses))
     call(system.setup, (c,))
     for k in range(system.n_weights):
         feasible &= weights.measure(system, c, k, begin[len(begin) - weights.TABLE_SIZE :])
@@ -45,6 +46,8 @@ def prepare(system: System, c: Array, begin: Array) -> bool:
         feasible &= np.isfinite(begin[i])
     for j in range(system.at_divisors, system.at_hoisted):
         feasible &= not abs(c[j]) < CANCELLED
+    if system.n_events:
+        feasible &= timetable.is_feasible(system, c)
     if feasible and system.n_laws:
         totals.set_totals(system, c, begin, begin[system.begin_scratch :])
     return feasible and _has_rates(system, c, begin)

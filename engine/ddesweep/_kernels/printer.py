@@ -5,13 +5,31 @@ from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
-from .._model.algebra import Condition, Corner, Numerical, Power, Select, Zero, ln
+from .._model.algebra import Condition, Corner, Numerical, Power, Quotient, Select, Zero, ln, parts
+from .._model.tables import SPACING, Reading
 
 _LONGEST_TERM = 80  # characters; a longer one gets a line of its own
 
 
 def define(decorator: str, name: str, arguments: str, lines: Sequence[str]) -> str:
     return f"@{decorator}\ndef {name}({arguments}):\n" + "".join(f"    {line}".rstrip() + "\n" for line in lines)
+
+
+class lookup(sp.Function):
+    """With the arguments of `tables.lookup`."""
+
+
+def address_of(table: int) -> sp.Symbol:
+    return sp.Symbol(f"table{table}")
+
+
+def with_lookups(expression: sp.Expr) -> sp.Expr:
+    found = [part for part in parts([expression]) if isinstance(part, Reading)]
+    for reading in found:
+        table = reading.table
+        kind = table.degree, int(table.array[SPACING] > 0), int(table.period > 0)
+        expression = expression.xreplace({reading: lookup(address_of(reading.number), *reading.args, *kind)})
+    return expression
 
 
 class Hoister:
@@ -104,6 +122,8 @@ class Printer:
             return self._product(sp.Mul.make_args(expression))
         if isinstance(expression, Power) and arguments[1] == sp.S.Half:
             return f"sqrt({self._text(arguments[0])})"
+        if isinstance(expression, Quotient):
+            return f"floor({' / '.join(self._text(a) for a in arguments[: 1 + (arguments[1] != 1)])})"
         texts = ", ".join(map(self._text, arguments))
         if isinstance(expression, Condition):
             return f"{'equal' if isinstance(expression, Zero) else 'less'}({texts}, 0.0)"
@@ -147,7 +167,9 @@ def bounds(targets: Sequence[sp.Expr], variable: sp.Symbol) -> list[str]:
             text = part.name if part.is_Symbol else _literal(part)
             return f"({text}, {text})"
         if part not in names:
-            if isinstance(part, Numerical):
+            if isinstance(part, lookup):
+                text = f"tables.bounds({part.args[0].name}, {name(part.args[1])})"
+            elif isinstance(part, Numerical):
                 value = f"{part.func.__name__}({name(part.args[0])}[0])"
                 text = f"({value}, {value})"
             elif part.is_Add or part.is_Mul:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import tables
 from .jit import Array, call, kernel
 from .system import System
 
@@ -32,6 +33,9 @@ def next_in_history(
     for time in breaks:
         if since < time <= min(min(until, first), 0.0):
             first = time
+    if len(system.readings) > system.n_readings:
+        knot = tables.next_in_history(system, c, since)
+        first = knot if knot <= min(min(until, first), 0.0) else first
     if system.n_history_gaps:
         last = min(min(until, first), 0.0)
         first = min(first, next_turn(system.history_gaps, system.n_history_gaps, c, since, last, h, bounds))

@@ -28,8 +28,10 @@ class System(Workspace, constant=True):
     history: int
     begin: int
     history_gaps: int
+    leap: int
 
-    n_states: int
+    n_states: int  # with the outputs, which come last
+    first_output: int
     n_parameters: int
     n_constants: int
     n_lags: int
@@ -44,6 +46,8 @@ class System(Workspace, constant=True):
     n_gaps: int
     n_breaks: int
     n_history_gaps: int
+    n_events: int
+    n_readings: int
     n_laws: int
     n_constraints: int
     n_summed: int
@@ -77,7 +81,22 @@ class System(Workspace, constant=True):
     nested: bool  # an integrand holds an integral
     past_varies: bool  # an integrand does, before t = 0
 
+    # For inputs (see `tables`) and events (see `timetable`).
+    addresses: Array
+    tables: Array  # what those point into
+    readings: Array  # rows of a table and the slot of how far ahead it is read: `n_readings`, then the history's
+    has_corners: bool  # one of the first is linear between its times
+    dates: Array
+    dated: Array  # the events that those are
+    date_crowding: float
+    series: Array
+    action_of: Array
+
+    output_reads: Array  # (output, state)
+
     # For each state, 1 or 0.
+    is_timed: Array  # its rate holds t
+    is_averaged: Array  # or an integral
     infected: Array
     receives: Array  # new infections
     counter: Array
@@ -98,10 +117,12 @@ class System(Workspace, constant=True):
     # See `_model.structure` and `_model.steady`.
     order: int
     core_order: int
+    output_order: int
     forced: bool
     drifts: bool
     linear: bool
-    timed: bool  # t appears at all
+    timed: bool  # t appears at all, or there are events
+    kinked: bool  # by switches, inputs or events
     history_varies: bool
     history_pulses: bool  # its switches are searched for, or it is not flat between them
     has_feet: bool  # see `_model.structure.has_feet`

@@ -164,11 +164,11 @@ def _spread_integral(system: System, c: Array, law: int, lag: int, breaks: Array
 
 @kernel
 def _first_turn(system: System, c: Array, start: float, end: float, reach: float, scratch: Array) -> float:
-    """Of a condition or a pulse of the history, clear of both times; or infinity. `reach` is the longest age."""
-    if not system.n_history_gaps:
+    """Of a condition, pulse or input of the history, clear of both times; or infinity. `reach` is the longest age."""
+    if not system.history_pulses:
         return np.inf
     since, until, step = start + NARROWEST * reach, end - NARROWEST * reach, (end - start) / switches.FIRST_SPAN
-    return switches.next_turn(system.history_gaps, system.n_history_gaps, c, since, until, step, scratch)
+    return switches.next_in_history(system, c, scratch[:0], since, min(until, -NARROWEST * reach), step, scratch)
 
 
 @kernel

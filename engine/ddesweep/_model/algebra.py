@@ -18,7 +18,7 @@ BOX_SERIES = 1e-2  # below this, the closed form of `box_mean` loses digits
 
 
 class Condition(sp.Function):
-    """1 where the single argument compares with zero as the subclass says, else 0."""
+    """Constant between its jumps. A test is 1 where its argument compares with zero as its class says, else 0."""
 
 
 class Negative(Condition):
@@ -31,6 +31,10 @@ class Zero(Condition):
 
 class Corner(Condition):
     """`Negative`, where the two values that it selects meet: the switch inside abs, min and max."""
+
+
+class Quotient(Condition):
+    """floor(a/b). SymPy would multiply by 1/b, and 49*(1/49) is below 1."""
 
 
 class Select(sp.Function):
@@ -83,6 +87,10 @@ class cosh(_Plain):
 
 
 class tanh(_Plain):
+    pass
+
+
+class atan(_Plain):
     pass
 
 
@@ -162,7 +170,7 @@ _SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     tanh: lambda x: 1 - tanh(x) ** 2,
 }
 ELEMENTARY = {function.__name__: function for function in (sp.exp, sp.log, *_SLOPES)}
-_SLOPES |= {exp: exp, ln: lambda x: 1 / x}
+_SLOPES |= {exp: exp, ln: lambda x: 1 / x, atan: lambda x: 1 / (1 + x**2)}
 
 _NUMPY: dict[Any, Any] = {
     sp.Add: lambda *terms: functools.reduce(np.add, terms),
@@ -171,6 +179,8 @@ _NUMPY: dict[Any, Any] = {
     Power: np.power,
     exp: np.exp,
     ln: np.log,
+    atan: np.arctan,
+    Quotient: lambda a, b: np.floor(np.divide(a, b)),
     Negative: lambda x: np.less(x, 0) * 1.0,
     Corner: lambda x: np.less(x, 0) * 1.0,
     Zero: lambda x: np.equal(x, 0) * 1.0,

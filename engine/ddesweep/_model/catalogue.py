@@ -21,6 +21,12 @@ def bundled(kind: Kind) -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder(kind).glob("*.toml"))}
 
 
+def path_of(text: str, beside: Path) -> Path:
+    """Of a data file, whose path may have been written on Windows."""
+    spellings = [beside / os.path.expanduser(spelling) for spelling in (text, text.replace("\\", "/"))]
+    return next(filter(os.path.isfile, spellings), spellings[0])
+
+
 def find(kind: Kind, name: str | os.PathLike[str], beside: Path = Path()) -> Path:
     """A path (relative to `beside`) or a bundled name. A bare bundled name always means the bundled file."""
     if not isinstance(name, str | os.PathLike):

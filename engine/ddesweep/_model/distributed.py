@@ -39,6 +39,14 @@ def for_stepping(rates: Sequence[sp.Expr]) -> tuple[tuple[sp.Expr, ...], tuple[I
     return result, tuple(found.values())
 
 
+def as_means(integrals: Sequence[Integral], scope: Scope) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
+    """What `as_lags` makes of each integral."""
+    means: dict[sp.Symbol, sp.Expr] = {}
+    for integral in integrals:
+        means[integral.symbol] = as_lags(Average(integral.weight, integral.integrand.xreplace(means)), scope)
+    return tuple(means.items())
+
+
 def as_lags(expression: sp.Expr, scope: Scope) -> sp.Expr:
     def spread(number: sp.Expr, integrand: sp.Expr) -> sp.Expr:
         read = {x: (i, sp.S.Zero, ()) for i, x in enumerate(scope.states.values())}

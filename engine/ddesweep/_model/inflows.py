@@ -74,6 +74,31 @@ def completed(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr:
     return form.at_rest(declared) + _copies(form, rate - declared, i)
 
 
+def declared_in(form: Symbolic, i: int, undelayed: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The new infections in the undelayed part of the rate of state i, and the declared terms that it does not hold."""
+    terms = expanded(form.new_infections[i], form.lag_of.keys())
+    now = sp.Add(*(term for term in terms if term == form.at_rest(term)))
+    if now != 0 and not _holds(form, undelayed, now):
+        return _copies(form, undelayed, i), terms
+    return now + _copies(form, undelayed - now, i), [term for term in terms if term != form.at_rest(term)]
+
+
+def is_among(form: Symbolic, i: int, term: sp.Expr, declared: Sequence[sp.Expr]) -> bool:
+    """Whether a delayed term in the rate of state i is one of these declared ones, or a copy of any."""
+
+    def read(expression: sp.Expr) -> set[sp.Symbol]:
+        return set(expression.free_symbols & form.lag_of.keys())
+
+    candidates = (
+        each for each in declared if read(term if form.at_rest(each) != each else form.at_rest(term)) == read(each)
+    )
+    return any(_same_sign(form, term, each) for each in candidates) or _copies(form, term, i) != 0
+
+
+def _same_sign(form: Symbolic, one: sp.Expr, other: sp.Expr) -> bool:
+    return bool(np.nansum(np.sign(trials(form).measure(one * other)[0])) > 0)
+
+
 def among(form: Symbolic, on_the_way: sp.Expr) -> sp.Expr:
     """The new infections among those who are passing through a class of fixed length."""
     return _copies(form, on_the_way, None)

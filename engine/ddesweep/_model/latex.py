@@ -4,17 +4,17 @@ import re
 
 from .densities import DENSITIES
 from .integral_calls import is_integral
-from .schema import ModelFile
-from .symbolic import parsed
-from .syntax import Node
+from .schema import Event, ModelFile
+from .syntax import Node, parsed
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
     "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 ).split()
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
-_BINDING = {"if": 0, "or": 0, "and": 1, "compare": 2, "sum": 3, "negate": 3, "product": 4, "power": 5}
+_BINDING = {"if": 0, "or": 0, "and": 1, "compare": 2, "sum": 3, "negate": 3, "remainder": 3, "product": 4, "power": 5}
 _TIGHTEST = 6
+_EVENTS_SHOWN = 6
 
 
 def symbol(name: str) -> str:
@@ -35,8 +35,20 @@ def _word(word: str) -> str:
 
 def equations(file: ModelFile) -> str:
     rows = [rf"\frac{{d{symbol(name)}}}{{dt}} &= {_show(parsed(f).root)}" for name, f in file.equations.items()]
-    rows += [f"{symbol(name)} &= {_show(parsed(formula).root)}" for name, formula in file.definitions.items()]
+    named = {name: formula for name, formula in file.outputs.items() if name not in file.inputs} | file.definitions
+    rows += [f"{symbol(name)} &= {_show(parsed(formula).root)}" for name, formula in named.items()]
+    rows += [row for event in file.events[:_EVENTS_SHOWN] for row in _event(event)]
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+
+
+def _event(event: Event) -> list[str]:
+    times = [_show(parsed(time).root) for time in event.at[:_EVENTS_SHOWN]] + [r"\ldots"] * (
+        len(event.at) > _EVENTS_SHOWN
+    )
+    when = rf"\text{{at }} t = {', '.join(times)}"
+    for word, formula in (("every", event.every), ("until", event.until)):
+        when += "" if formula is None else rf"\text{{, {word} }} {_show(parsed(formula).root)}"
+    return [rf"{symbol(name)} &\mapsto {_show(parsed(f).root)} \quad {when}" for name, f in event.set.items()]
 
 
 def _show(node: Node, binding: int = 0) -> str:
@@ -63,6 +75,8 @@ def _bare(node: Node) -> str:
             return rf"f_{{\mathrm{{{node.text.removesuffix('_pdf')}}}}}\left({x};\, {', '.join(others)}\right)"
         case "call":
             return rf"{symbol(node.text)}\left({', '.join(map(_show, children))}\right)"
+        case "remainder":
+            return r" \bmod ".join(_show(child, _BINDING["power"]) for child in children)
         case "negate":
             return "-" + _show(children[0], _BINDING["product"])
         case "power":

@@ -17,6 +17,7 @@ import sympy as sp
 
 from .algebra import Select, Zero, derivative, parts
 from .distributed import later
+from .events import Action
 from .mixtures import Weights, cancel, null_weights
 from .structure import structure, without_source
 from .symbolic import Symbolic
@@ -31,7 +32,8 @@ class Law:
     flows: dict[int, sp.Expr]  # g_j for each lag that has one, in the undelayed states
     source: sp.Expr
     decay: sp.Expr
-    spread: sp.Expr  # zero unless a term reads states at unlike lags, in which case Q is not truly conserved
+    spread: sp.Expr  # zero unless Q is not truly conserved, as where a term reads states at unlike lags
+    is_broken: bool  # by an event
 
     @property
     def is_class(self) -> bool:
@@ -49,14 +51,14 @@ class Law:
 @functools.lru_cache(maxsize=64)
 def trials(form: Symbolic) -> Trials:
     alike = {tap.symbol: form.states[tap.state] for tap in form.taps}
-    return Trials(form.rates, form.parameters, alike, 2 * len(form.states) + 64)
+    return Trials(form.own_rates, form.parameters, alike, 2 * len(form.own_rates) + 64)
 
 
 @functools.lru_cache(maxsize=64)
 def laws(form: Symbolic) -> tuple[Law, ...]:
     """Conserved totals of the core, then those of counters, then the classes with a decay."""
     facts = structure(form)
-    rates = [without_source(form, i, source) for i, source in enumerate(facts.sources)]
+    rates = [without_source(form, i, source) for i, source in enumerate(facts.sources[: len(form.own_rates)])]
     # A total is blamed on the last of its states in this order: on the susceptibles, where there are any.
     exposed = set().union(*(pool.keys() for pool in pools(form)))
     order = sorted(range(len(rates)), key=lambda i: (i in facts.counters, i not in form.infected, i in exposed, -i))
@@ -84,7 +86,7 @@ def pools(form: Symbolic) -> tuple[Weights, ...]:
 
     def found(left_out: set[int]) -> tuple[Weights, ...]:
         moved = [x for x in steps if form.lag_of[x] not in left_out]
-        slopes = [sp.Add(*(steps[x] * derivative(rate, x) for x in moved)) for rate in form.rates]
+        slopes = [sp.Add(*(steps[x] * derivative(rate, x) for x in moved)) for rate in form.own_rates]
         sums = null_weights(trials(form), form.parameters, slopes, [*form.infected, *healthy])
         return tuple(weights for i, weights in sums if i in healthy and weights.keys() & set(form.infected))
 
@@ -133,10 +135,17 @@ def _law(form: Symbolic, dependent: int, weights: Weights, rates: Sequence[sp.Ex
     groups = {lags: sp.Add(*group) for lags, group in terms.items() if not cancel(tried, group)}
     lengths = [[form.lags[j] if j >= 0 else sp.S.Zero for j in sorted(lags)] for lags in groups]
     spread = sp.Add(*((other - row[0]) ** 2 for row in lengths for other in row[1:]))
-    spread += int(_bends_an_average(form, weights))
+    is_broken = not all(keeps(form, weights, action) for action in form.actions)
+    spread += int(is_broken or _bends_an_average(form, weights))
     flows = {j: flow for j, flow in _flows(form, sp.Add(*groups.values())).items() if j >= 0}
     sources = [w * structure(form).sources[i] for i, w in weights.items()]
-    return Law(dependent, weights, flows, sp.S.Zero if cancel(tried, sources) else sp.Add(*sources), decay, spread)
+    source = sp.S.Zero if cancel(tried, sources) else sp.Add(*sources)
+    return Law(dependent, weights, flows, source, decay, spread, is_broken)
+
+
+def keeps(form: Symbolic, weights: Weights, action: Action) -> bool:
+    moves = [weights[i] * term for i, value in action if i in weights for term in (value, -form.states[i])]
+    return not moves or cancel(trials(form), moves)
 
 
 def _bends_an_average(form: Symbolic, weights: Weights) -> bool:

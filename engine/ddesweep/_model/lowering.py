@@ -13,7 +13,24 @@ import sympy as sp
 
 from .._errors import located
 from . import integral_calls
-from .algebra import ELEMENTARY, TIME, Corner, Negative, Power, Select, Zero, derivative, evaluate, exp, parts
+from .algebra import (
+    ELEMENTARY,
+    TIME,
+    Condition,
+    Corner,
+    Negative,
+    Power,
+    Quotient,
+    Select,
+    Zero,
+    atan,
+    derivative,
+    evaluate,
+    exp,
+    ln,
+    parts,
+)
+from .densities import DENSITIES
 from .integrals import tidied
 from .scope import MAX_DEPTH, MAX_TERMS, Scope
 from .syntax import Expression, Node, is_decimal_comma, parse
@@ -27,6 +44,25 @@ AS_A_WEIGHT = "; to be a weight it must hold the integral's variable, under a na
 _CONDITIONS = ("compare", "and", "or")
 
 
+def _floor(x: sp.Expr) -> sp.Expr:
+    """As a true quotient, so that whole numbers divide exactly."""
+    content, rest = x.primitive()
+    factors = (content, *sp.Mul.make_args(rest))
+    below = sp.Mul(*(1 / f if f.is_Pow and f.exp < 0 else f.q if f.is_Rational else 1 for f in factors))
+    return Quotient(content * below * rest, below)
+
+
+_OF_ONE = ELEMENTARY | {
+    "abs": lambda x: Select(Corner(x), -x, x),
+    "sqrt": lambda x: Power(x, sp.S.Half),
+    "log10": lambda x: number(math.log10(x)) if x.is_Number and x > 0 else ln(x) / math.log(10),
+    "atan": atan,
+    "sign": lambda x: Negative(-x) - Negative(x),
+    "floor": _floor,
+    "ceil": lambda x: -_floor(-x),
+}
+
+
 def number(value: float) -> sp.Expr:
     whole = value == int(value) and abs(value) <= _LARGEST_EXACT_INTEGER
     return sp.Integer(int(value)) if whole else sp.Float(value)
@@ -34,7 +70,7 @@ def number(value: float) -> sp.Expr:
 
 def constant(text: str) -> float:
     """The value of text such as `1/14` or `2×10⁻³`."""
-    return float(lower(Scope([], [], {}, {}), parse(text), states=False, time=False))
+    return float(lower(Scope([], [], {}, {}, {}), parse(text), states=False, time=False))
 
 
 def lower(scope: Scope, expression: Expression, states: bool = True, time: bool = True) -> sp.Expr:
@@ -110,6 +146,15 @@ class Lowering(NamedTuple):
             return base**exponent
         return Power(base, exponent)
 
+    def _remainder(self, node: Node) -> sp.Expr:
+        """With the sign of the divisor."""
+        before = self.scope.terms
+        a, b = map(self.value, node.children)
+        if b == 0:
+            self.expression.fail(node.children[1], "division by zero")
+        self.spend(node, self.scope.terms - before)
+        return a - b * Quotient(a, b)
+
     def _if(self, node: Node) -> sp.Expr:
         condition, yes, no = node.children
         return Select(self.condition(condition), self.value(yes), self.value(no))
@@ -140,6 +185,10 @@ class Lowering(NamedTuple):
             return scope.delayed(scope.states[name], self.lag)
         if name in scope.definitions:
             return self.definition(node)
+        if name in scope.inputs:
+            if not self.time:
+                self.expression.fail(node, f"'{name}' varies with time, which cannot be used here; write {name}(0)")
+            return scope.inputs[name](TIME - self.lag, TIME - self.lag, 0)
         if name in ("pi", "π"):
             return number(math.pi)
         if name == "t" and self.time:
@@ -154,7 +203,8 @@ class Lowering(NamedTuple):
         seen = {variable: value for variable, value in self.variables.items() if not scope.has(variable)}
         inner = self._replace(expression=scope.definitions[name], variables=seen)
         scope.open.append(name)
-        with located(f"definitions.{name}" if len(scope.open) < 4 else None):
+        key = "outputs" if name in scope.outputs else "definitions"
+        with located(f"{key}.{name}" if len(scope.open) < 4 else None):
             result = inner.value(inner.expression.root)
         scope.open.pop()
         for hidden in sorted(self.variables.keys() & scope.parameters.keys()) if node.kind == "name" else ():
@@ -173,22 +223,36 @@ class Lowering(NamedTuple):
             return self._replace(lag=self.lag + self.delay(node))._name(node)
         if name in scope.parameters:
             self.expression.fail(node, f"'{name}' is a parameter; for a product write {name}*(...)")
-        if name in LATER_FUNCTIONS:
+        if name in scope.inputs:
+            return self.reading(node)
+        if name == "integral" or name in DENSITIES:
             return (integral_calls.integral if name == "integral" else integral_calls.density)(self, node)
-        if name not in FUNCTIONS:
+        if name not in (*FUNCTIONS, *LATER_FUNCTIONS):
             self.expression.fail(node, f"unknown function or state '{name}'; {instead_of(scope, name)}")
         if name in ("min", "max"):
             return self.extreme(node)
+        if name == "mod":
+            if len(node.children) != 2:
+                self.expression.fail(node, f"write mod(a, b), for the remainder of a over b{self.decimal_comma(node)}")
+            return self._remainder(node)
         if len(node.children) != 1:
             self.expression.fail(node, f"{name} takes one argument{self.decimal_comma(node)}")
         before = scope.terms
         argument = self.value(node.children[0])
-        if name == "abs":
+        if name in ("abs", "sign"):
             self.spend(node, 2 * (scope.terms - before))
-            return Select(Corner(argument), -argument, argument)
-        if name == "sqrt":
-            return Power(argument, sp.S.Half)
-        return self.exponential(argument) if name == "exp" else ELEMENTARY[name](argument)
+        return self.exponential(argument) if name == "exp" else _OF_ONE[name](argument)
+
+    def reading(self, node: Node) -> sp.Expr:
+        name, fixed = node.text, set(self.scope.parameters.values())
+        when = self.value(node.children[0]) if len(node.children) == 1 else sp.Dummy()
+        if TIME in when.free_symbols:
+            when = when if derivative(when, TIME) != 1 or when.has(Condition) else TIME + when.xreplace({TIME: 0})
+            fixed |= set(self.scope.ages)
+        if not (when - TIME if TIME in when.free_symbols else when).free_symbols <= fixed:
+            forms = f"{name}, {name}(t - lag), or at a fixed time as {name}(0)"
+            self.expression.fail(node, f"an input is read as {forms}; to repeat it, give it a period")
+        return self.scope.inputs[name](when, when, 0)
 
     def exponential(self, argument: sp.Expr) -> sp.Expr:
         inside = list(parts([argument]))

@@ -9,7 +9,7 @@ import numpy as np
 import tomli_w
 
 from .._errors import InputError, located
-from . import catalogue, inflows, latex, symbolic
+from . import catalogue, inflows, inputs, latex, symbolic
 from .algebra import TIME, evaluate
 from .schema import ModelFile, Overrides
 from .text import read_toml
@@ -37,14 +37,20 @@ class Model:
         epidemic: Mapping[str, Any] | None = None,
         states: Mapping[str, Mapping[str, str]] | None = None,
         guesses: Sequence[Formulas] | None = None,
+        events: Sequence[Mapping[str, Any]] | None = None,
+        inputs: Mapping[str, Any] | None = None,
+        outputs: Formulas | None = None,
         name: str | None = None,
         description: str | None = None,
         time_unit: str | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key in ModelFile.model_fields and value is not None}
-        self._file = validated(ModelFile, given)
+        self._build(given)
+        inflows.check(self._symbolic, self._quantities)
+
+    def _build(self, table: Mapping[str, Any]) -> None:
+        self._file = inputs.loaded(validated(ModelFile, table))
         self._symbolic = symbolic.build(self._file)
-        inflows.check(self._symbolic, self.states)
 
     @property
     def name(self) -> str:
@@ -54,6 +60,11 @@ class Model:
     def states(self) -> tuple[str, ...]:
         """The names of the states, in the order of the equations."""
         return tuple(self._file.equations)
+
+    @property
+    def _quantities(self) -> tuple[str, ...]:
+        """The states and then the outputs, as the symbolic form numbers them."""
+        return (*self._file.equations, *self._file.outputs)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -77,25 +88,30 @@ def load_model(model: ModelLike) -> Model:
 
 def read(path: Path) -> Model:
     with located(path):
-        return from_table({"name": path.stem} | read_toml(path))
+        return from_table({"name": path.stem} | read_toml(path), path.parent)
 
 
-def from_table(table: Mapping[str, Any]) -> Model:
+def from_table(table: Mapping[str, Any], folder: Path = Path()) -> Model:
+    """The files of its inputs are relative to `folder`."""
     if "equations" not in table and ("axes" in table or "samples" in table):
         raise InputError("this is a sweep file, not a model")
-    return Model(**validated(ModelFile, table).plain())
+    plain = validated(ModelFile, table).plain()
+    for source in plain.get("inputs", {}).values():
+        if "file" in source:
+            source["file"] = catalogue.path_of(source["file"], folder)
+    return Model(**plain)
 
 
 def as_recorded(table: Mapping[str, Any]) -> Model:
     """The model of a result, which must open even where a new model would be refused for its new infections."""
     model = Model.__new__(Model)
-    model._file = validated(ModelFile, table)
-    model._symbolic = symbolic.build(model._file)
+    model._build(table)
     return model
 
 
 def to_text(model: Model) -> str:
-    return tomli_w.dumps(model._file.plain())
+    rest = {key: value for key, value in model._file.plain().items() if key != "inputs"}
+    return tomli_w.dumps(rest) + "".join(inputs.to_text(*item) for item in model._file.inputs.items())
 
 
 def overridden(model: Model, parameters: Any = None, history: Any = None, initial: Any = None) -> Model:
@@ -118,7 +134,7 @@ def overridden(model: Model, parameters: Any = None, history: Any = None, initia
 
 
 def check_values(model: Model, varied: Mapping[str, Any] | None = None, table: str = "axes") -> None:
-    """Refuse negative delays and histories that are not finite, where the fixed values or one axis cause them.
+    """Refuse negative delays and times, and histories that are not finite, where fixed values or one axis cause them.
 
     What depends on several varied parameters, or on one that is solved for (None), is left to each point.
     """
@@ -142,9 +158,26 @@ def check_values(model: Model, varied: Mapping[str, Any] | None = None, table: s
                 f"{', '.join(keys)}: {what} of a term X(t - lag) comes to {wrong[0]:g}; "
                 "it must be finite and not negative"
             )
+    _check_events(model, values, varied)
     for key, formulas in (("history", form.history), ("initial", form.initial)):
-        for state, formula in zip(model.states, formulas, strict=True):
+        for state, formula in zip(model._quantities, formulas, strict=True):
             if formula is None or any(names.get(symbol) in varied for symbol in formula.free_symbols):
                 continue
             if not np.isfinite(evaluate(formula, values)):
                 raise InputError(f"{key}.{state}: with these parameters it is not a finite number at t = 0")
+
+
+def _check_events(model: Model, values: Mapping[Any, Any], varied: Mapping[str, Any]) -> None:
+    names = dict(zip(model._symbolic.parameters, model.parameters, strict=True))
+    for event in model._symbolic.events:
+        for key, time in (("at", event.at), ("every", event.every), ("until", event.until)):
+            moving = [names[symbol] for symbol in getattr(time, "free_symbols", ()) if names[symbol] in varied]
+            if time is None or len(moving) > 1 or any(varied[name] is None for name in moving):
+                continue
+            for value in np.atleast_1d(time if isinstance(time, float) else evaluate(time, values)).tolist():
+                if not (0 <= value < np.inf and (value > 0 or key != "every")):
+                    where = f" where {moving[0]} is varied" if moving else ""
+                    needed = "above zero" if key == "every" else "not negative"
+                    raise InputError(
+                        f"events.{event.place}.{key}: comes to {value:g}{where}; it must be finite and {needed}"
+                    )

@@ -1,11 +1,14 @@
 """The keys of a model file."""
 
+import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
 
-from .validation import ByName, Formula, Names, Number, Table
+from .._errors import InputError
+from .validation import ByName, Formula, Names, Number, Positive, Table
 
 
 class Quantity(Table):
@@ -27,6 +30,48 @@ class Epidemic(Table):
     solve_R0_for: Names = Field(default_factory=list)
 
 
+def _as_list(value: Any) -> Any:
+    if isinstance(value, list | tuple | range) or np.ndim(value) > 0:
+        return list(value)
+    return [value]
+
+
+class Event(Table):
+    at: Annotated[list[Formula], BeforeValidator(_as_list)]
+    every: Formula | None = None
+    until: Formula | None = None
+    set: ByName[Formula]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.set:
+            raise InputError('set: name the states that change, as in { S = "(1 - p)*S" }')
+        if not self.at:
+            raise InputError("at: give at least one time")
+        return self
+
+
+class Input(Table):
+    file: Annotated[str, BeforeValidator(str)] | None = None
+    time: str | None = None
+    column: str | None = None
+    times: Any = None
+    values: Any = None
+    between: Literal["step", "linear", "cubic"] = "linear"
+    period: Positive | None = None
+
+    @classmethod
+    def _from_shorthand(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str | os.PathLike) else data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        inline = [self.times is not None, self.values is not None]
+        if any(inline) if self.file else not all(inline) or self.time or self.column:
+            raise InputError("give either times and values, or a file with the headings of its time and its column")
+        return self
+
+
 class ModelFile(Table):
     name: str = "model"
     description: str = ""
@@ -39,6 +84,9 @@ class ModelFile(Table):
     initial: ByName[Formula] = Field(default_factory=dict)
     epidemic: Epidemic | None = None
     guesses: list[ByName[Formula]] = Field(default_factory=list)
+    events: Annotated[list[Event], BeforeValidator(_as_list)] = Field(default_factory=list)
+    inputs: ByName[Input] = Field(default_factory=dict)
+    outputs: ByName[Formula] = Field(default_factory=dict)
 
 
 class Overrides(Table):

@@ -1,7 +1,7 @@
 """The names of one model, and the delays and weights that are met while its expressions are lowered."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -38,11 +38,14 @@ class Scope:
         parameters: Sequence[str],
         definitions: Mapping[str, Expression],
         under_integrals: Mapping[str, set[str]],
+        inputs: Mapping[str, Any],
     ) -> None:
         self.states = {name: sp.Symbol(f"x{i}") for i, name in enumerate(states)}
         self.parameters = {name: sp.Symbol(f"p{i}") for i, name in enumerate(parameters)}
         self.definitions = definitions
         self.under_integrals = under_integrals
+        self.inputs = inputs  # classes of `tables.Reading`
+        self.outputs: set[str] = set()  # which of the definitions
         self.lags: list[Lag] = []
         self.weights: list[Weight] = []
         self.taps: list[Tap] = []
@@ -52,7 +55,7 @@ class Scope:
         self.ages: list[sp.Symbol] = []  # the variables of the integrals that are open
 
     def has(self, name: str) -> bool:
-        return name in self.states or name in self.parameters or name in self.definitions
+        return name in self.states or name in self.parameters or name in self.definitions or name in self.inputs
 
     def delayed(self, state: sp.Symbol, lag: sp.Expr) -> sp.Expr:
         if lag == 0 or self.ages:

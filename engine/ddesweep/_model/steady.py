@@ -8,7 +8,7 @@ import sympy as sp
 
 from . import inflows
 from .algebra import Select, Zero, derivative, parts
-from .laws import Law, laws, trials
+from .laws import Law, keeps, laws, trials
 from .structure import structure, without_source
 from .symbolic import Symbolic
 from .terms import expanded
@@ -74,9 +74,28 @@ def steady(form: Symbolic) -> Steady:
     )
 
 
+def is_forced(form: Symbolic) -> bool:
+    """Whether equilibria say nothing. Events that end leave them as they are, unless they change a conserved total."""
+    return structure(form).forced or (bool(form.events) and any(law.is_broken for law in steady(form).constraints))
+
+
+def is_periodic_epidemic(form: Symbolic) -> bool:
+    """Whether it has the R0 of `_periodic`, which leaves out events that end: they must keep every total."""
+    if not (form.infected and structure(form).repeats and steady(form).infected) or holds_healthy_back(form):
+        return False
+    passing = {event.action for event in form.events if not event.is_endless}
+    return all(keeps(form, law.weights, form.actions[k]) for law in steady(form).constraints for k in passing)
+
+
+def holds_healthy_back(form: Symbolic) -> bool:
+    """Whether a conserved total counts some who are on their way even without infection."""
+    flows = (flow for law in steady(form).constraints for flow in law.flows.values())
+    return not all(trials(form).vanishes(flow, {form.states[i]: 0.0 for i in form.infected}) for flow in flows)
+
+
 def has_reproduction_number(form: Symbolic) -> bool:
-    """The next-generation matrix needs rates that do not vary with time."""
-    return bool(form.infected) and not structure(form).forced
+    """That of the next-generation matrix, which needs rates that do not vary with time."""
+    return bool(form.infected) and not is_forced(form)
 
 
 @functools.lru_cache(maxsize=64)
@@ -122,7 +141,7 @@ def is_for_positive_states(form: Symbolic) -> bool:
     """Whether it keeps positive, and divides by a sum such as K + x that only negative states bring to zero."""
     tried, random = trials(form), np.random.default_rng(0)
     negated = {x: random.choice([-1e3, 1], tried.count) * tried.drawn(x) for x in form.lag_of}
-    sums = [part.base for part in parts(form.rates) if part.is_Pow and part.exp < 0 and part.base.is_Add]
+    sums = [part.base for part in parts(form.own_rates) if part.is_Pow and part.exp < 0 and part.base.is_Add]
     has_pole = any((tried.measure(s)[0] > 0).all() and (tried.measure(s, negated)[0] < 0).any() for s in sums)
     return has_pole and keeps_positive(form)
 

@@ -1,6 +1,7 @@
 """What the form of the equations tells: which states only count, how time enters, and whether they are linear."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,20 +13,20 @@ from .algebra import (
     Corner,
     Negative,
     Power,
+    Quotient,
     Select,
     Zero,
-    cos,
     cosh,
     derivative,
     exp,
     ln,
     parts,
-    sin,
     sinh,
-    tan,
     tanh,
 )
+from .cycles import periodicity
 from .symbolic import Symbolic
+from .tables import Reading
 from .terms import by_lag
 
 # A smooth pulse has no switch. It is found by where the argument of its function passes these values.
@@ -37,50 +38,69 @@ _GENTLE_POWER = 4
 
 @dataclass(frozen=True)
 class Structure:
-    counters: tuple[int, ...]  # states that no equation reads, or only those of other counters
+    counters: tuple[int, ...]  # states that no equation or event reads, or only those of other counters
     core: tuple[int, ...]  # the others, from which all labels come
     population: tuple[int, ...]  # those of the core that are linked with the infected
     switches: dict[sp.Expr, sp.Expr]  # each condition that is linear in t, and the time when it turns
     recurring: tuple[sp.Expr, ...]  # other conditions on t alone
     gaps: tuple[sp.Expr, ...]  # functions of t whose changes of sign must be searched for
     sources: tuple[sp.Expr, ...]  # of each rate: what holds no state, and ends with the last switch
-    forced: bool  # the core depends on t in other ways than those
+    forced: bool  # the core depends on t in other ways than those, or has events without end
     frequencies: tuple[sp.Expr, ...]  # angular, of periodic forcing
-    drifts: bool  # t appears in the core other than in a switch or in periodic forcing
+    drifts: bool  # t appears in the core other than in a switch, an input or periodic forcing
+    repeats: bool  # it is forced, and only by what has a period
     order: int  # of RK4 on this model: less than 4 where a condition depends on a state
     core_order: int
+    output_order: int
     linear: bool
 
 
 @functools.lru_cache(maxsize=64)
 def structure(form: Symbolic) -> Structure:
     variables = form.lag_of.keys()
-    reads = [{form.state_of[symbol] for symbol in rate.free_symbols & variables} for rate in form.rates]
+    reads = [{form.state_of[symbol] for symbol in rate.free_symbols & variables} for rate in form.own_rates]
+    endless = {event.action for event in form.events if event.is_endless}
+    for number, action in enumerate(form.actions):
+        for i, value in action:  # adding to a state does not read it, nor does a reset that will not come again
+            changing = (value - form.states[i]).free_symbols - (set() if number in endless else {form.states[i]})
+            reads[i] |= {form.state_of[symbol] for symbol in changing & variables}
     core = _core(reads)
     rates = [form.rates[i] for i in core]
+    pulses = [event for event in form.events if event.is_endless and dict(form.actions[event.action]).keys() & {*core}]
+    kicks = [value for event in pulses for i, value in form.actions[event.action] if i in core]
     switches = switch_times(form.computed, form.parameters)
-    waves = {}
-    for part in parts(rates):
-        if part.func in (sin, cos, tan) and (slope := _slope(part.args[0], form.parameters)) is not None:
-            waves[part] = slope
-    hidden = dict.fromkeys([*switches, *waves], sp.Dummy())
-    sources = tuple(_source(form, rate) if switches else sp.S.Zero for rate in form.rates)
+    ending = switches | switch_times(kicks, form.parameters)
+    frequencies, drifts = periodicity([*rates, *kicks], form.parameters, ending)
+    sources = tuple(
+        _source(form, rate) if switches and i < len(reads) else sp.S.Zero for i, rate in enumerate(form.rates)
+    )
+    lasting = [*(without_source(form, i, sources[i]) for i in core), *kicks]
+    forced = bool(pulses) or any(TIME in rate.free_symbols for rate in lasting)
+    ends = any(part in ending or _is_ending(part) for part in parts(lasting))
     slopes = [derivative(rate, symbol) for rate in rates for symbol in rate.free_symbols & variables]
     return Structure(
-        counters=tuple(i for i in range(len(reads)) if i not in core),
+        counters=tuple(i for i in range(len(form.states)) if i not in core),
         core=core,
         population=_linked(reads, core, form.infected),
         switches=switches,
         recurring=recurring(form.computed, form.parameters),
         gaps=gaps(form.computed, form.parameters),
         sources=sources,
-        forced=any(TIME in without_source(form, i, sources[i]).free_symbols for i in core),
-        frequencies=tuple(dict.fromkeys(waves.values())),
-        drifts=any(TIME in rate.xreplace(hidden).free_symbols for rate in rates),
-        order=_order(form, form.rates),
+        forced=forced,
+        frequencies=tuple(
+            dict.fromkeys([*frequencies, *(2 * math.pi / event.every for event in pulses if event.every)])
+        ),
+        drifts=drifts,
+        repeats=forced and not (drifts or ends),
+        order=_order(form, form.own_rates),
         core_order=_order(form, rates),
+        output_order=min(_order(form, form.rates), 3),  # that of interpolation
         linear=_order(form, rates) == 4 and not any(slope.free_symbols & variables for slope in slopes),
     )
+
+
+def _is_ending(part: sp.Expr) -> bool:
+    return isinstance(part, Reading) and TIME in part.free_symbols and not part.table.period
 
 
 def _core(reads: list[set[int]]) -> tuple[int, ...]:
@@ -141,21 +161,21 @@ def switch_times(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]
     return {
         part: -part.args[0].xreplace({TIME: sp.S.Zero}) / slope
         for part in parts(expressions)
-        if isinstance(part, Condition) and (slope := _slope(part.args[0], parameters)) is not None
+        if isinstance(part, Condition) and (slope := _single_turn(part, parameters)) is not None
     }
 
 
 def recurring(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...]:
-    """The conditions on t alone that are not linear in it."""
+    """The conditions on t alone that may turn more than once."""
     return tuple(
         part
         for part in parts(expressions)
-        if isinstance(part, Condition) and _is_of_time(part, parameters) and _slope(part.args[0], parameters) is None
+        if isinstance(part, Condition) and _is_of_time(part, parameters) and _single_turn(part, parameters) is None
     )
 
 
 def gaps(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...]:
-    found = [condition.args[0] for condition in recurring(expressions, parameters)]
+    found = list(map(_gap, recurring(expressions, parameters)))
     for part in parts(expressions):
         if part.func in _MARKS and _is_of_time(part, parameters):
             if part.func is not sp.exp or _slope(part.args[0], parameters) is None:
@@ -163,6 +183,19 @@ def gaps(expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> tup
         elif part.is_Pow and part.exp < 0 and _is_of_time(part, parameters) and (x := _logit(part.base)) is not None:
             found += [x - 2 * level for level in _STEP]
     return tuple(dict.fromkeys(found))
+
+
+def _gap(condition: sp.Expr) -> sp.Expr:
+    """A quotient turns wherever it goes from even to odd, or back."""
+    if not isinstance(condition, Quotient):
+        return condition.args[0]
+    return condition - 2 * Quotient(condition, 2) - sp.S.Half
+
+
+def readings(expressions: Sequence[sp.Expr]) -> tuple[tuple[int, sp.Expr], ...]:
+    """The numbers of the inputs that are read as time goes by, each with how far ahead of t."""
+    found = (part for part in parts(expressions) if isinstance(part, Reading) and TIME in part.free_symbols)
+    return tuple(dict.fromkeys((part.number, part.args[0].xreplace({TIME: sp.S.Zero})) for part in found))
 
 
 def _logit(divisor: sp.Expr) -> sp.Expr | None:
@@ -186,6 +219,10 @@ def has_feet(expressions: Sequence[sp.Expr]) -> bool:
 
 def _is_of_time(expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> bool:
     return bool(expression.free_symbols - set(parameters) == {TIME})
+
+
+def _single_turn(condition: sp.Expr, parameters: Sequence[sp.Symbol]) -> sp.Expr | None:
+    return None if isinstance(condition, Quotient) else _slope(condition.args[0], parameters)
 
 
 def _slope(expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> sp.Expr | None:

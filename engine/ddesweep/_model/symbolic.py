@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from .._errors import InputError, located
-from .distributed import Integral, as_lags, for_stepping
+from . import events
+from .distributed import Integral, as_lags, as_means, for_stepping
+from .events import Action, Event
 from .integral_calls import under_integrals
 from .lowering import lower
 from .schema import ModelFile
 from .scope import Lag, Scope, Tap
-from .syntax import NAME, Expression, parse
+from .syntax import NAME, Expression, parse, parsed
+from .tables import Tabulation, reader, tabulated
 from .validation import known
 from .vocabulary import RESERVED
 from .weights import Weight
@@ -26,7 +29,11 @@ MAX_NAME_LENGTH = 64
 
 @dataclass(frozen=True)
 class Symbolic:
-    """Expressions in the symbols of `states`, `parameters` and `taps`, and in TIME. It holds no names or values."""
+    """Expressions in the symbols of `states`, `parameters` and `taps`, and in TIME. It holds no names or values.
+
+    The last `n_outputs` states stand for the outputs. Each is a counter whose rate is the output, so that an output is
+    stepped and integrated like any rate.
+    """
 
     states: tuple[sp.Symbol, ...]
     parameters: tuple[sp.Symbol, ...]
@@ -41,6 +48,23 @@ class Symbolic:
     weights: tuple[Weight, ...]
     integrals: tuple[Integral, ...]
     rates_with_integrals: tuple[sp.Expr, ...]  # see `distributed`
+    means: tuple[tuple[sp.Symbol, sp.Expr], ...]  # each integral in the taps
+    n_outputs: int
+    events: tuple[Event, ...]
+    actions: tuple[Action, ...]
+    tables: tuple[Tabulation, ...]
+
+    def __hash__(self) -> int:
+        return hash((self.rates, self.history, self.initial, self.tables))
+
+    @property
+    def own_rates(self) -> tuple[sp.Expr, ...]:
+        """Without the outputs."""
+        return self.rates[: len(self.rates) - self.n_outputs]
+
+    @property
+    def set_by_events(self) -> list[sp.Expr]:
+        return [value for action in self.actions for _, value in action]
 
     @functools.cached_property
     def lags(self) -> tuple[sp.Expr, ...]:
@@ -79,26 +103,27 @@ class Symbolic:
         return expression.xreplace({tap.symbol: self.states[tap.state] for tap in self.taps})
 
 
-def parsed(formula: str | float) -> Expression:
-    return parse(formula if isinstance(formula, str) else repr(formula))
-
-
 def build(file: ModelFile) -> Symbolic:
     _check_names(file)
-    definitions = {}
-    for name, formula in file.definitions.items():
-        with located(f"definitions.{name}"):
-            definitions[name] = parsed(formula)
+    definitions = dict[str, Expression]()
+    for key in ("outputs", "definitions"):  # an output serves as a definition too
+        for name, formula in getattr(file, key).items():
+            with located(f"{key}.{name}"):
+                definitions |= {name: parsed(formula)} if name not in file.inputs else {}
     states = list(file.equations)
     equations = []
     for name, formula in file.equations.items() if definitions else ():
         with located(f"equations.{name}"):
             equations.append(parsed(formula))
-    weights = under_integrals(definitions, equations, {*states, *file.parameters, *definitions})
-    trial, scope = (Scope(states, list(file.parameters), definitions, weights) for _ in range(2))
+    weights = under_integrals(definitions, equations, {*states, *file.parameters, *definitions, *file.inputs})
+    tables = tuple(tabulated(table.times, table.values, table.between, table.period) for table in file.inputs.values())
+    inputs = {name: reader(k, tables[k]) for k, name in enumerate(file.inputs)}
+    trial, scope = (Scope(states, list(file.parameters), definitions, weights, inputs) for _ in range(2))
+    trial.outputs = scope.outputs = file.outputs.keys() - file.definitions.keys()
     for name in definitions:  # in a scope of their own, so that an unused definition adds no delay
         if name not in weights:
             lower(trial, parse(name))
+    hidden = (None,) * len(file.outputs)
 
     def per_state(key: str, table: Mapping[str, str | float], **allowed: bool) -> tuple[sp.Expr | None, ...]:
         lowered = {}
@@ -106,10 +131,12 @@ def build(file: ModelFile) -> Symbolic:
             with located(f"{key}.{name}"):
                 known(name, states, "a state")
                 lowered[name] = lower(scope, parsed(formula), **allowed)
-        return tuple(lowered.get(name) for name in states)
+        return (*(lowered.get(name) for name in states), *hidden)
 
-    rates = per_state("equations", file.equations)
-    history = per_state("history", file.history, states=False)
+    rates = per_state("equations", file.equations)[: len(states)]
+    rates += tuple(lower(scope, parse(name)) for name in file.outputs)
+    history = per_state("history", file.history, states=False)[: len(states)] + (sp.S.Zero,) * len(hidden)
+    happenings, actions = events.lowered(scope, file.events)
     if missing := [name for name in states if name not in file.history]:
         raise InputError(f"history: none is given for {', '.join(missing)}; give every state its value for t <= 0")
     infections = per_state("epidemic.new_infections", file.epidemic.new_infections if file.epidemic else {})
@@ -119,8 +146,9 @@ def build(file: ModelFile) -> Symbolic:
             rates, infections = (
                 tuple(None if e is None else as_lags(e, scope) for e in each) for each in (rates, infections)
             )
+    means = as_means(integrals, scope)
     _check_epidemic(file, scope, infections)
-    symbols = tuple(scope.states.values())
+    symbols = (*scope.states.values(), *(sp.Symbol(f"x{i}") for i in range(len(states), len(rates))))
     infected = tuple(sorted(map(states.index, file.epidemic.infected))) if file.epidemic else ()
     return Symbolic(
         states=symbols,
@@ -136,6 +164,11 @@ def build(file: ModelFile) -> Symbolic:
         weights=tuple(scope.weights),
         integrals=integrals,
         rates_with_integrals=as_written,
+        means=means,
+        n_outputs=len(hidden),
+        events=happenings,
+        actions=actions,
+        tables=tables,
     )
 
 
@@ -143,6 +176,7 @@ def _check_names(file: ModelFile) -> None:
     if not file.equations:
         raise InputError("equations: a model needs at least one equation")
     limits = {"equations": MAX_STATES, "parameters": MAX_PARAMETERS, "definitions": MAX_PARAMETERS}
+    limits |= {"inputs": MAX_PARAMETERS, "outputs": MAX_STATES}
     for key, limit in (limits | {"guesses": MAX_GUESSES}).items():
         if len(getattr(file, key)) > limit:
             raise InputError(f"{key}: there are more than the limit of {limit}")
@@ -156,12 +190,18 @@ def _check_names(file: ModelFile) -> None:
                     raise InputError(f"a name is a letter, then letters, digits or _, up to {MAX_NAME_LENGTH} in all")
                 if name in RESERVED:
                     raise InputError(f"'{name}' has a fixed meaning in expressions; choose another name")
-                if name in homes:
+                is_passed_on = key == "outputs" and homes.get(name) in ("definitions", "inputs")
+                if name in homes and not (is_passed_on and _is_just(file.outputs[name], name)):
                     raise InputError(f"'{name}' is also in [{homes[name]}]; a name can mean one thing only")
             homes[name] = key
     for name in file.states:
         with located(f"states.{name}"):
-            known(name, file.equations, "a state")
+            known(name, [*file.equations, *file.outputs], "a state" + " or an output" * bool(file.outputs))
+
+
+def _is_just(formula: str | float, name: str) -> bool:
+    root = parsed(formula).root
+    return (root.kind, root.text) == ("name", name)
 
 
 def _check_epidemic(file: ModelFile, scope: Scope, infections: tuple[sp.Expr | None, ...]) -> None:

@@ -19,7 +19,7 @@ NAME = re.compile(rf"{_LETTER}(?:{_LETTER}|\d)*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)|(?P<fraction>[½¼¾])|(?P<name>{NAME.pattern})"
-    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^()\[\],<>≤≥≠])|(?P<space>\s+)"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/%^()\[\],<>≤≥≠])|(?P<space>\s+)"
 )
 # One character for one, so that positions still point into the text as it was typed.
 _TYPOGRAPHY = str.maketrans(
@@ -34,7 +34,7 @@ _CLOSERS = {"(": ")", "[": "]"}
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`kind` is number, name, call, sum, product, negate, power, compare, and, or, or if.
+    """`kind` is number, name, call, sum, product, remainder, negate, power, compare, and, or, or if.
 
     `text` is the number or name; for sums, products and comparisons it lists the signs, separated by spaces.
     The children of `if` are the condition and the two values.
@@ -73,6 +73,10 @@ def parse(source: str) -> Expression:
     root = parser.conditional()
     parser.expect("end")
     return Expression(source, root)
+
+
+def parsed(formula: str | float) -> Expression:
+    return parse(formula if isinstance(formula, str) else repr(formula))
 
 
 class _Token(NamedTuple):
@@ -140,7 +144,7 @@ class _Parser:
             self.fail(f"an operator is missing; for a product write {before.text}*{token.text}")
         elif token.kind == "," and kind == "]":
             decimal = "; for a number write a decimal point" if is_decimal_comma(self.source, token.position) else ""
-            self.fail(f"an expression cannot hold a list or a table of values; [ ] only group, as ( ) do{decimal}")
+            self.fail(f"an expression cannot hold a list: [ ] only group, and tables belong in [inputs]{decimal}")
         elif token.kind == "," and is_decimal_comma(self.source, token.position):
             self.fail("a comma is not expected here; write a decimal point, not a decimal comma")
         elif kind == "end":
@@ -173,11 +177,23 @@ class _Parser:
 
     def chain(self, kind: str) -> Node:
         allowed, inner = {"compare": (COMPARISONS, "sum"), "sum": (("+", "-"), "product")}.get(kind, (("*", "/"), ""))
-        parts, signs = [self.chain(inner) if inner else self.signed()], []
-        while self.next.kind in allowed:
-            signs.append(self.take().kind)
-            parts.append(self.chain(inner) if inner else self.signed())
-        return Node(kind, parts[0].position, " ".join(signs), tuple(parts)) if signs else parts[0]
+        parts, signs, depth = [self.chain(inner) if inner else self.signed()], list[str](), self.depth
+
+        def joined() -> Node:
+            return Node(kind, parts[0].position, " ".join(signs), tuple(parts)) if signs else parts[0]
+
+        while self.next.kind in allowed or (self.next.kind == "%" and not inner):
+            sign = self.take()
+            if sign.kind != "%":
+                signs.append(sign.kind)
+                parts.append(self.chain(inner) if inner else self.signed())
+                continue
+            if self.next.kind not in ("number", "name", *_CLOSERS):  # 5% - x is more likely than a negative divisor
+                raise pointing(self.source, sign.position, "a % b is the remainder; for 5 per cent write 0.05")
+            self.descend()
+            parts, signs = [Node("remainder", sign.position, children=(joined(), self.signed()))], []
+        self.depth = depth
+        return joined()
 
     def signed(self) -> Node:
         position, negative = self.next.position, False

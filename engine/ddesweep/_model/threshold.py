@@ -11,7 +11,7 @@ import sympy as sp
 from .algebra import TIME, Numerical, Power, Select, box_mass, derivative, evaluate, ln
 from .laws import disease_free_start, holds_people, laws
 from .model import Model
-from .steady import has_no_scale, jacobian, steady
+from .steady import has_no_scale, holds_healthy_back, is_forced, jacobian, steady
 from .structure import structure
 
 LONGEST_FORMULA = 160  # characters
@@ -19,6 +19,7 @@ LARGEST_SYSTEM = 8  # states, and
 MOST_OPERATIONS = 250  # in the matrices, beyond which solving in symbols is not worth the wait
 SAME = 1e-9
 NO_EFFECT = 1e-10  # a smaller elasticity is rounding
+NO_SLOPE = "the rates have no finite slope where nobody is infected, as with a power of I below 1, or 0/0"
 
 Values = dict[sp.Expr, float]
 
@@ -77,7 +78,7 @@ def _parameters(model: Model) -> Values:
 def values_at(model: Model, disease_free: Mapping[str, float], totals: np.ndarray) -> Values:
     """Of every symbol in the matrices."""
     form = model._symbolic
-    states = {symbol: disease_free[name] for symbol, name in zip(form.states, model.states, strict=True)}
+    states = {symbol: disease_free[name] for symbol, name in zip(form.states, model._quantities, strict=True)}
     return _parameters(model) | states | dict(zip(steady(form).totals, totals, strict=True))
 
 
@@ -182,7 +183,9 @@ def text(model: Model, expression: sp.Expr) -> str | None:
     form, values = model._symbolic, _parameters(model)
     if sp.count_ops(expression) > MOST_OPERATIONS:
         return None
-    names = dict(zip([*form.parameters, *form.states], map(sp.Symbol, [*model.parameters, *model.states]), strict=True))
+    names = dict(
+        zip([*form.parameters, *form.states], map(sp.Symbol, [*model.parameters, *model._quantities]), strict=True)
+    )
     expression = expression.replace(box_mass, lambda x: (1 - sp.exp(-x)) / x)
     if expression.has(Numerical, ln):
         return None
@@ -202,12 +205,22 @@ def text(model: Model, expression: sp.Expr) -> str | None:
     return result if len(result) <= LONGEST_FORMULA and "Select" not in result else None
 
 
+def why_not_periodic(model: Model) -> str:
+    """Of an epidemic that is forced, and has no R0 anywhere."""
+    facts = structure(model._symbolic)
+    if facts.repeats and holds_healthy_back(model._symbolic):
+        return "a conserved total holds the healthy back for a delay; add births and deaths, however slow"
+    if facts.repeats or not facts.forced:
+        return "an event changes a total that the equations conserve, so no one disease-free state lasts"
+    return "the equations depend on t, other than through sines, mod, inputs with a period and events without end"
+
+
 def why_none(model: Model, values: Values) -> str:
     """Why a point has no R0. The states in `values` are NaN if it has no disease-free equilibrium."""
     form, rest = model._symbolic, steady(model._symbolic)
     names = [model.states[i] for i in rest.infected]
-    if structure(form).forced:
-        return "the equations depend on t, and the next-generation matrix needs constant rates"
+    if is_forced(form):
+        return why_not_periodic(model)
     anywhere = {x: 1.0 if np.isnan(value) else value for x, value in values.items()}
     alone = anywhere | {form.states[i]: 0.0 for i in rest.infected}
     for i, name in zip(rest.infected, names, strict=True):
@@ -237,7 +250,7 @@ def why_none(model: Model, values: Values) -> str:
             )
     inflow, transfer = (numbers(matrix, values) for matrix in (m.inflow, m.transfer))
     if not np.isfinite(inflow + transfer).all():
-        return "the rates have no finite slope where nobody is infected, as with a power of I below 1, or 0/0"
+        return NO_SLOPE
     transfer += np.diag(~(inflow.any(axis=0) | transfer.any(axis=0)))
     for k, name in enumerate(names):
         if not np.linalg.slogdet(transfer[: k + 1, : k + 1]).sign > 0:

@@ -10,6 +10,7 @@ import scipy.sparse.linalg
 import sympy as sp
 
 from .algebra import Condition, Corner, Select, evaluate, parts
+from .tables import HIGH, LOW, Reading
 from .weights import Moment
 
 ROUNDING = 1e-11  # of the terms that an expression is summed from
@@ -41,11 +42,13 @@ class Trials:
         return self._sizes.get(self._alike.get(symbol, symbol), 1.0)
 
     def drawn(self, part: sp.Expr) -> np.ndarray:
-        """The values of a symbol or a condition."""
+        """The values of a symbol, a condition or an input."""
         if part not in self._drawn:
             random = np.random.default_rng(zlib.crc32(str(part).encode()))  # whatever was asked for before
             if isinstance(part, Condition):
                 self._drawn[part] = random.integers(0, 2, self.count).astype(float)
+            elif isinstance(part, Reading):  # its values at a few times could all be zero
+                self._drawn[part] = _size_of(part) * random.uniform(0.3, 0.9, self.count)
             elif part in self._parameters:  # below its size, so that 1 - p is positive
                 self._drawn[part] = self.size(part) * random.uniform(0.3, 0.9, self.count)
             else:
@@ -64,7 +67,8 @@ class Trials:
 
         def visit(node: sp.Expr) -> tuple[Any, Any]:
             if node not in known:
-                if node.is_Symbol or (isinstance(node, Condition) and not (true_corners and isinstance(node, Corner))):
+                is_drawn = isinstance(node, Condition | Reading) and not (true_corners and isinstance(node, Corner))
+                if node.is_Symbol or is_drawn:
                     value = given[node] if node in given else self.drawn(node)
                     known[node] = value, np.abs(value)
                 else:
@@ -98,6 +102,10 @@ def is_zero(values: np.ndarray, bounds: np.ndarray) -> bool:
     return bool(finite.sum() >= _FEWEST_FINITE and (np.abs(values[finite]) <= ROUNDING * bounds[finite]).all())
 
 
+def _size_of(reading: Reading) -> float:
+    return float(np.abs(reading.table.array[[LOW, HIGH]]).max()) or 1.0
+
+
 def _bound(node: sp.Expr, value: Any, inner: list[tuple[Any, Any]]) -> Any:
     if node.is_Add:
         return sum(bound for _, bound in inner)
@@ -126,6 +134,8 @@ def _balanced_sizes(expressions: list[sp.Expr], alike: Mapping[sp.Symbol, sp.Sym
         inner = [visit(argument) for argument in node.args]
         if node.is_Symbol:
             form: _Form = {alike.get(node, node): 1.0}
+        elif isinstance(node, Reading):
+            form = {None: float(np.log(_size_of(node)))}
         elif not node.args:
             form = {None: float(np.log(abs(float(node))))} if node.is_finite and node != 0 else {}
         elif node.is_Mul or node.is_Pow:

@@ -6,21 +6,25 @@ from .densities import DENSITIES
 from .scope import Scope
 
 FUNCTIONS = (*ELEMENTARY, "sqrt", "abs", "min", "max")
-LATER_FUNCTIONS = ("integral", *DENSITIES)  # not reserved: a model's own names win
+# Not reserved: a model's own names win.
+LATER_FUNCTIONS = ("log10", "atan", "sign", "floor", "ceil", "mod", "integral", *DENSITIES)
 RESERVED = (*FUNCTIONS, "t", "pi", "if", "else")
 _SPELT_OUT = {
     "ln": "the natural logarithm is log",
-    "log10": "write log(x)/log(10)",
     "log2": "write log(x)/log(2)",
     **dict.fromkeys(("gamma", "factorial"), "for a gamma density with shape k and scale b, write gamma_pdf(s, k*b, k)"),
     "pow": "write x^n",
-    "sign": "write (1 if x > 0 else -1 if x < 0 else 0)",
+    "arctan": "write atan(x)",
+    "sgn": "write sign(x)",
+    "ceiling": "write ceil(x)",
+    "round": "write floor(x + 0.5)",
+    **dict.fromkeys(("interp", "interp1", "approxfun"), "put the table in [inputs], and use its name"),
     "heaviside": "write (1 if x > 0 else 0)",
 }
 
 
 def unknown(scope: Scope, name: str) -> str:
-    known = [*scope.parameters, *scope.states, *scope.definitions]
+    known = [*scope.parameters, *scope.states, *scope.definitions, *scope.inputs]
     if name.lower() in ("nan", "inf", "infinity"):
         return f"'{name}' is not a finite number; only the upper limit of an integral may be infinity"
     if name == "t":
@@ -43,6 +47,6 @@ def instead_of(scope: Scope, name: str) -> str:
         return f"did you mean '{name.lower()}'?"
     if name.lower() in _SPELT_OUT:
         return _SPELT_OUT[name.lower()]
-    if meant := nearest(name, [*scope.states, *scope.definitions]):
+    if meant := nearest(name, [*scope.states, *scope.definitions, *scope.inputs]):
         return f"did you mean '{meant}'?"
     return f"the functions are {', '.join([*FUNCTIONS, *LATER_FUNCTIONS])}"

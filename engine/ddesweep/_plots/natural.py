@@ -24,9 +24,9 @@ from .trajectories import plot_series
 def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = None) -> Figure:
     """Draw a result, given as a Dataset or a path. Only what is drawn is read.
 
-    One axis gives the bifurcation diagram (`var` is a state), two a map (`var` is any variable; default `region`),
-    three small multiples over the shortest. `sel` fixes axes at their nearest values; any beyond the third are fixed
-    at their middle. A sample gives a tornado chart, a trajectory its time series, and a single point its roots.
+    One axis gives the bifurcation diagram (`var` is a state or an output), two a map (`var` is any variable; default
+    `region`), three small multiples over the shortest. `sel` fixes axes at their nearest values; any beyond the third
+    are fixed at their middle. A sample gives a tornado chart, a trajectory its time series, and one point its roots.
     """
     dataset = netcdf.open_result(ds)
     model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
@@ -43,13 +43,13 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
         name = _of_state(dataset, model, var or ("reproduction_number" if by_default else _main_state(dataset, model)))
         indices = sensitivity(dataset, name)
         return tornado.draw(
-            indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model.states)}"
+            indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model._quantities)}"
         )
     if not table["axes"] and "region" in dataset:
         return plot_roots(dataset)
 
     labels = "region" if "region" in dataset else "behaviour"
-    name = labels if var is None or var in model.states else selection.variable_name(dataset, var)
+    name = labels if var is None or var in model._quantities else selection.variable_name(dataset, var)
     axes = [str(axis) for axis in dataset[name].dims if axis not in EXTRA_DIMENSIONS]
     dataset = dataset.isel({axis: 0 for axis in axes if dataset.sizes[axis] == 1})
     axes = [axis for axis in axes if axis in dataset.dims]
@@ -57,30 +57,34 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
     if not axes:
         raise InputError(f"no axis is left to draw {name} over; `ddesweep show` prints a single point's summary")
     if len(axes) == 1:
-        if var is None or var in model.states:
+        if var is None or var in model._quantities:
             return diagram.bifurcation(dataset, var or _main_state(dataset, model), model.states, axes[0], title)
-        return diagram.single(dataset, name, axes[0], model.states, title)
-    if var in model.states:
+        return diagram.single(dataset, name, axes[0], model._quantities, title)
+    if var in model._quantities:
         name = _of_state(dataset, model, var)
     elif var is None and "behaviour" in dataset and (dataset[name] >= Region.UNDETERMINED).all():
-        name = "behaviour"  # as in a forced model, where regions say nothing
+        tracked = table["simulation"].get("track")  # as in a forced model, where regions say nothing
+        name = f"{tracked[0]}_peak" if tracked else "behaviour"
     if len(axes) == 3:
         along = dataset["boundary"].attrs["along"] if "boundary" in dataset else None
         axes.append(axes.pop(min(range(3), key=lambda k: (axes[k] == along, dataset.sizes[axes[k]], -k))))
     what = f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
-    return maps.draw(dataset, name, axes, model.states, title + what)
+    return maps.draw(dataset, name, axes, model._quantities, title + what)
 
 
 def _of_state(dataset: xr.Dataset, model: Model, name: str) -> str:
     """A state stands for its mean, or without a simulation for its equilibrium. A counter stands for its last value."""
-    if "behaviour" in dataset and name in model.states and _only_counts(model, name):
+    if "behaviour" in dataset and name in model._quantities and _only_counts(model, name):
         return f"{name}_final"
-    return name if name not in model.states else f"{name}_mean" if "behaviour" in dataset else f"{name}_eq"
+    return name if name not in model._quantities else f"{name}_mean" if "behaviour" in dataset else f"{name}_eq"
 
 
 def _only_counts(model: Model, name: str) -> bool:
-    form, i = model._symbolic, model.states.index(name)
-    return i in structure(form).counters and all(law.dependent != i for law in laws(form))
+    form, i = model._symbolic, model._quantities.index(name)
+    counting = set(structure(form).counters) - {law.dependent for law in laws(form)}
+    if name in model.states:
+        return i in counting
+    return any(form.state_of.get(x) in counting for x in form.rates[i].free_symbols)
 
 
 def _main_state(dataset: xr.Dataset, model: Model) -> str:

@@ -49,6 +49,8 @@ _SUFFIXES = {
     "_min": r"\min\,{}",
     "_max": r"\max\,{}",
     "_mean": r"\langle {} \rangle",
+    "_peak": r"\mathrm{{peak}}\,{}",
+    "_total": r"\int {}\,dt",
     "_final": r"{}(t_\mathrm{{stop}})",
 }
 _SYMBOLS = {
@@ -119,6 +121,8 @@ def label(variable: xr.DataArray, states: Sequence[str] = (), name: str | None =
         text = f"${_SYMBOLS[name]}$"
     elif state in states and suffix in _SUFFIXES and symbol(state).startswith("$"):
         text = "$" + _SUFFIXES[suffix].format("{" + latex.symbol(state) + "}") + "$"
+    elif name.endswith("_peak_time") and (state := name.removesuffix("_peak_time")) in states:
+        text = f"time of peak {symbol(state)}"
     elif name == "boundary":
         text = f"critical {symbol(variable.attrs['along'])}"
     elif name in ("t_stop", "cycle_period", "lyapunov", "step_used", "step_error", "unstable_roots", "peaks"):

@@ -1,11 +1,13 @@
 """The cause behind each remark of a result, and the cure, as far as they apply to the model at hand."""
 
 from .._labels import RegionRemark, Remark
+from .._model import threshold
 from .._model.laws import holds_people, laws, pools, trials
 from .._model.model import Model
-from .._model.steady import has_no_scale, is_for_positive_states, keeps_positive
+from .._model.steady import has_no_scale, is_for_positive_states, is_periodic_epidemic, keeps_positive
 from .._model.structure import structure
 from .._model.terms import by_lag
+from .._periodic.point import Outcome
 
 PROPORTIONS = "To see whether infection persists in it, write the model in proportions of the population."
 GROWING = f"growing: the whole population grows without bound. {PROPORTIONS}"
@@ -112,6 +114,13 @@ def on_region(model: Model, remark: RegionRemark) -> str:
     form = model._symbolic
     if remark == RegionRemark.NO_EQUILIBRIUM and has_no_scale(form):
         return f"nothing sets the size of the population, so it grows or dies out as a whole. {PROPORTIONS}"
+    if remark == RegionRemark.DEPENDS_ON_TIME and is_periodic_epidemic(form):
+        return (
+            "the model is periodic, so it has no endemic equilibria to compare. R0 and `root_real` of branch 0 tell "
+            "whether infection can invade, and `behaviour` what it then does."
+        )
+    if remark == RegionRemark.DEPENDS_ON_TIME and form.events:
+        return "events go on for ever or change a conserved total, or the equations depend on t. Read `behaviour`."
     if remark == RegionRemark.ZERO_ROOT and _is_final(model):
         return (
             "a root is zero. Without births or loss of immunity, the population may rest anywhere on a line of "
@@ -171,12 +180,42 @@ def on_region(model: Model, remark: RegionRemark) -> str:
     }[remark] + with_integrals(model, remark)
 
 
+def on_periodic(outcome: Outcome) -> str:
+    """Why a point of a periodic epidemic has no R0."""
+    return {
+        Outcome.FOUND: "it is above 1, but the Floquet exponent shows that the disease-free solution is stable",
+        Outcome.NEEDS_ROOM: (
+            "the period cannot be resolved within the limit of memory: it holds too many jumps or turns of a fast "
+            "rate, or is too short beside a delay, or there are too many states"
+        ),
+        Outcome.UNRESOLVED: "the Floquet exponent did not converge, or a term in `new_infections` is an outflow",
+        Outcome.NO_PERIOD: "with these parameters the periods of the forcing and the events have no common multiple",
+        Outcome.NO_SOLUTION: (
+            "no periodic solution was found with the infected states at zero and none negative; the population may "
+            "grow without bound"
+        ),
+        Outcome.FED: (
+            "an infected state is fed even where nobody is infected, or by a state that is not listed in `infected`"
+        ),
+        Outcome.NO_SLOPE: threshold.NO_SLOPE,
+        Outcome.HEALTHY_LEAVE: (
+            "even without infection the population would leave the only disease-free solution found, as by growing "
+            "without bound"
+        ),
+        Outcome.LASTS: (
+            "infection would last even without new infections: a state has no way out, or a route of infection is "
+            "missing from `new_infections`"
+        ),
+        Outcome.INFEASIBLE: "a coefficient or the history has no finite value with these parameters",
+    }[outcome]
+
+
 def on_negative(model: Model) -> str:
     form, start = model._symbolic, "went_negative: a population fell below zero."
     fixed = {law.dependent for law in laws(form) if holds_people(form, law)}
     drained = [
         name
-        for i, (name, rate) in enumerate(zip(model.states, form.rates, strict=True))
+        for i, (name, rate) in enumerate(zip(model.states, form.own_rates, strict=True))
         for lags, part in by_lag(rate, form.lag_of).items()
         if i not in fixed and lags - {-1} and (trials(form).measure(part, {form.states[i]: 0.0})[0] < 0).any()
     ]
@@ -194,8 +233,8 @@ def on_negative(model: Model) -> str:
 
 def on_infeasible(solved: str | None) -> str:
     lacking = (
-        "a delay is negative there, an integral does not exist or has its limits the wrong way round, or a coefficient "
-        "or the history has no finite value"
+        "a delay or the time of an event is negative there, an integral does not exist or has its limits the wrong way "
+        "round, or a coefficient or the history has no finite value"
     )
     if solved:
         cure = "Narrow the axis, or choose another solve_for."

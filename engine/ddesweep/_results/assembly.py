@@ -62,7 +62,7 @@ def define(plan: Plan, extra: Mapping[str, int], create: Create) -> None:
 def pieces(plan: Plan, tiling: Tiling, chunks: Chunks, extra: Mapping[str, int]) -> Iterator[Piece]:
     """What goes where. Blocks leave out the branches and peaks that no point of their chunk has."""
     variables = [(v.name, v.source, v.state, v.is_boundary, v) for v in schema.variables(plan)]
-    states, lines = len(plan.model.states), [k for k, name in enumerate(plan.sizes) if name != plan.along]
+    states, lines = len(plan.model._quantities), [k for k, name in enumerate(plan.sizes) if name != plan.along]
     for number, chunk, crossings in _walk(tiling, chunks):
         corner, extent = tuple(part.start for part in tiling.box(number).values()), tiling.extent(number)
         for name, source, state, is_boundary, variable in variables:

@@ -68,12 +68,12 @@ def _flags(long_name: str, labels: type[IntEnum] | list[str]) -> Attributes:
 
 
 def describe(model: Model, name: str, pattern: str = "{}") -> Attributes:
-    """Of a state, a parameter, or R0."""
+    """Of a state, an output, a parameter, or R0."""
     entry = model._file.parameters.get(name) or model._file.states.get(name)
     if entry is None:
         return (
             _attributes("basic reproduction number", "1")
-            if name not in model.states
+            if name not in model._quantities
             else _attributes(pattern.format(name))
         )
     return _attributes(pattern.format(entry.description or name), entry.unit)
@@ -120,7 +120,7 @@ def variables(plan: Plan) -> list[Variable]:
     def per_state(source: str, pattern: str, extra: tuple[str, ...] = ()) -> list[Variable]:
         return [
             Variable(f"{name}_{source}", source, describe(model, name, pattern), extra, i)
-            for i, name in enumerate(model.states)
+            for i, name in enumerate(model._quantities)
         ]
 
     def plain(name: str, attributes: Attributes, extra: tuple[str, ...] = (), dtype: str = "f8") -> Variable:
@@ -171,12 +171,26 @@ def variables(plan: Plan) -> list[Variable]:
             result.append(
                 plain("peaks", describe(model, state, "distinct local maxima of {}") | {"state": state}, (PEAK,))
             )
+        for k, name in enumerate(plan.simulation.track):
+            result += [Variable(f"{name}_{source}", source, about, state=k) for source, about in _tracks(model, name)]
     return result
+
+
+def _tracks(model: Model, name: str) -> list[tuple[str, Attributes]]:
+    meaning, entry, time = describe(model, name)["long_name"], model._file.states.get(name), model._file.time_unit
+    return [
+        ("peak", describe(model, name, "highest value of {}")),
+        ("peak_time", time_attributes(model, f"time of the highest value of {meaning}")),
+        ("total", _attributes(f"integral of {meaning} over the run", units.times(entry.unit if entry else None, time))),
+    ]
 
 
 def check_names(plan: Plan) -> None:
     own = [*EXTRA_DIMENSIONS, *([SAMPLE] if plan.sampling else []), *(variable.name for variable in variables(plan))]
     for name, count in Counter([*own, *coordinates(plan)]).items():
+        if count > 1 and name not in coordinates(plan) and name != plan.solve_for:
+            with located(plan.source):
+                raise InputError(f"two variables of the result would be called '{name}'; rename a state or an output")
         if count > 1:
             key = f"{'samples' if plan.sampling else 'axes'}.{R0 if name == plan.solve_for else name}"
             with located(plan.source), located(key):

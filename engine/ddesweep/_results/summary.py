@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._labels import Behaviour, BoundaryKind, Region, RegionRemark, Remark
 from .._model.model import Model
+from .._model.steady import is_periodic_epidemic
 from .._sweep.plan import R0, SAMPLE
 from . import advice, netcdf
 from .labels import slabs
@@ -19,8 +20,8 @@ _AWAY = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC, Behavio
 
 
 def summary(dataset: xr.Dataset) -> str:
-    counts = _count(dataset)
     model = netcdf.model_of(dataset)
+    counts = _count(dataset, is_periodic_epidemic(model._symbolic))
     total, sampled = counts["points"], SAMPLE in dataset.sizes and "samples" in netcdf.sweep_table(dataset)
     dimensions = dataset["region" if "region" in dataset else "behaviour"].sizes
     shape = " x ".join(f"{name} ({size:,})" for name, size in dimensions.items())
@@ -73,7 +74,7 @@ def _notes(dataset: xr.Dataset, model: Model, counts: Counter[object]) -> Iterat
     yield counts["no R0"], "without an R0: `ddesweep analyze` at one of them says why."
 
 
-def _count(dataset: xr.Dataset) -> Counter[object]:
+def _count(dataset: xr.Dataset, is_periodic: bool) -> Counter[object]:
     counts = Counter[object]()
 
     def tally(name: str, codes: np.ndarray) -> None:
@@ -88,7 +89,7 @@ def _count(dataset: xr.Dataset) -> Counter[object]:
         region, behaviour, remark, cause = (slab.get(name, np.zeros(size, np.int8)) for name in labels)
         tally("undetermined", cause[region == Region.UNDETERMINED])
         explained = (region == Region.INFEASIBLE) | (behaviour == Behaviour.INFEASIBLE)
-        explained |= cause == RegionRemark.DEPENDS_ON_TIME
+        explained |= (cause == RegionRemark.DEPENDS_ON_TIME) & (not is_periodic)
         masks = {
             "negative": (slab.get("went_negative", 0) == 1) & (remark != Remark.START_DOES_NOT_FIT),
             "restless": (remark == Remark.OUT_OF_TIME) & (cause == RegionRemark.NO_EQUILIBRIUM),

@@ -12,6 +12,15 @@ def without_origin(unit: str) -> str:
     return re.split(r"(?i)(?:^|\s)since\b", unit, maxsplit=1)[0].strip()
 
 
+def times(unit: str | None, time_unit: str) -> str | None:
+    """Of an integral over time, if both are known."""
+    if not (unit and (duration := attributes(time_unit).get("units"))):
+        return None
+    if (per := re.fullmatch(rf"(.+)/\s*{re.escape(duration)}s?", unit)) or unit == "1":
+        return per[1].strip() if per else duration
+    return " ".join(part if part.isalpha() else f"({part})" for part in (unit, duration))
+
+
 def attributes(unit: str | None) -> dict[str, str]:
     """A duration is put in the singular, which means the same to UDUNITS and nothing to xarray."""
     if not unit:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import totals
+from .._kernels import outputs, totals
 from .._kernels.jit import Array, copy, entry
 from .._kernels.point import begin_size, prepare
 from .._kernels.system import System
@@ -162,13 +162,23 @@ def _resolve_densely(system: System, constants: Array, row: Array) -> None:
 
 
 def with_counters(system: System, constants: Array, found: Equilibria) -> Array:
-    """(points, branches, states). A counter has the value that a conserved total gives it, or NaN."""
+    """(points, branches, states). A counter has the value that a conserved total gives it, or NaN. Outputs follow."""
     states = found.tables[..., : system.n_states].copy()
     if system.counter.any():
         _fill_counters(system, constants, states, np.zeros(begin_size(system)))
         states[np.isnan(found.tables[..., 0])] = np.nan
         states[(states < 0) & system.epidemic] = np.nan
+    if system.first_output < system.n_states and not system.forced:
+        _fill_outputs(system, constants, states, np.zeros(system.n_taps), np.zeros(system.n_states))
+        states[np.isnan(found.tables[..., 0])] = np.nan
     return states
+
+
+@entry
+def _fill_outputs(system: System, constants: Array, states: Array, taps: Array, rates: Array) -> None:
+    for point in range(len(states)):
+        for branch in range(states.shape[1]):
+            outputs.at_rest(system, constants[point], states[point, branch], taps, rates)
 
 
 @entry

@@ -2,6 +2,7 @@
 
 import pickle
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ from .execution import Work
 
 CORES = 256  # chunks are cut for at least so many, since workers may join at any time
 CONNECT_SECONDS = 30
+LARGE_JOB = 50_000  # bytes, as with the tables of inputs
 FETCHED_TOGETHER = 32  # tasks, at most: meanwhile none is dealt out, and their results are all in memory
 COUNT_SECONDS = 0.5  # between counts of the workers
 LONELY_SECONDS = 10.0  # without a worker, before that is said
@@ -54,6 +56,9 @@ def on_cluster(work: Work, client: Any) -> None:
 
     task, job, dealer, running = _task(), pickle.dumps(work.job), Dealer(work.numbers), dict[Any, list[int]]()
     finished, counted, roll = distributed.as_completed(loop=client.loop), -COUNT_SECONDS, _Roll()
+    if len(job) > LARGE_JOB:  # as a task's result it is sent once, and is made again if its workers are lost
+        with _reported():
+            job = client.submit(bytes, job, key=f"ddesweep-job-{uuid.uuid4().hex}")
     try:
         while dealer.waiting or running:
             _interrupts.check()

@@ -15,8 +15,9 @@ from .._kernels.jit import Array
 from .._model import catalogue
 from .._model import model as models
 from .._model.model import Model
-from .._model.steady import has_reproduction_number
+from .._model.steady import has_reproduction_number, is_periodic_epidemic
 from .._model.text import read_toml
+from .._model.threshold import why_not_periodic
 from .._model.validation import known, validated
 from . import csv_points, samples
 from .axes import Axis
@@ -124,11 +125,22 @@ def resolve(model: Model, file: SweepFile, source: Path | None = None, columns: 
             raise InputError(f"{key}.R0: R0 cannot be negative")
         varied[solve_for] = None
     models.check_values(model, varied, key)
-    if file.simulation and file.simulation.peaks is not None:
-        with located("simulation.peaks"):
-            known(file.simulation.peaks, model.states, "a state")
+    if file.simulation:
+        _check_followed(model, file.simulation)
     stability = file.stability and Stability(along=_along(model, file.stability.along, axes))
     return Plan(model, axes, columns or {}, sampling, solve_for, file.simulation, stability, file.description, source)
+
+
+def _check_followed(model: Model, simulation: Simulation) -> None:
+    for key, names in (
+        ("peaks", [simulation.peaks] if simulation.peaks is not None else []),
+        ("track", simulation.track),
+    ):
+        for name in names:
+            with located(f"simulation.{key}"):
+                if name not in model._quantities and (name in model._file.definitions or name in model._file.inputs):
+                    raise InputError(f"'{name}' is not a state or an output; add {name} = \"{name}\" under [outputs]")
+                known(name, model._quantities, "a state" + " or an output" * bool(model._file.outputs))
 
 
 def _columns(model: Model, sampling: SamplesTable, source: Path | None) -> dict[str, Array]:
@@ -144,6 +156,7 @@ def _check_varied(model: Model, file: SweepFile, asked: dict[str, str | None], k
     """`asked` holds each varied name with its `solve_for`. Returns the parameter that gives R0, if R0 is varied."""
     form, solve_for = model._symbolic, None
     formulas = [*form.rates, *form.lags, *form.history, *(f for f in form.initial if f is not None)]
+    formulas += [*form.set_by_events, *(t for e in form.events if not e.is_date for t in e[:3] if t is not None)]
     used = set().union(*(formula.free_symbols for formula in formulas), *(w.parameters for w in form.weights))
     for name, wish in asked.items():
         with located(f"{key}.{name}"):
@@ -166,10 +179,8 @@ def _solve_for(model: Model, wish: str | None, varied: Mapping[str, Any], fixed:
     epidemic = model._file.epidemic
     if epidemic is None:
         raise InputError("the model has no [epidemic] table, and so no R0")
-    if not has_reproduction_number(model._symbolic):
-        raise InputError(
-            "the equations depend on t, so the next-generation matrix gives no R0; vary a parameter instead"
-        )
+    if not (has_reproduction_number(model._symbolic) or is_periodic_epidemic(model._symbolic)):
+        raise InputError(f"there is no R0, since {why_not_periodic(model)}; vary a parameter instead")
     if wish is not None:
         known(wish, model.parameters, "a parameter to solve for")
         if wish in varied:

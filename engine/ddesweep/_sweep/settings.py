@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .._errors import InputError
 from .._model.schema import Overrides
-from .._model.validation import ByName, Count, Name, Number, Positive, Table, as_numbers
+from .._model.validation import ByName, Count, Name, Names, Number, Positive, Table, as_numbers
 
 MAX_POINTS = 10**9
 Scale = Literal["linear", "log"]
@@ -106,6 +106,15 @@ class Simulation(Switchable):
     step: Positive | None = None
     early_stop: bool = True
     peaks: Name | None = None
+    track: Names = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.track and self.t_end is None:
+            raise InputError("track needs t_end, since peaks and totals are over the whole run from 0 to there")
+        if len(set(self.track)) < len(self.track):
+            raise InputError("track: list each name once")
+        return self
 
 
 class Stability(Switchable):

@@ -71,7 +71,7 @@ def tiling(plan: Plan, cores: int = 1, few: bool = False) -> Tiling:
     """Boxes are near cubes: a slice in any direction then reads few of them. `few` asks for larger ones."""
     fewest, wanted = (1, FEWEST) if few else (FEWEST, CHUNKS_WANTED)
     largest = min(
-        max(LARGEST, min(plan.points // MOST_CHUNKS, 4 * LARGEST)), LARGEST_STATE_VALUES // len(plan.model.states)
+        max(LARGEST, min(plan.points // MOST_CHUNKS, 4 * LARGEST)), LARGEST_STATE_VALUES // len(plan.model._quantities)
     )
     room = float(min(max(plan.points // wanted, min(USUAL, max(plan.points // fewest, SMALLEST))), largest))
     room = min(room, max(plan.points // (CHUNKS_PER_CORE * cores), LANES)) if cores > 1 else room

@@ -18,13 +18,17 @@ from .._kernels.building import compiled
 from .._model.model import Model
 from .._stability import batch as stability
 from .plan import Plan
+from .worker import periodic_solver
 
 
 def warm(plan: Plan, workers: int) -> None:
     shared = plan.simulation is not None and workers > 1 and not behaviour.is_compiled()
     with _helper(bool(plan.model._symbolic.weights)) if shared else contextlib.nullcontext():
         system = compiled(plan.model._symbolic, stepping=plan.simulation is not None)
-        stability.warm(system, equilibria_too=plan.stability is not None, boundaries_too=plan.along is not None)
+        if solver := periodic_solver(plan.model):
+            solver.warm()
+        else:
+            stability.warm(system, equilibria_too=plan.stability is not None, boundaries_too=plan.along is not None)
     if plan.simulation:
         behaviour.warm(system)
 

@@ -11,15 +11,19 @@ import numpy as np
 
 import ddesweep
 
+from .. import _interrupts
 from .._behaviour import agreement, records
 from .._behaviour import batch as behaviour
 from .._errors import InputError, located
+from .._kernels import periodic as seasons
 from .._kernels.building import compiled
 from .._kernels.jit import Array
 from .._kernels.system import System
 from .._labels import MISSING
 from .._model import model as models
+from .._model.steady import is_periodic_epidemic
 from .._model.text import parse_toml
+from .._periodic import batch as periodic
 from .._stability import batch as stability
 from .._stability import branches, regions
 from .._stability.brackets import ALONG_R0, Axis
@@ -81,15 +85,29 @@ def _parameters(job: Job, values: dict[str, Array], count: int) -> tuple[System,
     )
 
 
+def periodic_solver(model: models.Model, cancel: Array | None = None) -> periodic.Solver | None:
+    """None unless the model is a periodic epidemic."""
+    form = model._symbolic
+    if not is_periodic_epidemic(form):
+        return None
+    cancel = np.frombuffer(_interrupts.flag(), np.uint8) if cancel is None else cancel
+    return periodic.solver(compiled(form, stepping=False), seasons.compiled(form), cancel)
+
+
 def check_R0_axis(plan: Plan) -> None:
     """Refuse an R0 axis that no point could satisfy because R0 does not respond to its parameter."""
     if plan.solve_for is None:
         return
     system, rows, axis, targets = _parameters(job(plan), plan.random_points(TRIAL_POINTS), TRIAL_POINTS)
-    trials = []
+    trials, solver, unsolved = [], periodic_solver(plan.model), axis._replace(solved=-1)
     for factor in (1.0, 0.5, 2.0, 0.01, 100.0):
         rows[:, axis.solved] = factor * (axis.default or 1.0)
-        trials.append(stability.place(system, rows, axis._replace(solved=-1), targets).R0)
+        if solver is None:
+            trials.append(stability.place(system, rows, unsolved, targets).R0)
+        else:
+            trials.append(periodic.place(solver, rows, unsolved, targets).points.R0)
+            if np.isfinite(trials[0]).any() and np.nanmax(np.ptp(trials, axis=0) - periodic.ACCEPTED * trials[0]) > 0:
+                return  # each trial takes long
     highest, lowest = np.fmax.reduce(trials), np.fmin.reduce(trials)
     with located(plan.source), located("samples.R0" if plan.sampling else "axes.R0"):
         if np.isnan(highest).all():
@@ -98,7 +116,7 @@ def check_R0_axis(plan: Plan) -> None:
             raise InputError(
                 "R0 is zero at the points that were tried: at first, infection does not grow with the infected"
             )
-        if not (highest - lowest > 1e-12 * highest).any():
+        if not (highest - lowest > (periodic.ACCEPTED if solver else 1e-12) * highest).any():
             raise InputError(f"'{plan.solve_for}' does not affect R0; name a parameter that does with solve_for")
 
 
@@ -115,27 +133,33 @@ class Opened:
 
 def simulation(job: Job) -> tuple[System, records.Settings]:
     model, how = _model(job["model"]), job["simulation"] or {}
-    system, peaks = compiled(model._symbolic), model.states.index(how["peaks"]) if how["peaks"] else -1
-    return system, behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], peaks)
+    system, place = compiled(model._symbolic), model._quantities.index
+    followed = place(how["peaks"]) if how["peaks"] else -1, list(map(place, how["track"]))
+    return system, behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], *followed)
 
 
 def open_chunk(job: Job, chunk: Chunk, cancel: Array) -> Opened:
     system, rows, axis, targets = _parameters(job, chunk.values, max([chunk.own, *map(len, chunk.values.values())]))
     # The points after a chunk's own are its neighbours along the axis, and serve the boundaries only.
-    everywhere = stability.place(system, rows, axis, targets)
+    solver = periodic_solver(_model(job["model"]), cancel)
+    placed = periodic.place(solver, rows, axis, targets) if solver else None
+    everywhere = placed.points if placed else stability.place(system, rows, axis, targets)
     points = everywhere.part(slice(chunk.own))
     fields, found, order = {"R0": points.R0}, None, None
     if axis.solved >= 0:
         fields["solved"] = points.constants[:, axis.solved]
     if job["stability"]:
-        found = stability.equilibria(system, everywhere, cancel)
+        found = placed.found if placed else stability.equilibria(system, everywhere, cancel)
         if job["along"] is not None:
-            crossings = stability.boundaries_between(system, everywhere, found, axis, targets, chunk.pairs, cancel)
+            if solver and placed:
+                crossings = periodic.boundaries_between(solver, placed, axis, chunk.pairs)
+            else:
+                crossings = stability.boundaries_between(system, everywhere, found, axis, targets, chunk.pairs, cancel)
             fields |= {BOUNDARY + name: field for name, field in vars(crossings).items() if name != "bracket"}
             fields["boundary_point"] = chunk.pairs[crossings.bracket, 0]
         found = stability.Equilibria(found.counts[: chunk.own], found.tables[: chunk.own])
     if job["simulation"]:
-        attractors = stability.attractors(system, found) if found else None
+        attractors = stability.attractors(system, found) if found and not placed else None
         order = behaviour.Order(*simulation(job), points.constants, points.feasible, attractors)
     return Opened(system, points, fields, found, order)
 
@@ -175,7 +199,12 @@ def _stability_fields(system: System, points: stability.Points, found: stability
 def _behaviour_fields(result: behaviour.Behaviours) -> Fields:
     verdicts = result.verdicts
     rows = {"final": records.FINAL, "min": records.LEAST, "max": records.GREATEST, "mean": records.MEAN}
-    return {name: result.measures[:, row] for name, row in rows.items()} | {
+    tracks = (
+        {"peak": records.TOP, "peak_time": records.TOP_TIME, "total": records.TOTAL} if result.tracks.shape[1] else {}
+    )
+    fields = {name: result.measures[:, row] for name, row in rows.items()}
+    fields |= {name: result.tracks[..., column] for name, column in tracks.items()}
+    return fields | {
         "behaviour": verdicts["label"].astype(np.int8),
         "remark": verdicts["remark"].astype(np.int8),
         "went_negative": verdicts["negative"].astype(np.int8),

@@ -1,0 +1,54 @@
+"""Dates as times, counted from the origin in a `time_unit` such as "days since 2020-03-01"."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+
+_DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]\s*(\d.*))?")
+_OTHER_DATE = re.compile(
+    r"(?i)\d{1,4}([-/.])\w+\1\d{1,4}\b.*|\d{4}-W?\d\d?|(\d\d?[- ])?[a-z]{3,9}\.?[- ](\d\d?,? )?\d{2,4}"
+)
+
+
+def is_date(value: Any) -> bool:
+    """Whether it is meant as one, even if in a form that cannot be read."""
+    if isinstance(value, str):
+        return bool(_OTHER_DATE.fullmatch(value.strip()))
+    return isinstance(value, datetime.date | np.datetime64)
+
+
+def moment(value: Any) -> datetime.datetime:
+    """In UTC, if it names a zone."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    if isinstance(value, str) and (match := _YEAR_FIRST.fullmatch(value.strip())):
+        clock = re.sub(r"^(\d):", r"0\1:", match[4] or "00:00").removesuffix("UTC").strip()
+        try:
+            value = datetime.datetime.fromisoformat(f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}T{clock}")
+        except ValueError as error:
+            raise InputError(f"'{value[:40]}' is not a date: {error}") from None
+    if isinstance(value, datetime.datetime) and value == value:  # pandas' missing date differs from itself
+        return value.replace(tzinfo=None) - (value.utcoffset() or datetime.timedelta())
+    if isinstance(value, datetime.date) and value == value:
+        return datetime.datetime(value.year, value.month, value.day)
+    if not isinstance(value, str) or not value:
+        raise InputError("the cell is empty" if not value or value != value else f"{value} is not a date")
+    raise InputError(f"'{value[:40]}' cannot be read as a date; write year, month and day, as in 2020-03-01")
+
+
+def calendar(time_unit: str, first: datetime.datetime) -> tuple[datetime.datetime, datetime.timedelta]:
+    """The origin and the unit. `first` is a date to suggest as the origin."""
+    unit, _, origin = time_unit.strip().partition(" since ")
+    unit = unit.strip().lower().removesuffix("s")
+    if unit not in _DAYS or not _YEAR_FIRST.fullmatch(origin.strip()):
+        wanted = f"{unit if unit in _DAYS else 'day'}s since {first.date()}"
+        raise InputError(
+            f'the times are dates, so the model must say which date is t = 0: set time_unit = "{wanted}". '
+            f"The units are {', '.join(f'{name}s' for name in _DAYS)}"
+        )
+    return moment(origin), datetime.timedelta(days=_DAYS[unit])

@@ -1,0 +1,200 @@
+"""A linear system with periodic coefficients, delays and events, solved element by element by Radau's collocation.
+
+With a `shift`, what is solved for is the solution over exp(shift t), which needs few elements however fast it grows.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels import totals, weights
+from .._kernels.jit import Array, copy, fill, inlined, kernel
+from .._kernels.periodic import DELAY, ROW, VARIABLE, Pattern
+from .._kernels.system import System
+from .._kernels.workspace import Workspace
+from .._stability.newton import eliminate, substitute
+from . import stencils
+from .mesh import NODES, Mesh, slack, time_of
+from .stencils import FIRST_ROW, NEAREST
+
+LARGE = 1e100
+ROOM_IN_PERIODS = 8  # for the history and a march, at the most elements that there is room for
+
+
+class Linear(Workspace):
+    pattern: Pattern
+    found: Array  # (element, node, what the kernel `slopes` writes); the values are turned into the forcing
+    leaps: Array  # the same for each leap
+    slopes: Array  # (element, node, entry), as they are used
+    matrices: Array
+    pivots: Array
+    values: Array  # (history and then elements, start and nodes, variable)
+    start: Array  # the states after the last element and its events
+    before: Array
+    right: Array
+    factors: Array  # for each delay: what the shift makes of it
+    shift: float = 0.0
+    depth: int = 0  # of the history
+    periods: int = 1  # in a march
+
+
+def new_linear(pattern: Pattern, room: int) -> Linear:
+    size, entries, n = len(pattern.variables), len(pattern.entries), pattern.n_states
+    return Linear(
+        pattern,
+        np.empty((room, NODES, size + 2 * entries)),
+        np.empty((room, n + len(pattern.leap_entries))),
+        np.empty((room, NODES, entries)),
+        np.empty((room, NODES * size, NODES * size)),
+        np.empty((room, NODES * size), np.int64),
+        np.zeros((ROOM_IN_PERIODS * room, NODES + 1, size)),
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(NODES * size),
+        np.ones(len(pattern.delays)),
+    )
+
+
+@kernel
+def longest_delay(system: System, c: Array, pattern: Pattern) -> float:
+    """Of a weight, its mean."""
+    longest = 0.0
+    for delay in range(1, len(pattern.delays)):
+        k = delay - 1 - system.n_delays
+        lag = c[system.at_lags + delay - 1] if k < 0 else weights.fields(system, c, k)[weights.MEAN]
+        longest = max(longest, lag if pattern.delays[delay] else 0.0)
+    return longest
+
+
+@kernel
+def plan(system: System, c: Array, mesh: Mesh, linear: Linear) -> bool:
+    """A march lasts as long as the delays, which leaves few multipliers of any size. False if there is no room."""
+    periods = np.ceil((longest_delay(system, c, linear.pattern) - slack(mesh)) / mesh.period)
+    linear.periods = int(min(max(periods, 1.0), 1e9)) | 1  # odd, so that a multiplier keeps its sign
+    linear.depth = stencils.depth(mesh, linear.pattern.delays)
+    return linear.depth + linear.periods * mesh.count <= len(linear.values)
+
+
+@kernel
+def set_shift(system: System, c: Array, linear: Linear, shift: float) -> None:
+    linear.shift = shift
+    for j in range(system.n_delays):
+        linear.factors[1 + j] = np.exp(-shift * c[system.at_lags + j])
+
+
+@kernel
+def factor(mesh: Mesh, linear: Linear, e: int, scale: float) -> None:
+    """The matrix of an element, with the new infections multiplied by `scale`."""
+    pattern, a = linear.pattern, linear.matrices[e]
+    size, count, inverse = len(pattern.variables), len(pattern.entries), 1.0 / (mesh.edges[e + 1] - mesh.edges[e])
+    fill(a, 0.0)
+    for node in range(NODES):
+        first, found = node * size, linear.found[e, node]
+        for i in range(size):
+            for other in range(NODES if i < pattern.n_states else 0):
+                a[first + i, other * size + i] = mesh.radau.derivative[node + 1, other + 1] * inverse
+            a[first + i, first + i] += linear.shift if i < pattern.n_states else 1.0
+        for k in range(count):
+            row, variable, delay = pattern.entries[k, ROW], pattern.entries[k, VARIABLE], pattern.entries[k, DELAY]
+            slope = (found[size + k] + scale * found[size + count + k]) * linear.factors[delay]
+            linear.slopes[e, node, k] = slope
+            if delay == 0:
+                a[first + row, first + variable] -= slope
+            elif mesh.stencils[e, node, delay - 1, NEAREST] == 0:
+                shares = mesh.shares[mesh.stencils[e, node, delay - 1, FIRST_ROW]]
+                for other in range(NODES):
+                    a[first + row, other * size + variable] -= slope * shares[other + 1]
+    for k in range(len(a)):
+        best = k
+        for i in range(k + 1, len(a)):
+            best = i if abs(a[i, k]) > abs(a[best, k]) else best
+        linear.pivots[e, k] = best
+        for j in range(len(a) if best != k else 0):
+            a[k, j], a[best, j] = a[best, j], a[k, j]
+        eliminate(a, len(a), k)
+
+
+@kernel
+def solve(mesh: Mesh, linear: Linear, values: Array, at: int, e: int, forced: bool) -> None:
+    """Fill row `at` of the values, as element e, from `linear.start`."""
+    pattern, right, row = linear.pattern, linear.right, values[at]
+    size, inverse = len(pattern.variables), 1.0 / (mesh.edges[e + 1] - mesh.edges[e])
+    copy(linear.start, row[0], pattern.n_states)
+    for node in range(NODES):
+        for i in range(size):
+            from_start = mesh.radau.derivative[node + 1, 0] * inverse * row[0, i] if i < pattern.n_states else 0.0
+            right[node * size + i] = (linear.found[e, node, i] if forced else 0.0) - from_start
+        for k in range(len(pattern.entries)):
+            entry, slope = pattern.entries[k], linear.slopes[e, node, k]
+            if entry[DELAY] and slope != 0.0:
+                past = stencils.read(mesh, values, at, e, node + 1, entry[DELAY], entry[VARIABLE], False)
+                right[node * size + entry[ROW]] += slope * past
+    for k in range(len(right)):
+        right[k], right[linear.pivots[e, k]] = right[linear.pivots[e, k]], right[k]
+    substitute(linear.matrices[e], len(right), right)
+    copy(right, row.flat[size:], len(right))
+
+
+@inlined
+def _leap(mesh: Mesh, linear: Linear, at: int, e: int, forced: bool) -> None:
+    pattern, n = linear.pattern, linear.pattern.n_states
+    for leap in range(mesh.first_leap[e], mesh.first_leap[e + 1]):
+        for i in range(n):
+            linear.before[i], linear.start[i] = linear.start[i], linear.leaps[leap, i] if forced else 0.0
+        for k in range(len(pattern.leap_entries)):
+            row, variable, delay = (
+                pattern.leap_entries[k, ROW],
+                pattern.leap_entries[k, VARIABLE],
+                pattern.leap_entries[k, DELAY],
+            )
+            value = linear.before[variable]
+            if delay:
+                value = linear.factors[delay] * stencils.read(mesh, linear.values, at, e, NODES, delay, variable, True)
+            linear.start[row] += linear.leaps[leap, n + k] * value
+
+
+@kernel
+def march(system: System, c: Array, mesh: Mesh, linear: Linear, periods: int, forced: bool) -> float:
+    """From the history and `start`. Returns the logarithm of what the last rows were divided by to stay in range."""
+    at, taken, n = linear.depth, 0.0, linear.pattern.n_states
+    for i in range(n):
+        if linear.pattern.classes[i] >= 0 and totals.is_exact(system, c, linear.pattern.classes[i]):
+            linear.start[i] = _yet_to_leave(system, c, mesh, linear, i)
+    for _ in range(periods):
+        for e in range(mesh.count):
+            solve(mesh, linear, linear.values, at, e, forced)
+            copy(linear.values[at, NODES], linear.start, n)
+            _leap(mesh, linear, at, e, forced)
+            at, size = at + 1, 0.0
+            for value in linear.values[at - 1, NODES]:
+                size = max(size, abs(value))
+            if not forced and (size > LARGE or 0.0 < size < 1.0 / LARGE):
+                taken += np.log(size)
+                _divide(linear.start, size)
+                _divide(linear.values[max(at - linear.depth - mesh.count * (linear.depth > 0) - 1, 0) : at].flat, size)
+    return taken
+
+
+@inlined
+def _divide(values: Any, size: float) -> None:
+    for k in range(len(values)):
+        values[k] /= size
+
+
+@kernel
+def _yet_to_leave(system: System, c: Array, mesh: Mesh, linear: Linear, i: int) -> float:
+    """What a class of fixed length must hold to fit its history. Any excess would be a mode that hides the others."""
+    pattern, total, rate = linear.pattern, 0.0, totals.decay(system, c, linear.pattern.classes[i]) + linear.shift
+    for k in range(len(pattern.entries)):
+        variable, delay, at, passed = pattern.entries[k, VARIABLE], pattern.entries[k, DELAY], 0, 0.0
+        while pattern.entries[k, ROW] == i and delay:
+            e = at % mesh.count
+            length = mesh.edges[e + 1] - mesh.edges[e]
+            if passed + mesh.edges[e] + 0.5 * length > c[system.at_lags + delay - 1]:
+                break
+            for node in range(1, NODES + 1):
+                past = stencils.read(mesh, linear.values, linear.depth + at, e, node, delay, variable, True)
+                weight = length * mesh.radau.weights[node] * np.exp(rate * (passed + time_of(mesh, e, node)))
+                total -= weight * linear.slopes[e, node - 1, k] * past
+            at, passed = at + 1, passed + mesh.period * (e + 1 == mesh.count)
+    return total

@@ -1,0 +1,261 @@
+"""One point: the disease-free solution, its leading Floquet exponent, and R0, on ever finer meshes until two agree.
+
+R0 is the number by which new infections must be divided for the exponent of the infected to be zero (Bacaër and
+Guernaoui; Wang and Zhao).
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .._integration import scales
+from .._kernels import weights
+from .._kernels.jit import Array, copy, entry, fill, inlined, kernel
+from .._kernels.point import at_guess, longest_lag, prepare
+from .._kernels.system import System
+from .._stability.reproduction import disease_free
+from . import healthy, krylov, marching, mesh, stencils
+from .healthy import Work
+from .marching import Linear
+
+# What is found. GROWTH is the exponent of the infected alone, and SLOPE its change with the logarithm of the divisor.
+R0, REAL, IMAG, GROWTH, SLOPE, OF_HEALTHY, MEANS = range(7)
+
+AGREED = 5e-7  # between two meshes; the finer is some thirty times closer
+FIRST_ELEMENT, FEWEST_ELEMENTS, MOST_AT_FIRST = 8.0, 4, 256  # over the fastest rate; in the shortest period; in all
+MOST_FAILURES = 4  # meshes in a row
+CLOCKS = 4  # times at which a frozen model gives a guess
+RELAXED = (0, 4, 32, 256)  # periods before each try of Newton's method
+SHIFTS, SHIFTED, DEEPEST_SHIFT = 4, 0.3, 50.0  # tries; e-foldings that may be left over an element; and over a delay
+DIVISORS, SOLVED, NEARBY, LEAST_LOG = 100, 1e-9, 1e-3, -40.0  # the search for the logarithm of R0
+NEUTRAL = 1e-9  # e-foldings in a march
+
+
+class Outcome(IntEnum):
+    FOUND = 0
+    NEEDS_ROOM = 1
+    UNRESOLVED = 2
+    NO_PERIOD = 3
+    NO_SOLUTION = 4
+    FED = 5
+    NO_SLOPE = 6
+    HEALTHY_LEAVE = 7
+    LASTS = 8
+    INFEASIBLE = 9
+
+
+@entry
+def analyse(system: System, c: Array, work: Work, with_R0: bool, found: Array, cancel: Array) -> int:
+    """Prepare the point, and fill `found`: with NaN where the `Outcome` says that something is not known."""
+    now, before, failures = found[0], found[1], 0
+    fill(found, np.nan)
+    if not prepare(system, c, work.reproduction.begin):
+        return Outcome.INFEASIBLE.value
+    grid, period = work.mesh, mesh.common_period(system, c)
+    if np.isnan(period):
+        return Outcome.NO_PERIOD.value
+    quiet = scales.last_switch(system, c, np.inf)
+    fastest = _guess(system, c, work, quiet, period)
+    grid.period = period if period else 1.0 / fastest if fastest else 1.0
+    grid.origin = grid.period * np.ceil((quiet + longest_lag(system, c)) / grid.period) if quiet else 0.0
+    shortest = min(scales.forcing_periods(system, c)[0], grid.period)
+    length = min(max(FIRST_ELEMENT / fastest, grid.period / MOST_AT_FIRST), shortest / FEWEST_ELEMENTS)
+    if not mesh.find_breaks(system, work.seasons, c, grid):
+        return Outcome.NEEDS_ROOM.value
+    parts, outcome = 1, Outcome.UNRESOLVED.value
+    while not cancel[0] and failures < MOST_FAILURES:
+        if not (
+            mesh.lay_out(system, c, grid, length, parts)
+            and stencils.lay(system, work.seasons, c, grid)
+            and marching.plan(system, c, grid, work.healthy)
+            and marching.plan(system, c, grid, work.infected)
+        ):
+            fill(now, np.nan)
+            return Outcome.NEEDS_ROOM.value
+        copy(now, before, len(now))
+        earlier, outcome = outcome, _on_mesh(system, c, work, with_R0, now, before)
+        if outcome == Outcome.FED.value or (outcome == earlier and _agree(work, now, before, fastest)):
+            return outcome
+        parts, failures = 2 * parts, failures + 1 if np.isnan(now[GROWTH]) else 0
+    fill(now, np.nan)
+    return outcome if np.isnan(before[GROWTH]) else Outcome.UNRESOLVED.value
+
+
+@inlined
+def _agree(work: Work, now: Array, before: Array, fastest: float) -> bool:
+    agree, period = not (abs(now[R0] - before[R0]) > AGREED * now[R0]), work.mesh.period
+    for k in (REAL, GROWTH):
+        allowed = AGREED * min(abs(now[k]) + 1e-3 * fastest, 10.0 / period) + 10.0 * krylov.AGREED / period
+        agree &= now[k] == before[k] or abs(now[k] - before[k]) <= allowed
+    return agree and np.isfinite(now[R0]) == np.isfinite(before[R0])
+
+
+@kernel
+def _guess(system: System, c: Array, work: Work, quiet: float, period: float) -> float:
+    """The mean of the disease-free equilibria with time frozen, or else the start. Returns the fastest rate there."""
+    states, rest = work.seasons.healthy.variables[: work.seasons.healthy.n_states], work.reproduction
+    start, count, fastest = rest.begin[at_guess(system, system.n_guesses) :], 0, 0.0
+    fill(work.guess, 0.0)
+    for clock in range(CLOCKS):
+        c[system.at_clock] = quiet + (clock + 0.5) / CLOCKS * period
+        if disease_free(system, c, rest):
+            count += 1
+            for k in range(len(states)):
+                work.guess[k] += (rest.free_of_disease[states[k]] - work.guess[k]) / count
+    c[system.at_clock] = 0.0
+    fill(work.slopes.arguments, 0.0)
+    for k in range(len(states)):
+        is_open = not count or (work.guess[k] == 0.0 and not (work.seasons.is_linear or work.seasons.has_totals))
+        work.guess[k] = start[states[k]] if is_open else work.guess[k]
+        for row in range(len(work.slopes.arguments)):
+            work.slopes.arguments[row, states[k]] = work.guess[k]
+    for clock in range(CLOCKS):
+        fastest = max(fastest, scales.fastest_rate(system, c, quiet + (clock + 0.1) / CLOCKS * period, work.slopes))
+    return fastest
+
+
+@kernel
+def _exponent(system: System, c: Array, work: Work, linear: Linear, scale: float, shift: float) -> complex:
+    """Of a block, with new infections multiplied by `scale`. Its imaginary part is the angle over a whole march."""
+    marching.set_shift(system, c, linear, shift)
+    for e in range(work.mesh.count):
+        marching.factor(work.mesh, linear, e, scale)
+    has_totals = linear.pattern.case == 0 and work.seasons.has_totals
+    logarithm = krylov.multiplier(system, c, work.mesh, linear, work.krylov, has_totals)
+    return complex(shift + logarithm.real / (linear.periods * work.mesh.period), logarithm.imag)
+
+
+@kernel
+def _shifted_exponent(system: System, c: Array, work: Work, linear: Linear, scale: float, guess: float) -> complex:
+    """`_exponent`, with itself as the shift where that can be."""
+    if not linear.pattern.n_states:
+        return complex(-np.inf, 0.0)
+    can_shift = not (linear.pattern.case == 0 and work.seasons.has_totals)
+    for used in linear.pattern.delays[1 + system.n_delays :]:
+        can_shift &= not used
+    deepest, root = -DEEPEST_SHIFT / marching.longest_delay(system, c, linear.pattern), 0.0j
+    for _ in range(SHIFTS):
+        shift = max(guess, deepest) if can_shift and np.isfinite(guess) else 0.0
+        root = _exponent(system, c, work, linear, scale, shift)
+        guess = root.real
+        if not (can_shift and SHIFTED < abs(max(guess, deepest) - shift) * work.mesh.period / work.mesh.count < np.inf):
+            break
+    return root
+
+
+@kernel
+def _settle(system: System, c: Array, work: Work, guess: float) -> complex:
+    """Find the disease-free solution: if it can, one that lasts and has lost no state. Returns its exponent, or NaN."""
+    size, root = work.mesh.count * work.solution[0].size, complex(np.nan, 0.0)
+    healthy.set_constant(system, c, work)
+    for attempt in range(1 if work.seasons.is_linear else len(RELAXED)):
+        if attempt:
+            copy(work.kept.flat, work.solution.flat, size)
+            healthy.relax(system, c, work, RELAXED[attempt])
+        copy(work.solution.flat, work.kept.flat, size)
+        root = complex(np.nan, 0.0)
+        if healthy.newton(system, c, work):
+            root, is_whole = _shifted_exponent(system, c, work, work.healthy, 0.0, guess), True
+            for i in range(work.seasons.healthy.n_states):
+                is_whole &= work.guess[i] == 0.0 or healthy.mean(work, i) != 0.0 or attempt > 1
+            if is_whole and not _leaves(work, root):
+                break
+    return root
+
+
+@inlined
+def _leaves(work: Work, root: complex) -> bool:
+    """As at an equilibrium, a growing oscillation of the healthy does not count."""
+    return root.real * work.mesh.period > NEUTRAL and root.imag == 0.0
+
+
+@kernel
+def _on_mesh(system: System, c: Array, work: Work, with_R0: bool, now: Array, before: Array) -> int:
+    fill(now, np.nan)
+    infected, of_healthy = work.infected, _settle(system, c, work, before[OF_HEALTHY])
+    if np.isnan(of_healthy.real):
+        return Outcome.NO_SOLUTION.value
+    size, count, fed, check, infections = len(infected.pattern.variables), len(infected.pattern.entries), 0.0, 0.0, 0.0
+    for e in range(work.mesh.count):
+        healthy.evaluate(c, work, infected, e)
+        healthy.evaluate_leaps(c, work, e)
+        for node in range(mesh.NODES):
+            row = infected.found[e, node]
+            for k in range(len(row)):
+                fed, check = max(fed, row[k]) if k < size else fed, check + 0.0 * row[k] * (k >= size)
+                infections += abs(row[k]) if k >= size + count else 0.0
+    for leap in range(work.mesh.first_leap[work.mesh.count]):
+        for i in range(infected.pattern.n_states):
+            fed = max(fed, infected.leaps[leap, i])
+    if fed > 0.0 or np.isnan(check):
+        return Outcome.FED.value if fed > 0.0 else Outcome.NO_SLOPE.value
+    growth = _shifted_exponent(system, c, work, infected, 1.0, before[GROWTH])
+    if np.isnan(growth.real):
+        return Outcome.UNRESOLVED.value
+    _note(system, c, work, now, growth, of_healthy)
+    if _leaves(work, of_healthy):
+        return Outcome.HEALTHY_LEAVE.value
+    without = -np.inf
+    if not before[SLOPE] < 0.0:
+        without = _exponent(system, c, work, infected, 0.0, 0.0).real
+        if not without * infected.periods * work.mesh.period < -NEUTRAL:
+            return Outcome.UNRESOLVED.value if np.isnan(without) else Outcome.LASTS.value
+    if with_R0:
+        now[R0], now[SLOPE] = _divisor(system, c, work, growth.real, without, before) if infections else (0.0, np.nan)
+    return Outcome.UNRESOLVED.value if with_R0 and np.isnan(now[R0]) else Outcome.FOUND.value
+
+
+@kernel
+def _note(system: System, c: Array, work: Work, now: Array, growth: complex, of_healthy: complex) -> None:
+    """Left of where the tail of a weight is cut off, only that bound is known."""
+    bound = -np.inf
+    for k in range(system.n_weights):
+        own, delay = weights.fields(system, c, k), 1 + system.n_delays + k
+        if own[weights.REACH] < own[weights.LENGTH] and work.seasons.delays[delay]:
+            bound = max(bound, -weights.TRUSTED_GROWTH / own[weights.REACH])
+    now[GROWTH], now[OF_HEALTHY] = max(growth.real, bound), of_healthy.real
+    root, periods = (
+        (growth, work.infected.periods) if growth.real >= of_healthy.real else (of_healthy, work.healthy.periods)
+    )
+    now[REAL], now[IMAG] = root.real, root.imag / work.mesh.period if periods == 1 or root.imag == 0.0 else np.nan
+    for slot in work.seasons.decays:
+        now[REAL], now[IMAG] = (-c[slot], 0.0) if -c[slot] > now[REAL] else (now[REAL], now[IMAG])
+    if bound > now[REAL]:
+        now[REAL], now[IMAG] = bound, np.nan
+    for i in range(work.seasons.healthy.n_states):
+        now[MEANS + i] = healthy.mean(work, i)
+
+
+@kernel
+def _divisor(system: System, c: Array, work: Work, growth: float, without: float, before: Array) -> tuple[float, float]:
+    """R0 and the slope there, by the secant method on its logarithm. A slow class puts a floor under the exponent."""
+    low, high = (0.0, np.inf) if growth > 0.0 else (-np.inf, 0.0)
+    slope, x, last, at_last, rises = before[SLOPE], np.log(before[R0]), np.nan, np.nan, False
+    if not slope < 0.0:  # as if there were one stage
+        slope, x, last, at_last = np.nan, np.log(1.0 - growth / without), 0.0, growth
+        x = min(max(x, -1.0), 1.0) if 1e-6 < abs(x) < np.inf else 0.5 if growth > 0.0 else -0.5
+    else:  # the coarser mesh may have had the other sign
+        low, high = -np.inf, np.inf
+    for _ in range(DIVISORS):
+        value = _exponent(system, c, work, work.infected, np.exp(-x), 0.0).real
+        if np.isnan(value):
+            break
+        low, high = (x, high) if value > 0.0 else (low, x)
+        slope = slope if np.isnan(last) else (value - at_last) / (x - last)
+        rises |= abs(value - without) > 1e-6 * abs(without)
+        step = -value / slope if slope < 0.0 else np.inf if value > 0.0 else -np.inf
+        if abs(step) < SOLVED * (1.0 if last == last else 100.0) and not abs(x - last) > NEARBY:
+            return np.exp(x + step), slope
+        if high - low < SOLVED:
+            return np.exp(x), slope
+        if x < LEAST_LOG:  # infection cannot come full circle
+            return np.nan if rises else 0.0, np.nan
+        last, at_last, x = x, value, x + min(max(step, -1.0), 1.0)
+        x = (
+            x
+            if low < x < high
+            else 0.5 * (low + high)
+            if high - low < np.inf
+            else last + (SOLVED if value > 0.0 else -SOLVED)
+        )
+    return np.nan, np.nan

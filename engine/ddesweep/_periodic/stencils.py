@@ -1,0 +1,127 @@
+"""How each node of the mesh reads a delay: as shares of the values of a run of earlier elements."""
+
+import numpy as np
+
+from .._kernels import weights
+from .._kernels.jit import Array, fill, inlined, kernel, only_with
+from .._kernels.periodic import Seasons
+from .._kernels.system import Gauss, System
+from .mesh import NODES, Mesh, slack, time_of
+
+FIRST_ROW, NEAREST, COUNT = range(3)  # in `shares`; how many elements back that is; and how many rows there are
+LARGE_PART = 0.25  # of a weight's panel, which needs the finest rule
+
+
+@kernel
+def lay(system: System, seasons: Seasons, c: Array, mesh: Mesh) -> bool:
+    """False if there is no room."""
+    row = 0
+    for j in range(system.n_delays):
+        for e in range(mesh.count):
+            for node in range(1, NODES + 1):
+                _lay_lag(mesh, mesh.stencils[e, node - 1, j], row, e, node, c[system.at_lags + j])
+                row += 1
+    for k in range(system.n_weights):
+        if row >= 0 and seasons.delays[1 + system.n_delays + k]:
+            row = _lay_weight(system, c, mesh, k, row)
+    return row >= 0
+
+
+@inlined
+def _add(mesh: Mesh, shares: Array, basis: int, theta: float, weight: float) -> None:
+    for value in range(basis, NODES + 1):
+        coefficients, total = mesh.radau.bases[basis, value], 0.0
+        for power in range(NODES, -1, -1):
+            total = total * theta + coefficients[power]
+        shares[value] += weight * total
+
+
+@kernel
+def _lay_lag(mesh: Mesh, stencil: Array, row: int, e: int, node: int, lag: float) -> None:
+    """The end of an element reads the side before a jump."""
+    time = time_of(mesh, e, node) - lag
+    side = time - (min(2.0 * slack(mesh), 0.5 * (mesh.edges[e + 1] - mesh.edges[e])) if node == NODES else 0.0)
+    periods = np.floor(side / mesh.period)
+    time, side, low, high = time - periods * mesh.period, side - periods * mesh.period, 0, mesh.count
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if mesh.edges[middle] <= side else (low, middle)
+    stencil[FIRST_ROW], stencil[NEAREST], stencil[COUNT] = row, e - low - int(max(periods, -1e12)) * mesh.count, 1
+    fill(mesh.shares[row], 0.0)
+    _add(mesh, mesh.shares[row], 0, (time - mesh.edges[low]) / (mesh.edges[low + 1] - mesh.edges[low]), 1.0)
+
+
+@only_with(Gauss, -1)
+@kernel
+def _lay_weight(system: System, c: Array, mesh: Mesh, k: int, row: int) -> int:
+    """Returns the next free row, or -1."""
+    table, reach = mesh.table, weights.fields(system, c, k)[weights.REACH]
+    if not weights.tabulate(system, c, k, table):
+        return -1
+    if row + NODES * mesh.count * (mesh.count * np.ceil(reach / mesh.period) + 1) > len(mesh.shares):
+        return -1
+    for e in range(mesh.count):
+        for node in range(1, NODES + 1):
+            stencil, source, age = (
+                mesh.stencils[e, node - 1, system.n_delays + k],
+                e,
+                time_of(mesh, e, node) - mesh.edges[e],
+            )
+            stencil[FIRST_ROW], stencil[NEAREST], stencil[COUNT], young = row, 0, 0, 0.0
+            while row < len(mesh.shares) and (young < reach or not stencil[COUNT]):
+                fill(mesh.shares[row], 0.0)
+                _weigh(system, c, mesh, k, mesh.shares[row], young, age, mesh.edges[source + 1] - mesh.edges[source])
+                source = source - 1 if source else mesh.count - 1
+                young, age = age, age + mesh.edges[source + 1] - mesh.edges[source]
+                row, stencil[COUNT] = row + 1, stencil[COUNT] + 1
+            mesh.shares[stencil[FIRST_ROW], node] += table[weights.ATOM]
+    return row
+
+
+@kernel
+def _weigh(
+    system: System, c: Array, mesh: Mesh, k: int, shares: Array, young: float, old: float, length: float
+) -> None:
+    """Over these ages of an element that began `old` ago. An integrand has no value at the start."""
+    table = mesh.table
+    for number in range(weights.panel_at(table, young), int(table[weights.COUNT])):
+        panel = weights.panel(table, number)
+        left, right = max(panel[weights.LEFT], young), min(panel[weights.RIGHT], old)
+        if not left < right:
+            break
+        rule = 1 + (right - left > LARGE_PART * (panel[weights.RIGHT] - panel[weights.LEFT]))
+        values = weights.at_nodes(system, c, k, left, right - left, rule, table)
+        for j in range(4 << rule):
+            age, mass = (
+                left + (right - left) * system.gauss.rules[rule, 0, j],
+                system.gauss.rules[rule, 1, j] * values[j],
+            )
+            _add(mesh, shares, 1, (old - age) / length, mass * (right - left) / table[weights.TOTAL])
+
+
+@inlined
+def read(mesh: Mesh, values: Array, at: int, e: int, node: int, delay: int, variable: int, with_own: bool) -> float:
+    """At a node of element e, which is row `at` of the values. Before their first row they go round again.
+
+    The element's own values, other than its start, count only `with_own`.
+    """
+    stencil, total = mesh.stencils[e, node - 1, delay - 1], 0.0
+    source = at - stencil[NEAREST]
+    source = source if source >= 0 else source % mesh.count
+    for k in range(stencil[COUNT]):
+        shares, row = mesh.shares[stencil[FIRST_ROW] + k], values[source]
+        for value in range(NODES + 1 if with_own or k or stencil[NEAREST] else 1):
+            total += shares[value] * row[value, variable]
+        source = source - 1 if source else mesh.count - 1
+    return total
+
+
+@kernel
+def depth(mesh: Mesh, delays: Array) -> int:
+    """How many elements before the period these delays read."""
+    deepest = 0
+    for delay in range(1, len(delays)):
+        for e in range(mesh.count if delays[delay] else 0):
+            stencil = mesh.stencils[e, 0, delay - 1]
+            deepest = max(deepest, stencil[NEAREST] + stencil[COUNT] - 1 - e)
+    return deepest
