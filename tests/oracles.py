@@ -1,9 +1,13 @@
 """Plain, slow methods that share no code with the package."""
 
+import bisect
+import itertools
+
 import numba
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
-from scipy.optimize import newton
+from scipy.optimize import brentq, newton
 
 
 def rk4(rates, history, delays, h, steps):
@@ -108,3 +112,59 @@ def convolved(rates, integrand, weight, history, start, reach, end, cells=400):
         return np.array([*found, x])
 
     return (4 * run(cells) - run(cells // 2)) / 3
+
+
+def by_steps(rates, history, delays, end, events=(), breaks=(), tolerance=1e-12):
+    """The method of steps on SciPy's DOP853. Returns the solution as a function of time, from the right.
+
+    `rates(t, y, past)` and each `(time, change(y, past))` get that function. At `breaks` the rates have kinks.
+    """
+    starts, pieces, edges = [], [], {0.0, end, *breaks, *(time for time, _ in events)}
+    for _ in range(4):
+        edges |= {edge + delay for edge in edges for delay in delays}
+    edges |= set(np.arange(0, end, min(delays, default=end)))
+    edges = np.unique(np.round([edge for edge in edges if 0 <= edge <= end], 10))
+
+    def solution(t, side=1e-11):
+        return np.array(history(t), float) if t + side < 0 else pieces[bisect.bisect(starts, t + side) - 1](t)
+
+    y = solution(0.0, -1)
+    for start, stop in itertools.pairwise([*edges, end + 1e-6]):
+        for time, change in events:
+            y = np.array(change(y, lambda t: solution(t, -1e-9)), float) if abs(time - start) < 1e-9 else y
+
+        def inside(t, y, start=start, stop=stop):
+            side = 1e-9 if t < (start + stop) / 2 else -1e-9
+            return rates(min(max(t, start + 1e-13), stop - 1e-13), y, lambda s: solution(s, side))
+
+        run = solve_ivp(
+            inside,
+            (start, stop),
+            y,
+            "DOP853",
+            rtol=tolerance,
+            atol=1e-30,
+            dense_output=True,
+            first_step=(stop - start) / 4,
+        )
+        starts.append(start)
+        pieces.append(run.sol)
+        y = run.y[:, -1]
+    return solution
+
+
+def periodic_R0(inflow, transfer, edges):
+    """Of u' = (inflow(t) - transfer(t)) u, from its monodromy over these smooth pieces. Returns the exponent too."""
+    n = len(inflow(edges[0]))
+
+    def exponent(log_divisor):
+        def rates(t, u, start, stop):
+            t = min(max(t, start + 1e-12), stop - 1e-12)
+            return ((np.array(inflow(t)) * np.exp(-log_divisor) - transfer(t)) @ u.reshape(n, n)).ravel()
+
+        u = np.eye(n).ravel()
+        for span in itertools.pairwise(edges):
+            u = solve_ivp(rates, span, u, "DOP853", args=span, rtol=1e-11, atol=1e-30, first_step=1e-6).y[:, -1]
+        return np.log(np.abs(np.linalg.eigvals(u.reshape(n, n))).max()) / (edges[-1] - edges[0])
+
+    return np.exp(brentq(exponent, -1.5, 3, xtol=1e-11)), exponent(0.0)

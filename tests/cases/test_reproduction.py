@@ -97,7 +97,7 @@ def test_a_uniform_kernel():
         ({"S": "1 - S - f", "I": "f - I + 0.1"}, "I is fed even where nobody is infected"),
         ({"S": "1 - S - f", "I": "f - I + 0.5*R", "R": "I - R"}, "R passes infection on to I, but is not listed"),
         ({"S": "1 - S - f", "I": "f + I*(1 - I)"}, "would last in I even without new infections"),
-        ({"S": "1 + sin(t) - S - f", "I": "f - I"}, "depend on t"),
+        ({"S": "1 + sin(t^2) - S - f", "I": "f - I"}, "depend on t"),
         ({"S": "1 - f", "I": "f - I"}, "no equilibrium was found"),
         ({"S": "1 - S - f", "I": "f - I + sqrt(I)"}, "no finite slope"),
     ],
@@ -126,3 +126,11 @@ def test_the_report_is_free_of_rounding_and_of_double_negatives():
 
 def test_the_report_searches_far_enough_for_a_late_switch():
     assert "tau = 35.38" in report(str(ROOT / "tests/corpus/htlv.toml"), {})
+
+
+@pytest.mark.parametrize("contacts", ["b", "b*(1 + cos(t)/2)"])
+def test_deaths_by_crowding_are_no_infections_though_both_hold_the_capacity(contacts):
+    equations = {"S": "2*(S + I) - f - (d + c*(S + I)/K)*S", "I": "f - (d + c*(S + I)/K)*I"}
+    more = {"definitions": {"f": f"{contacts}*S*I/K"}, "epidemic": {"infected": ["I"], "new_infections": {"I": "f"}}}
+    model = Model(equations, {"b": 3, "c": 1.5, "d": 0.5, "K": 100}, {"S": 100, "I": 1}, **more)
+    assert analyze(model).reproduction_number.item() == pytest.approx(1.5)

@@ -104,11 +104,11 @@ def test_a_rate_without_a_value_is_named():
 @pytest.mark.parametrize(
     ("equation", "said", "not_said"),
     [
-        ("log10(x)", r"log\(x\)/log\(10\)", "did you mean"),
-        ("sign(x)", "1 if x > 0", "did you mean"),
-        ("atan(x)", "the functions are", "did you mean"),
+        ("log2(x)", r"log\(x\)/log\(2\)", "did you mean"),
+        ("sgn(x)", r"write sign\(x\)", "did you mean"),
+        ("asin(x)", "the functions are", "did you mean"),
         ("x(t - lag)", "neither lag nor its definitions may hold t", "write x"),
-        ("interp(t, [0, 1], [1, 2])", "cannot hold a list", "decimal"),
+        ("interp(t, [0, 1], [1, 2])", r"tables belong in \[inputs\]", "decimal"),
         ("exp(x, 2)", "takes one argument", "decimal"),
     ],
 )

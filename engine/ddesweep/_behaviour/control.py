@@ -7,7 +7,7 @@ from .._integration.trajectory import SAME_BLOW_UP
 from .._kernels.jit import Array, copy, inlined, kernel
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
-from .records import CURRENT, FINAL, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
+from .records import CURRENT, FINAL, LEAST, MEAN, MEASURES, PEAK, PREVIOUS, SIZE, UNRESOLVED, Settings, Watch
 
 SAFETY = 1.15  # on the factor by which the step is predicted to need shrinking
 LEAST_REFINEMENT, GREATEST_REFINEMENT = 1.5, 8.0
@@ -23,6 +23,8 @@ MOST_UNDECIDED_PARTINGS = 6
 PERSISTENT = 3  # this many runs with one label settle it, even if their transients are chaotic and never agree
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
 ANOTHER_SAMPLE = 1.2  # the refinement where only those differ
+DRIVEN_WINDOWS = 4  # where data or doses keep a run moving, its last states alone may agree by chance
+SMALLEST_MEAN = 1e-3  # of the state's size
 BELOW_ZERO = 1e-9  # relative; less is rounding
 SURELY_BELOW_ZERO = 1e-6  # less could be the error of the step, unless a second run shows otherwise
 PLAINLY_BELOW_ZERO = 1e-3  # no second run is asked about this much
@@ -93,8 +95,12 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
             return ANOTHER_SAMPLE
     elif now.period > 0.0:
         now.error = max(max(measures, abs(before.period / now.period - 1.0)) / gain, BETWEEN_NODES * now.noise)
+        if system.n_events:
+            now.error = max(now.error, _of_means(system, watch, lane) / gain)
     else:
         now.error = max(_apart(watch, lane, shared - 1, size), 0.0 if undecided else measures) / gain
+        for window in range(max(shared - DRIVEN_WINDOWS, 0), shared if undecided and system.kinked else 0):
+            now.error = max(now.error, _apart(watch, lane, window, peaks) / gain)
     if not np.isnan(settings.step):
         now.error = np.nan
         return 1.0
@@ -117,6 +123,16 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
 def _apart(watch: Watch, lane: int, window: int, size: Array) -> float:
     """The two runs, at the end of a window."""
     return _gap(watch.snapshots[lane, CURRENT, window], watch.snapshots[lane, PREVIOUS, window], size)
+
+
+@kernel
+def _of_means(system: System, watch: Watch, lane: int) -> float:
+    """Relative to themselves, where a state is not negative: between sharp doses it is far below its size."""
+    ours, theirs, worst = watch.measures[lane, CURRENT], watch.measures[lane, PREVIOUS], 0.0
+    for i in range(system.n_states):
+        if ours[LEAST, i] >= 0.0 and ours[SIZE, i] > 0.0:
+            worst = max(worst, abs(ours[MEAN, i] - theirs[MEAN, i]) / max(ours[MEAN, i], SMALLEST_MEAN * ours[SIZE, i]))
+    return worst
 
 
 @inlined

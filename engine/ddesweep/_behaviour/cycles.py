@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import Array, Record, inlined, kernel
+from .._kernels.outputs import is_in_tune
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
 from .._stability.roots import CERTAIN
@@ -117,10 +118,28 @@ def periodic(system: System, watch: Watch, lane: int, tolerance: float, last: bo
         period = end - segments[_row(run.segments, returns)][0]
         if run.window_end - end > 1.01 * period or _is_spiral(system, watch, lane, returns, period, shift, allowed):
             return False
+        if _misses_rare_forcing(system, watch, lane, returns, period, allowed):
+            return False
         _label(system, watch, lane, returns, period, allowed)
         if blur > BLURRED:
             watch.verdicts[lane, CURRENT].noise = np.inf
         return True
+    return False
+
+
+@kernel
+def _misses_rare_forcing(system: System, watch: Watch, lane: int, returns: int, period: float, allowed: float) -> bool:
+    """A cycle that does not repeat with all the forcing must show all that the window has, which is as long as that."""
+    run, segments, g, n, in_tune = watch.runs[lane], watch.section.segments[lane], watch.gauges, system.n_states, True
+    for omega in watch.constants[lane, system.at_frequencies : system.at_divisors]:
+        in_tune &= is_in_tune(omega, period * run.h)
+    for i in range(0 if in_tune else system.first_output):
+        low, high = np.inf, -np.inf
+        for back in range(returns):
+            row = segments[_row(run.segments, back)]
+            low, high = min(low, row[1 + i]), max(high, row[1 + n + i])
+        if max(low - g[LOW, i, lane], g[HIGH, i, lane] - high) > NOISE_MARGIN * allowed * _amplitude(g, i, lane):
+            return True
     return False
 
 

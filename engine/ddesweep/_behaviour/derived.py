@@ -16,10 +16,8 @@ from .records import (
     FINAL,
     GREATEST,
     GROSS,
-    HIGH,
     LATEST,
     LEAST,
-    LOW,
     MEAN,
     PEAK,
     PREVIOUS,
@@ -29,7 +27,6 @@ from .records import (
     TOP_TIME,
     TOTAL,
     UNDEFINED_AT,
-    WINDOW_INTEGRAL,
     Settings,
     Watch,
 )
@@ -71,29 +68,28 @@ def stand_still(system: System, settings: Settings, watch: Watch, lane: int) -> 
 
 @kernel
 def _long_run(system: System, watch: Watch, lane: int) -> None:
-    run, verdict, measures, g = (
-        watch.runs[lane],
-        watch.verdicts[lane, CURRENT],
-        watch.measures[lane, CURRENT],
-        watch.gauges,
-    )
+    run, verdict, measures = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.measures[lane, CURRENT]
+    c = watch.constants[lane]
     state, rests = watch.spare.state, True
     for i in range(system.first_output):
         state[i], rests = (
             measures[MEAN, i],
             rests & (measures[LEAST, i] == measures[GREATEST, i] or system.counter[i] != 0),
         )
-    outputs.at_rest(system, watch.constants[lane], state, watch.spare.taps, watch.spare.rates)
+    outputs.at_rest(system, c, state, watch.spare.taps, watch.spare.rates)
     since = min(run.window_start, run.window_end - 2.0 * verdict.period / run.h)
     for i in range(system.first_output, system.n_states):
         low, high, mean = measures[LEAST, i], measures[GREATEST, i], measures[MEAN, i]
         if rests and not system.is_timed[i]:
             low = high = mean = state[i]
-        elif watch.trails[lane, i, UNDEFINED_AT] >= since or not outputs.is_known(system, i, state):
+        elif not outputs.is_known(system, i, state):
             low = high = mean = np.nan
         elif rests:
-            low, high = g[LOW, i, lane], g[HIGH, i, lane]
-            mean = min(max(g[WINDOW_INTEGRAL, i, lane] / (run.window_end - run.window_start), low), high)
+            low = high = mean = outputs.constant(system, c, i, state, run.t_end, watch.spare.taps, watch.spare.rates)
+        elif watch.trails[lane, i, UNDEFINED_AT] >= since:
+            low = high = mean = np.nan
+        elif verdict.period > 0.0 and not outputs.repeats(system, c, i, verdict.period):
+            low = high = mean = np.nan
         measures[LEAST, i], measures[GREATEST, i], measures[MEAN, i] = low, high, mean
         if verdict.label == Behaviour.DIVERGED.value and verdict.t_stop < run.t_end:
             measures[FINAL, i] = np.nan
@@ -103,11 +99,13 @@ def _long_run(system: System, watch: Watch, lane: int) -> None:
 def refinement(system: System, settings: Settings, block: Block, watch: Watch, lane: int, affordable: float) -> float:
     """As `control.refinement`, once that is content. It never costs a point its label: any error left is reported."""
     run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
-    if now.irregular or before.label != now.label or not np.isnan(settings.step):
+    if before.label != now.label or not np.isnan(settings.step):
         return 1.0
     order = scales.order(system, watch.constants[lane], before.h, system.output_order)
     trusted = min(order, control.BOLD_ORDER) if run.bold and before.parts == 1 else order
     error = max(_of_outputs(system, block, watch, lane), _of_tracks(system, watch, lane, settings.tracked))
+    if now.irregular and error > control.FAR_OFF:  # the runs have parted, as in chaos
+        return 1.0
     error /= (before.h / now.h) ** trusted - 1.0
     now.error, run.extra_runs = max(now.error, error), run.extra_runs + 1
     factor = min(control.towards(error / settings.tolerance, order), GREATEST_REFINEMENT)
@@ -127,7 +125,7 @@ def _of_outputs(system: System, block: Block, watch: Watch, lane: int) -> float:
     for i in range(system.n_states):
         peaks[i] = g[PEAK, i, lane]
     breakdown.mark_rounding(system, block, watch.constants[lane], watch.runs[lane].first_step, peaks, rounding)
-    for i in range(system.first_output, system.n_states if np.isfinite(now.error) else 0):
+    for i in range(system.first_output, system.n_states if np.isfinite(now.error) and not now.irregular else 0):
         size = max(size_of(g, i, lane), SMALLEST_SIZE * g[PEAK, i, lane]) * (not rounding[i])
         for j in range(system.first_output):
             size *= not (system.output_reads[i - system.first_output, j] and was_floored(block, j, lane))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._integration import breakdown, pinning, stepping
-from .._integration.block import STRETCH, Block, has_sunk, was_floored
+from .._integration.block import STRETCH, Block, has_sunk, may_have_returned
 from .._kernels.jit import Array, Record, copy, fill, inlined, kernel
 from .._kernels.system import System
 from .._labels import Behaviour, Remark
@@ -122,7 +122,9 @@ def _judge(system: System, watch: Watch, settings: Settings, lane: int, state: A
             verdict.label = Behaviour.GROWING.value
         elif trend < 0.0:
             settling.label_extinct(system, watch, lane)
-        else:
+        elif not (
+            system.n_events + system.n_readings and run.window_start * run.h < run.quiet_time
+        ):  # or data drive it
             cycles.mark_irregular(watch, lane)
         return True
     run.modulation = cycles.modulation(watch, lane)[0] if watch.section.watched >> lane & 1 else np.nan
@@ -166,7 +168,7 @@ def check_underflow(system: System, block: Block, watch: Watch, lane: int) -> No
     stuck = verdict.label == Behaviour.UNDECIDED.value or verdict.remark == Remark.ON_UNSTABLE_EQUILIBRIUM.value
     for i in range(system.n_states):
         risen = gauges.size_of(watch.gauges, i, lane) > stepping.RISEN and not settling.is_sunk(watch, i, lane)
-        returned = moves and was_floored(block, i, lane) and risen and not system.counter[i]
+        returned = moves and may_have_returned(system, block, i, lane) and risen and not system.counter[i]
         if returned or (stuck and pinning.repulsion(system, block, lane, i, watch.begins[lane, i]) > 0.0):
             verdict.label, verdict.remark = Behaviour.UNDECIDED.value, Remark.UNDERFLOW.value
             verdict.period, verdict.peaks, verdict.irregular = np.nan, 0, False

@@ -99,7 +99,8 @@ class Block(Workspace):
 
     # A bit for each lane.
     floored: Array  # for each state: it has been held at `stepping.FLOOR`
-    sinking: Array  # the same, since `has_sunk` was last asked
+    returned: Array  # and has since grown back by itself; known only in a model with kinks
+    sinking: Array  # held, since `has_sunk` was last asked
     moving: int = 0
     between: int = 0  # a delay is zero, or no whole number of steps
     following: int = 0  # see `stepping.FOLLOWING`
@@ -139,6 +140,7 @@ def new_block(system: System, tolerance: float) -> Block:
         slopes=new_slopes(system),
         spare=Spare(*np.zeros((14, width))),
         floored=np.zeros(n, np.int64),
+        returned=np.zeros(n, np.int64),
         sinking=np.zeros(n, np.int64),
     )
     block.wide_constants[system.n_parameters : system.at_weights] = system.addresses[:, None]  # idle lanes read too
@@ -219,6 +221,11 @@ def slope_of(block: Block, i: int, lane: int) -> float:
 @inlined
 def was_floored(block: Block, i: int, lane: int) -> bool:
     return block.floored[i] >> lane & 1 != 0
+
+
+@inlined
+def may_have_returned(system: System, block: Block, i: int, lane: int) -> bool:
+    return (block.returned[i] if system.kinked else block.floored[i]) >> lane & 1 != 0
 
 
 @inlined

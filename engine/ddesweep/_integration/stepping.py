@@ -60,6 +60,7 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
         recall.lay(system, block, lane, has_room)
     for i in range(n):
         block.floored[i] &= ~(1 << lane)
+        block.returned[i] &= ~(1 << lane)
         block.sinking[i] &= ~(1 << lane)
     renew_slopes(system, block, lane)
     block.calm = min(block.calm, state.next_careful)
@@ -215,6 +216,7 @@ def _forgive_refilled(system: System, block: Block) -> None:
         if block.floored[i]:
             before, after = magnitude(load(block.trace[0], i)), magnitude(load(block.trace[STRETCH], i))
             block.floored[i] &= ~(bits(less(REFILLED * before, after)) & bits(less(before, RISEN)))
+            block.returned[i] |= block.floored[i] & bits(less(RISEN, after))
 
 
 @kernel

@@ -77,6 +77,7 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         **_of_states(form),
         **_of_integrals(form, dynamics),
         **_of_laws(form, dynamics),
+        **_of_outputs(form, dynamics),
         **_of_inputs(form, dynamics),
         **_of_events(form, dynamics),
     }
@@ -97,7 +98,6 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         tap_lag=_whole(tap.lag for tap in fixed.taps),
         tap_stored=_whole(fixed.stored.index(tap.state) for tap in fixed.taps),
         stored=_whole(fixed.stored),
-        first_output=len(form.own_rates),
         forced=is_forced(form),
         timed=bool(form.events) or any(TIME in rate.free_symbols for rate in form.computed),
         kinked=bool(facts.switches or facts.gaps or form.events or readings(form.computed)),
@@ -132,17 +132,27 @@ def _of_states(form: Symbolic) -> dict[str, Array]:
         "is_averaged": [i for i, rate in enumerate(form.rates_with_integrals) if rate.free_symbols & averages],
         "holds_people": [*facts.core, *form.infected, *(law.dependent for law in found if holds_people(form, law))],
     }
+    return {name: np.isin(range(len(form.states)), list(states)).astype(np.uint8) for name, states in members.items()}
+
+
+def _of_outputs(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
+    first, cycles = len(form.own_rates), structure(form).of_outputs
     reads = np.zeros((form.n_outputs, len(form.states)), np.uint8)
-    for row, output in zip(reads, form.rates[len(form.own_rates) :], strict=True):
+    for row, output in zip(reads, form.rates[first:], strict=True):
         row[[form.state_of[x] for x in output.free_symbols & form.state_of.keys()]] = 1
-    flags = {name: np.isin(range(len(form.states)), list(states)).astype(np.uint8) for name, states in members.items()}
-    return flags | {"output_reads": reads}
+    waves = [(first + k, dynamics.slots[frequency]) for k, (own, _) in enumerate(cycles) for frequency in own]
+    return {
+        "first_output": first,
+        "output_reads": reads,
+        "output_waves": np.array(waves, np.int64).reshape(-1, 2),
+        "output_drifts": np.array([drifts for _, drifts in cycles], np.uint8),
+    }
 
 
 def _of_inputs(form: Symbolic, dynamics: codegen.Dynamics) -> dict[str, Any]:
     tables = np.concatenate([np.zeros(0), *(table.array for table in form.tables)])
     starts = np.cumsum([tables.ctypes.data, *(len(table.data) for table in form.tables)])
-    now, before = readings(form.computed), readings(form.history)
+    now, before = readings([*form.computed, *form.set_by_events]), readings(form.history)
     return {
         "tables": tables,
         "addresses": starts[:-1].astype(float),

@@ -92,8 +92,10 @@ def dynamics(form: Symbolic) -> Dynamics:
     for event in (event for event in form.events if not event.is_date):
         for time in filter(lambda time: time is not None, event[:3]):
             hoist.constant(time)
-    for _, ahead in readings([*form.computed, *form.history]):
+    for _, ahead in readings([*form.computed, *form.set_by_events, *form.history]):
         hoist.constant(ahead)
+    for frequency in (frequency for frequencies, _ in facts.of_outputs for frequency in frequencies):
+        hoist.constant(frequency)
     searched = [hoist(gap) for gap in facts.gaps]
     tabulated = {k: hoist(weight.expression) for k, weight in enumerate(form.weights) if weight.family == Family.TABLE}
     full_arguments, full_slopes = _full_linearisation(form, hoist)

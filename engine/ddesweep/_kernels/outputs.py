@@ -1,9 +1,12 @@
-"""The outputs of a state at rest."""
+"""What values the outputs have in the long run."""
 
 import numpy as np
 
 from .jit import Array, call, kernel
 from .system import System
+
+PROBES = 24  # times at which an output that holds t is tried
+IN_TUNE = 1e-4  # of a turn
 
 
 @kernel
@@ -23,3 +26,34 @@ def at_rest(system: System, c: Array, state: Array, taps: Array, rates: Array) -
     call(system.derivative, (0.0, 0.0, state, taps, c, rates))
     for i in range(system.first_output, system.n_states):
         state[i] = rates[i] if is_known(system, i, state) and not system.is_timed[i] else np.nan
+
+
+@kernel
+def constant(system: System, c: Array, i: int, state: Array, time: float, taps: Array, rates: Array) -> float:
+    """Of an output that holds t, at rest from this time on: its value if t has no effect on it, or else NaN."""
+    span, value = 1e-3 * time if system.output_drifts[i - system.first_output] else 0.0, np.nan
+    for k in range(len(system.output_waves)):
+        omega = abs(c[system.output_waves[k, 1]])
+        span = max(span, 2.0 * np.pi / omega) if system.output_waves[k, 0] == i and omega > 0.0 else span
+    for tap in range(system.n_taps):
+        taps[tap] = state[system.tap_state[tap]]
+    for k in range(PROBES):
+        now = time + span * (0.618034 * k % 1.0)
+        call(system.derivative, (now, now, state, taps, c, rates))
+        value = rates[i] if k == 0 or rates[i] == value else np.nan
+    return value
+
+
+@kernel
+def repeats(system: System, c: Array, i: int, period: float) -> bool:
+    """Whether output i does so with the states."""
+    in_tune = not system.output_drifts[i - system.first_output]
+    for k in range(len(system.output_waves)):
+        in_tune &= system.output_waves[k, 0] != i or is_in_tune(c[system.output_waves[k, 1]], period)
+    return in_tune
+
+
+@kernel
+def is_in_tune(omega: float, period: float) -> bool:
+    turns = abs(omega) * period / (2.0 * np.pi)
+    return abs(turns - np.rint(turns)) <= IN_TUNE * turns

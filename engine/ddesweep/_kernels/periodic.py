@@ -92,11 +92,7 @@ def _pattern(form: Symbolic, model: Linearised, block: Block, case: int, keys: l
     entries, leap_entries = (_rows(block, model.arguments, each) for each in (keys, leap_keys))
     both = np.concatenate([entries, leap_entries])
     own = [(-1, x) for x, argument in model.arguments.items() if argument.variable in block.variables]
-    summed = {
-        law.dependent: k
-        for k, law in enumerate(laws(form))
-        if law in model.classes and not any(form.delays[j].weights for j in law.flows)
-    }
+    summed = {law.dependent: k for k, law in enumerate(laws(form)) if law in model.classes}
     return Pattern(
         case=case,
         n_states=block.n_states,

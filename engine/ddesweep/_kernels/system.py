@@ -93,6 +93,8 @@ class System(Workspace, constant=True):
     action_of: Array
 
     output_reads: Array  # (output, state)
+    output_waves: Array  # rows of an output, as a state, and the slot of a frequency in its formula
+    output_drifts: Array
 
     # For each state, 1 or 0.
     is_timed: Array  # its rate holds t

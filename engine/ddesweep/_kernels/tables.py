@@ -117,7 +117,7 @@ def bounds(table: float, span: Interval) -> Interval:
     """On the values over a span of time."""
     shift = _shift(table, span[0]) if peek(table, PERIOD) else 0.0
     start, end = span[0] - shift, span[1] - shift
-    first, last = max(_search(table, start), float(peek(table, PERIOD) > 0.0)), _search(table, end)
+    first, last = max(_search(table, start), 1.0 * (peek(table, PERIOD) > 0.0)), _search(table, end)
     if last - first >= BOUNDED_PIECES or (0.0 < peek(table, PERIOD) <= end - peek(table, FIRST) and start < end):
         return peek(table, LOW), peek(table, HIGH)
     low, high = np.inf, -np.inf

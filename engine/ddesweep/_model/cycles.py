@@ -1,11 +1,14 @@
 """How time enters some expressions: the frequencies of what repeats, and whether anything else is left."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import sympy as sp
 
 from .algebra import TIME, Condition, Quotient, cos, derivative, sin, tan
 from .tables import Reading
+
+ROUNDING = 1e-15
 
 
 def periodicity(
@@ -32,19 +35,18 @@ def periodicity(
         if part in ending:
             return sp.Dummy()
         if isinstance(part, Reading):
-            frequencies.update(dict.fromkeys([2 * sp.pi.evalf(17) / part.table.period] if part.table.period else []))
+            frequencies.update(dict.fromkeys([sp.Float(2 * math.pi / part.table.period)] if part.table.period else []))
             return sp.Dummy()
         arguments = list(map(trend, part.args))
         if part.func in (sin, cos, tan) and (slope := pace(arguments[0])):
             frequencies[slope] = None
             return sp.Dummy()
         if part.func is Quotient and (slope := pace(ratio := arguments[0] / arguments[1])):
-            frequencies[2 * sp.pi.evalf(17) * slope] = None
+            frequencies[2 * math.pi * slope] = None
             return ratio - sp.Dummy()
-        whole = part.func(*arguments)
-        if TIME in whole.free_symbols and not _is_stepped(whole) and _is_flat(whole):
-            return whole.xreplace({TIME: sp.S.Zero})
-        return whole
+        if part.is_Add and not any(map(_is_stepped, arguments)) and _trends_cancel(arguments):
+            return sp.Add(*arguments).xreplace({TIME: sp.S.Zero})
+        return part.func(*arguments)
 
     drifts = [TIME in trend(expression).free_symbols for expression in expressions]
     return tuple(frequencies), any(drifts)
@@ -55,10 +57,10 @@ def _is_stepped(expression: sp.Expr) -> bool:
     return any(TIME in part.free_symbols for part in expression.atoms(Condition))
 
 
-def _is_flat(expression: sp.Expr) -> bool:
-    if not expression.is_Add:
-        return False
-    terms = [derivative(term, TIME) for term in expression.args]
-    if all(term.is_Number for term in terms):  # 7.3*(t/7.3) is t but for rounding
-        return bool(abs(sum(terms)) <= 1e-15 * sum(map(abs, terms)))
-    return bool(sp.expand_mul(sp.Add(*terms)) == 0)
+def _trends_cancel(terms: Sequence[sp.Expr]) -> bool:
+    """But for rounding, as in t - 7.3*(t/7.3)."""
+    groups: dict[sp.Expr, list[float]] = {}
+    for slope in (derivative(term, TIME) for term in terms):
+        for number, rest in (each.as_coeff_Mul() for each in sp.Add.make_args(slope)):
+            groups.setdefault(rest, []).append(float(number) if number.is_real else math.nan)
+    return all(abs(sum(numbers)) <= ROUNDING * sum(map(abs, numbers)) for numbers in groups.values())

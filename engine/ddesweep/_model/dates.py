@@ -10,6 +10,7 @@ from .._errors import InputError
 
 _DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]\s*(\d.*))?")
+_AMONG_FORMULAS = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ].*)?|\d\d?([-/.])\d\d?\3\d{4}")
 _OTHER_DATE = re.compile(
     r"(?i)\d{1,4}([-/.])\w+\1\d{1,4}\b.*|\d{4}-W?\d\d?|(\d\d?[- ])?[a-z]{3,9}\.?[- ](\d\d?,? )?\d{2,4}"
 )
@@ -20,6 +21,19 @@ def is_date(value: Any) -> bool:
     if isinstance(value, str):
         return bool(_OTHER_DATE.fullmatch(value.strip()))
     return isinstance(value, datetime.date | np.datetime64)
+
+
+def is_written_date(formula: str | float) -> bool:
+    """Nobody writes a subtraction so."""
+    return isinstance(formula, str) and bool(_AMONG_FORMULAS.fullmatch(formula.strip()))
+
+
+def as_time(formula: str | float, time_unit: str) -> str | float:
+    """A date as a number, and any other formula as it is."""
+    if not is_written_date(formula):
+        return formula
+    origin, unit = calendar(time_unit, date := moment(formula))
+    return (date - origin) / unit
 
 
 def moment(value: Any) -> datetime.datetime:
@@ -48,7 +62,7 @@ def calendar(time_unit: str, first: datetime.datetime) -> tuple[datetime.datetim
     if unit not in _DAYS or not _YEAR_FIRST.fullmatch(origin.strip()):
         wanted = f"{unit if unit in _DAYS else 'day'}s since {first.date()}"
         raise InputError(
-            f'the times are dates, so the model must say which date is t = 0: set time_unit = "{wanted}". '
+            f'with dates, the model must say which date is t = 0: set time_unit = "{wanted}". '
             f"The units are {', '.join(f'{name}s' for name in _DAYS)}"
         )
     return moment(origin), datetime.timedelta(days=_DAYS[unit])

@@ -7,6 +7,7 @@ import sympy as sp
 
 from .._errors import InputError, located
 from . import schema
+from .dates import as_time
 from .integrals import Average
 from .lowering import lower
 from .scope import Scope
@@ -38,17 +39,23 @@ class Event(NamedTuple):
         return self.every is not None and self.until is None
 
 
-def lowered(scope: Scope, tables: Sequence[schema.Event]) -> tuple[tuple[Event, ...], tuple[Action, ...]]:
+def lowered(
+    scope: Scope, tables: Sequence[schema.Event], time_unit: str
+) -> tuple[tuple[Event, ...], tuple[Action, ...]]:
     """In the file's order. Events that set the same share an action."""
     events, actions, seen = list[Event](), dict[Action, int](), dict[tuple, int]()
     for place, table in enumerate(tables):
         with located(f"events.{place}"):
             if (key := tuple(table.set.items())) not in seen:
                 seen[key] = actions.setdefault(_action(scope, table), len(actions))
-            every, until = (_time(scope, key, getattr(table, key)) for key in ("every", "until"))
+            with located("until"):
+                end = table.until and as_time(table.until, time_unit)
+            with located("at"):
+                times = [as_time(at, time_unit) for at in table.at]
+            every, until = _time(scope, "every", table.every), _time(scope, "until", end)
             if until is not None and every is None:
                 raise InputError("until ends the repeats of an event; give `every` too, or leave it out")
-            for at in table.at:
+            for at in times:
                 is_plain = isinstance(at, float) and every is None
                 events.append(Event(at if is_plain else _time(scope, "at", at), every, until, seen[key], place))
         if len(actions) > MAX_ACTIONS:

@@ -188,10 +188,17 @@ def _is_infection(form: Symbolic, share: sp.Expr, declared: sp.Expr, is_own: boo
     """Of an undelayed multiple of the incidence. `is_own` if that was declared for this rate, and without a delay.
 
     Elsewhere a loss is what infection uses up, such as virus. Even here it may be a death by crowding, which has
-    rates of its own.
+    rates of its own, and shares at most a divisor such as the capacity.
     """
     tried = trials(form)
     if (tried.measure(share)[0] > 0).all():
         return True
-    shares_a_rate = any(tried.ignores(share, [p], {}) for p in form.parameters if p in declared.free_symbols)
+    factors = (p for p in form.parameters if p in declared.free_symbols and _raises(form, p, declared))
+    shares_a_rate = any(tried.ignores(share, [p], {}) for p in factors)
     return is_own and (share == -1 or shares_a_rate)
+
+
+def _raises(form: Symbolic, parameter: sp.Symbol, expression: sp.Expr) -> bool:
+    tried = trials(form)
+    more = tried.measure(expression, {parameter: 1.1 * tried.drawn(parameter)})[0]
+    return bool(np.nansum(np.sign(np.abs(more) - np.abs(tried.measure(expression)[0]))) > 0)

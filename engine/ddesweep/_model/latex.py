@@ -2,6 +2,7 @@
 
 import re
 
+from .dates import is_written_date, moment
 from .densities import DENSITIES
 from .integral_calls import is_integral
 from .schema import Event, ModelFile
@@ -41,13 +42,15 @@ def equations(file: ModelFile) -> str:
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
 
 
+def _when(time: str | float) -> str:
+    return rf"\text{{{moment(time)}}}" if is_written_date(time) else _show(parsed(time).root)
+
+
 def _event(event: Event) -> list[str]:
-    times = [_show(parsed(time).root) for time in event.at[:_EVENTS_SHOWN]] + [r"\ldots"] * (
-        len(event.at) > _EVENTS_SHOWN
-    )
+    times = [_when(time) for time in event.at[:_EVENTS_SHOWN]] + [r"\ldots"] * (len(event.at) > _EVENTS_SHOWN)
     when = rf"\text{{at }} t = {', '.join(times)}"
     for word, formula in (("every", event.every), ("until", event.until)):
-        when += "" if formula is None else rf"\text{{, {word} }} {_show(parsed(formula).root)}"
+        when += "" if formula is None else rf"\text{{, {word} }} {_when(formula)}"
     return [rf"{symbol(name)} &\mapsto {_show(parsed(f).root)} \quad {when}" for name, f in event.set.items()]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .._errors import InputError
+from .dates import is_date
 from .validation import ByName, Formula, Names, Number, Positive, Table
 
 
@@ -36,10 +37,13 @@ def _as_list(value: Any) -> Any:
     return [value]
 
 
+Time = Annotated[Formula, BeforeValidator(lambda value: str(value) if is_date(value) else value)]
+
+
 class Event(Table):
-    at: Annotated[list[Formula], BeforeValidator(_as_list)]
+    at: Annotated[list[Time], BeforeValidator(_as_list)]
     every: Formula | None = None
-    until: Formula | None = None
+    until: Time | None = None
     set: ByName[Formula]
 
     @model_validator(mode="after")

@@ -49,6 +49,7 @@ class Structure:
     frequencies: tuple[sp.Expr, ...]  # angular, of periodic forcing
     drifts: bool  # t appears in the core other than in a switch, an input or periodic forcing
     repeats: bool  # it is forced, and only by what has a period
+    of_outputs: tuple[tuple[tuple[sp.Expr, ...], bool], ...]  # for each, its own frequencies and whether it drifts
     order: int  # of RK4 on this model: less than 4 where a condition depends on a state
     core_order: int
     output_order: int
@@ -68,15 +69,14 @@ def structure(form: Symbolic) -> Structure:
     rates = [form.rates[i] for i in core]
     pulses = [event for event in form.events if event.is_endless and dict(form.actions[event.action]).keys() & {*core}]
     kicks = [value for event in pulses for i, value in form.actions[event.action] if i in core]
-    switches = switch_times(form.computed, form.parameters)
-    ending = switches | switch_times(kicks, form.parameters)
-    frequencies, drifts = periodicity([*rates, *kicks], form.parameters, ending)
+    switches = switch_times([*form.computed, *form.set_by_events], form.parameters)
+    frequencies, drifts = periodicity([*rates, *kicks], form.parameters, switches)
     sources = tuple(
         _source(form, rate) if switches and i < len(reads) else sp.S.Zero for i, rate in enumerate(form.rates)
     )
     lasting = [*(without_source(form, i, sources[i]) for i in core), *kicks]
     forced = bool(pulses) or any(TIME in rate.free_symbols for rate in lasting)
-    ends = any(part in ending or _is_ending(part) for part in parts(lasting))
+    ends = any(part in switches or _is_ending(part) for part in parts(lasting))
     slopes = [derivative(rate, symbol) for rate in rates for symbol in rate.free_symbols & variables]
     return Structure(
         counters=tuple(i for i in range(len(form.states)) if i not in core),
@@ -92,6 +92,7 @@ def structure(form: Symbolic) -> Structure:
         ),
         drifts=drifts,
         repeats=forced and not (drifts or ends),
+        of_outputs=tuple(periodicity([rate], form.parameters, switches) for rate in form.rates[len(reads) :]),
         order=_order(form, form.own_rates),
         core_order=_order(form, rates),
         output_order=min(_order(form, form.rates), 3),  # that of interpolation

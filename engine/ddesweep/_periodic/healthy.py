@@ -42,7 +42,7 @@ def _arguments(work: Work, e: int, node: int) -> None:
         if delay == 0:
             work.x[arguments[k, PLACE]] = work.solution[e, node, variable]
         elif work.seasons.delays[delay]:
-            work.x[arguments[k, PLACE]] = stencils.read(work.mesh, work.solution, e, e, node, delay, variable, True)
+            work.x[arguments[k, PLACE]] = stencils.read(work.mesh, work.solution, e, e, node, delay, variable)
 
 
 @inlined

@@ -18,6 +18,7 @@ from .mesh import NODES, Mesh, slack, time_of
 from .stencils import FIRST_ROW, NEAREST
 
 LARGE = 1e100
+FADED = 10.0  # e-foldings of a class over its history, from which an excess in it does no harm
 ROOM_IN_PERIODS = 8  # for the history and a march, at the most elements that there is room for
 
 
@@ -72,7 +73,10 @@ def plan(system: System, c: Array, mesh: Mesh, linear: Linear) -> bool:
     periods = np.ceil((longest_delay(system, c, linear.pattern) - slack(mesh)) / mesh.period)
     linear.periods = int(min(max(periods, 1.0), 1e9)) | 1  # odd, so that a multiplier keeps its sign
     linear.depth = stencils.depth(mesh, linear.pattern.delays)
-    return linear.depth + linear.periods * mesh.count <= len(linear.values)
+    rows = linear.periods * mesh.count
+    for law in linear.pattern.classes:
+        rows = max(rows, _ahead(linear)) if law >= 0 else rows
+    return linear.depth + rows <= len(linear.values)
 
 
 @kernel
@@ -116,23 +120,29 @@ def factor(mesh: Mesh, linear: Linear, e: int, scale: float) -> None:
 
 @kernel
 def solve(mesh: Mesh, linear: Linear, values: Array, at: int, e: int, forced: bool) -> None:
-    """Fill row `at` of the values, as element e, from `linear.start`."""
-    pattern, right, row = linear.pattern, linear.right, values[at]
-    size, inverse = len(pattern.variables), 1.0 / (mesh.edges[e + 1] - mesh.edges[e])
-    copy(linear.start, row[0], pattern.n_states)
+    """Fill row `at` of the values, as element e, from `linear.start`.
+
+    It solves for the change since then, so that a state which stands still gathers no rounding.
+    """
+    pattern, right, row, size = linear.pattern, linear.right, values[at], len(linear.pattern.variables)
+    for node in range(NODES + 1):
+        for i in range(size):
+            row[node, i] = linear.start[i] if i < pattern.n_states else 0.0
     for node in range(NODES):
         for i in range(size):
-            from_start = mesh.radau.derivative[node + 1, 0] * inverse * row[0, i] if i < pattern.n_states else 0.0
-            right[node * size + i] = (linear.found[e, node, i] if forced else 0.0) - from_start
+            right[node * size + i] = (linear.found[e, node, i] if forced else 0.0) - linear.shift * row[0, i]
         for k in range(len(pattern.entries)):
             entry, slope = pattern.entries[k], linear.slopes[e, node, k]
-            if entry[DELAY] and slope != 0.0:
-                past = stencils.read(mesh, values, at, e, node + 1, entry[DELAY], entry[VARIABLE], False)
-                right[node * size + entry[ROW]] += slope * past
+            if slope != 0.0:
+                value = row[0, entry[VARIABLE]]
+                if entry[DELAY]:
+                    value = stencils.read(mesh, values, at, e, node + 1, entry[DELAY], entry[VARIABLE])
+                right[node * size + entry[ROW]] += slope * value
     for k in range(len(right)):
         right[k], right[linear.pivots[e, k]] = right[linear.pivots[e, k]], right[k]
     substitute(linear.matrices[e], len(right), right)
-    copy(right, row.flat[size:], len(right))
+    for k in range(len(right)):
+        row.flat[size + k] += right[k]
 
 
 @inlined
@@ -149,7 +159,7 @@ def _leap(mesh: Mesh, linear: Linear, at: int, e: int, forced: bool) -> None:
             )
             value = linear.before[variable]
             if delay:
-                value = linear.factors[delay] * stencils.read(mesh, linear.values, at, e, NODES, delay, variable, True)
+                value = linear.factors[delay] * stencils.read(mesh, linear.values, at, e, NODES, delay, variable)
             linear.start[row] += linear.leaps[leap, n + k] * value
 
 
@@ -158,7 +168,7 @@ def march(system: System, c: Array, mesh: Mesh, linear: Linear, periods: int, fo
     """From the history and `start`. Returns the logarithm of what the last rows were divided by to stay in range."""
     at, taken, n = linear.depth, 0.0, linear.pattern.n_states
     for i in range(n):
-        if linear.pattern.classes[i] >= 0 and totals.is_exact(system, c, linear.pattern.classes[i]):
+        if _is_summed(system, c, mesh, linear, i):
             linear.start[i] = _yet_to_leave(system, c, mesh, linear, i)
     for _ in range(periods):
         for e in range(mesh.count):
@@ -181,20 +191,41 @@ def _divide(values: Any, size: float) -> None:
         values[k] /= size
 
 
+@inlined
+def _is_summed(system: System, c: Array, mesh: Mesh, linear: Linear, i: int) -> bool:
+    law, span = linear.pattern.classes[i], linear.depth * mesh.period / mesh.count
+    return law >= 0 and totals.is_exact(system, c, law) and totals.decay(system, c, law) * span < FADED
+
+
+@inlined
+def _ahead(linear: Linear) -> int:
+    """How many elements the history is felt for: at a lag, and then through each integral."""
+    return linear.depth * (1 + len(linear.pattern.variables) - linear.pattern.n_states)
+
+
 @kernel
 def _yet_to_leave(system: System, c: Array, mesh: Mesh, linear: Linear, i: int) -> float:
-    """What a class of fixed length must hold to fit its history. Any excess would be a mode that hides the others."""
+    """What a class must hold to fit its history: all that its delayed terms would take if nobody were infected from
+    now on. Any excess would be a mode that hides the others."""
     pattern, total, rate = linear.pattern, 0.0, totals.decay(system, c, linear.pattern.classes[i]) + linear.shift
-    for k in range(len(pattern.entries)):
-        variable, delay, at, passed = pattern.entries[k, VARIABLE], pattern.entries[k, DELAY], 0, 0.0
-        while pattern.entries[k, ROW] == i and delay:
-            e = at % mesh.count
-            length = mesh.edges[e + 1] - mesh.edges[e]
-            if passed + mesh.edges[e] + 0.5 * length > c[system.at_lags + delay - 1]:
-                break
+    for ahead in range(_ahead(linear)):
+        e, at, passed = ahead % mesh.count, linear.depth + ahead, ahead // mesh.count * mesh.period
+        fill(linear.values[at], 0.0)
+        for row in range(pattern.n_states, len(pattern.variables)):
             for node in range(1, NODES + 1):
-                past = stencils.read(mesh, linear.values, linear.depth + at, e, node, delay, variable, True)
-                weight = length * mesh.radau.weights[node] * np.exp(rate * (passed + time_of(mesh, e, node)))
-                total -= weight * linear.slopes[e, node - 1, k] * past
-            at, passed = at + 1, passed + mesh.period * (e + 1 == mesh.count)
+                linear.values[at, node, row] = _delayed_part(mesh, linear, at, e, node, row)
+        for node in range(1, NODES + 1):
+            leaving = -_delayed_part(mesh, linear, at, e, node, i) * (mesh.edges[e + 1] - mesh.edges[e])
+            if leaving != 0.0:
+                total += leaving * mesh.radau.weights[node] * np.exp(rate * (passed + time_of(mesh, e, node)))
+    return total
+
+
+@inlined
+def _delayed_part(mesh: Mesh, linear: Linear, at: int, e: int, node: int, row: int) -> float:
+    entries, total = linear.pattern.entries, 0.0
+    for k in range(len(entries)):
+        if entries[k, ROW] == row and entries[k, DELAY]:
+            past = stencils.read(mesh, linear.values, at, e, node, entries[k, DELAY], entries[k, VARIABLE])
+            total += linear.slopes[e, node - 1, k] * past
     return total

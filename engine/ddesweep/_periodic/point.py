@@ -165,7 +165,7 @@ def _settle(system: System, c: Array, work: Work, guess: float) -> complex:
 
 @inlined
 def _leaves(work: Work, root: complex) -> bool:
-    """As at an equilibrium, a growing oscillation of the healthy does not count."""
+    """For another solution of this period. A growing oscillation would lead to none."""
     return root.real * work.mesh.period > NEUTRAL and root.imag == 0.0
 
 
@@ -193,7 +193,7 @@ def _on_mesh(system: System, c: Array, work: Work, with_R0: bool, now: Array, be
     if np.isnan(growth.real):
         return Outcome.UNRESOLVED.value
     _note(system, c, work, now, growth, of_healthy)
-    if _leaves(work, of_healthy):
+    if of_healthy.real * work.mesh.period > NEUTRAL:
         return Outcome.HEALTHY_LEAVE.value
     without = -np.inf
     if not before[SLOPE] < 0.0:

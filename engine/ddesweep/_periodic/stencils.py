@@ -100,17 +100,14 @@ def _weigh(
 
 
 @inlined
-def read(mesh: Mesh, values: Array, at: int, e: int, node: int, delay: int, variable: int, with_own: bool) -> float:
-    """At a node of element e, which is row `at` of the values. Before their first row they go round again.
-
-    The element's own values, other than its start, count only `with_own`.
-    """
+def read(mesh: Mesh, values: Array, at: int, e: int, node: int, delay: int, variable: int) -> float:
+    """At a node of element e, which is row `at` of the values. Before their first row they go round again."""
     stencil, total = mesh.stencils[e, node - 1, delay - 1], 0.0
     source = at - stencil[NEAREST]
     source = source if source >= 0 else source % mesh.count
     for k in range(stencil[COUNT]):
         shares, row = mesh.shares[stencil[FIRST_ROW] + k], values[source]
-        for value in range(NODES + 1 if with_own or k or stencil[NEAREST] else 1):
+        for value in range(NODES + 1):
             total += shares[value] * row[value, variable]
         source = source - 1 if source else mesh.count - 1
     return total

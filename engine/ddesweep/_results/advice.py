@@ -64,6 +64,11 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
             "undecided: the run came to rest with a negative population. The equations let a state cross zero, as when "
             "all hosts die in a finite time, and mean nothing after that."
         )
+    if remark == Remark.OUT_OF_TIME and _has_an_end(model):
+        return (
+            f"undecided: by t_end the run had not shown where it ends. Inputs or events may still drive it, or it is "
+            f"still settling: for a label, raise simulation.t_end above {longest:g}. X_final, peaks and totals hold."
+        )
     if remark == Remark.WORK_LIMIT and structure(model._symbolic).core_order < 4:
         return (
             "undecided: no step within the limit of work met the tolerance. A condition, abs, min or max on a state "
@@ -101,6 +106,12 @@ def on_behaviour(model: Model, remark: Remark, longest: float) -> str:
             "switch, at 0/0, or by an exact symmetry of the history. Look at one with `simulate`."
         ),
     }[remark] + with_integrals(model, remark)
+
+
+def _has_an_end(model: Model) -> bool:
+    """Whether it has an input or an event that does not repeat for ever."""
+    form = model._symbolic
+    return any(not table.period for table in form.tables) or any(not event.is_endless for event in form.events)
 
 
 def _is_final(model: Model) -> bool:
@@ -185,8 +196,8 @@ def on_periodic(outcome: Outcome) -> str:
     return {
         Outcome.FOUND: "it is above 1, but the Floquet exponent shows that the disease-free solution is stable",
         Outcome.NEEDS_ROOM: (
-            "the period cannot be resolved within the limit of memory: it holds too many jumps or turns of a fast "
-            "rate, or is too short beside a delay, or there are too many states"
+            "no two meshes within the limit of memory agreed. The period may hold too many jumps or turns of a fast "
+            "rate, or be too short beside a delay; or there are too many states"
         ),
         Outcome.UNRESOLVED: "the Floquet exponent did not converge, or a term in `new_infections` is an outflow",
         Outcome.NO_PERIOD: "with these parameters the periods of the forcing and the events have no common multiple",
@@ -200,7 +211,7 @@ def on_periodic(outcome: Outcome) -> str:
         Outcome.NO_SLOPE: threshold.NO_SLOPE,
         Outcome.HEALTHY_LEAVE: (
             "even without infection the population would leave the only disease-free solution found, as by growing "
-            "without bound"
+            "without bound or by an oscillation of its own"
         ),
         Outcome.LASTS: (
             "infection would last even without new infections: a state has no way out, or a route of infection is "
