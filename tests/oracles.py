@@ -145,7 +145,7 @@ def by_steps(rates, history, delays, end, events=(), breaks=(), tolerance=1e-12)
             rtol=tolerance,
             atol=1e-30,
             dense_output=True,
-            first_step=(stop - start) / 4,
+            first_step=min((stop - start) / 4, 0.1),
         )
         starts.append(start)
         pieces.append(run.sol)

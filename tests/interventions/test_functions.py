@@ -67,6 +67,14 @@ def test_a_sawtooth_is_periodic_however_it_is_spelt(text):
     assert result.t_stop < 1000
 
 
+def test_steps_in_a_history_and_in_a_weight():
+    """By hand: the history adds up to -4.5 over the delay, and the weight to 3.75."""
+    history = Model({"x": "x(t - 2.5)"}, {}, {"x": "floor(t)"})
+    weight = Model({"x": 0, "y": "integral(floor(s)*x(t - s), s, 0.5, 3.25)"}, {}, {"x": 1, "y": 0})
+    assert simulate(history, [2.5]).x.item() == pytest.approx(-4.5, abs=1e-9)
+    assert simulate(weight, [1]).y.item() == pytest.approx(3.75, abs=1e-9)
+
+
 def test_a_models_own_names_win():
     def model(a, b, c, d, e, f):
         equations = {a: f"{d}*{a}*(1 - {c}(t - {e}))", b: f"{f}*({a} - {b}(t - 0.1))"}

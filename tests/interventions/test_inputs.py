@@ -1,4 +1,5 @@
 import datetime
+import pickle
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ddesweep import InputError, Model, load_model, run, simulate, sweep
 from ddesweep._model import inputs
-from helpers import gamma_of, names
+from helpers import command, gamma_of, names
 from oracles import by_steps
 
 RANDOM = np.random.default_rng(1)
@@ -42,7 +43,9 @@ def test_a_year_of_daily_values():
 
 
 @pytest.mark.parametrize("between", ["step", "linear", "cubic"])
-@pytest.mark.parametrize("times", [DAYS[:30] / 2 + 1, UNEVEN], ids=["even", "uneven"])
+@pytest.mark.parametrize(
+    "times", [DAYS[:30] / 2 + 1, np.delete(DAYS[:33], [3, 4, 9]) / 2, UNEVEN], ids=["even", "gaps", "uneven"]
+)
 def test_forcing_now_and_delayed(between, times):
     u, wanted = interpolant(times, DAILY[:30], between), np.linspace(0, 24, 97)
     model = fed({"times": times, "values": DAILY[:30], "between": between}, "x*(u - u(t - tau)*x(t - tau))")
@@ -76,6 +79,16 @@ def test_a_period(between, mean):
         [mean or spline.integrate(1, 6) / 5] * 2, rel=3e-6
     )
     assert simulate(model, [1, 6, 502]).u.values == pytest.approx([3, 3, 2])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_times_are_looked_up(seed):
+    random = np.random.default_rng(seed)
+    times = np.cumsum(10 ** random.uniform(-4, 1, 200)) - 5
+    wanted = np.concatenate([times, np.nextafter(times, -9), random.uniform(0, 1.1 * times[-1], 200)])
+    wanted = wanted[wanted >= 0]
+    result = simulate(fed({"times": times, "values": DAILY[:200], "between": "step"}, "0"), wanted, step=1)
+    assert result.u.values.tolist() == interpolant(times, DAILY[:200], "step")(wanted).tolist()
 
 
 def test_a_run_comes_to_rest_after_the_table_ends():
@@ -187,3 +200,11 @@ def test_ten_years_of_hours_travel_to_workers_and_into_the_result(tmp_path):
         first = sweep(model, {}, output=tmp_path / "a.nc", client=client, **options)
     assert first.u_total.item() == pytest.approx(11.5 * 87_648, rel=1e-12)
     xr.testing.assert_identical(run(tmp_path / "a.nc"), first.load())
+    shown = command("show", tmp_path / "a.nc").stdout
+    assert "87,660 in all" in shown
+    assert len(shown) < 5000
+
+
+def test_a_model_with_a_table_can_be_pickled():
+    model = pickle.loads(pickle.dumps(fed({"times": [0, 2], "values": [0, 1]})))
+    assert simulate(model, [1]).u.item() == 0.5

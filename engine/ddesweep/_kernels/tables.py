@@ -20,12 +20,14 @@ from .._model.tables import (
     HIGH,
     LAST,
     LOW,
+    PER_BUCKET,
     PERIOD,
     ROW,
     SAME,
     SMOOTHNESS,
     SPACING,
     START,
+    WIDEST,
 )
 from . import intervals
 from .intervals import Interval
@@ -69,10 +71,13 @@ def _cell(table: Lanes, row: Lanes, column: int) -> Lanes:
 
 @inlined
 def _search(table: Lanes, time: Lanes) -> Lanes:
-    row, left = less(time, time), peek(table, COUNT) + 1.0
+    count = peek(table, COUNT)
+    bucket = smaller(larger(floor((time - peek(table, FIRST)) * peek(table, PER_BUCKET)), 0.0), count - 1.0)
+    row, left = peek(table, bucket + (HEAD + ROW * (count + 1.0))), peek(table, WIDEST)
     while left > 1.0:
         half = floor(0.5 * left)
-        row, left = select(less(time, _cell(table, row + half, START)), row, row + half), left - half
+        later = smaller(row + half, count)
+        row, left = select(less(time, _cell(table, later, START)), row, later), left - half
     return row
 
 

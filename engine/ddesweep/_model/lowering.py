@@ -14,7 +14,6 @@ import sympy as sp
 from .._errors import located
 from . import integral_calls
 from .algebra import (
-    ELEMENTARY,
     TIME,
     Condition,
     Corner,
@@ -23,14 +22,13 @@ from .algebra import (
     Quotient,
     Select,
     Zero,
-    atan,
     derivative,
     evaluate,
     exp,
-    ln,
     parts,
 )
 from .densities import DENSITIES
+from .functions import OF_ONE_ARGUMENT
 from .integrals import tidied
 from .scope import MAX_DEPTH, MAX_TERMS, Scope
 from .syntax import Expression, Node, is_decimal_comma, parse
@@ -42,25 +40,6 @@ _LARGEST_EXACT_INTEGER = 10**6
 
 AS_A_WEIGHT = "; to be a weight it must hold the integral's variable, under a name of its own"
 _CONDITIONS = ("compare", "and", "or")
-
-
-def _floor(x: sp.Expr) -> sp.Expr:
-    """As a true quotient, so that whole numbers divide exactly."""
-    content, rest = x.primitive()
-    factors = (content, *sp.Mul.make_args(rest))
-    below = sp.Mul(*(1 / f if f.is_Pow and f.exp < 0 else f.q if f.is_Rational else 1 for f in factors))
-    return Quotient(content * below * rest, below)
-
-
-_OF_ONE = ELEMENTARY | {
-    "abs": lambda x: Select(Corner(x), -x, x),
-    "sqrt": lambda x: Power(x, sp.S.Half),
-    "log10": lambda x: number(math.log10(x)) if x.is_Number and x > 0 else ln(x) / math.log(10),
-    "atan": atan,
-    "sign": lambda x: Negative(-x) - Negative(x),
-    "floor": _floor,
-    "ceil": lambda x: -_floor(-x),
-}
 
 
 def number(value: float) -> sp.Expr:
@@ -241,7 +220,7 @@ class Lowering(NamedTuple):
         argument = self.value(node.children[0])
         if name in ("abs", "sign"):
             self.spend(node, 2 * (scope.terms - before))
-        return self.exponential(argument) if name == "exp" else _OF_ONE[name](argument)
+        return self.exponential(argument) if name == "exp" else OF_ONE_ARGUMENT[name](argument)
 
     def reading(self, node: Node) -> sp.Expr:
         name, fixed = node.text, set(self.scope.parameters.values())

@@ -71,6 +71,9 @@ class Model:
         """A copy of the parameters' values."""
         return {name: parameter.value for name, parameter in self._file.parameters.items()}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return as_recorded, (self._file.plain(),)
+
     def __repr__(self) -> str:
         return f"<ddesweep.Model {self.name}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
 

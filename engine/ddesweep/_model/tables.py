@@ -2,6 +2,7 @@
 
 A table is one array: a head, and then a row for each piece, with its start and its coefficients. Row 0 is what comes
 before the first time, and the last row what follows the last, so a time's row is the number of times up to it.
+After the rows come buckets, as many as there are times and all of one length, each with a row to search on from.
 """
 
 import functools
@@ -16,14 +17,16 @@ from .algebra import Numerical
 
 # The head. SPACING is 0 unless the times are evenly spaced, and GRID unless a step that divides it meets them all.
 # SMOOTHNESS is the order of the lowest derivative that jumps, and CROWDING the most times that a unit of time holds.
-COUNT, FIRST, LAST, PERIOD, SPACING, GRID, SMOOTHNESS, CROWDING, LOW, HIGH, HEAD = range(11)
+# PER_BUCKET is their number in a unit of time, and WIDEST the most rows that a search may have to choose from.
+COUNT, FIRST, LAST, PERIOD, SPACING, GRID, SMOOTHNESS, CROWDING, LOW, HIGH, PER_BUCKET, WIDEST, HEAD = range(13)
 START, COEFFICIENTS, ROW = 0, 1, 5
 
 DEGREES = {"step": 0, "linear": 1, "cubic": 3}
 CROWD = 16  # times; fewer do not bear on the step
 ROUNDING = 1e-15
 SAME = 1e-12
-_FINEST_GRID = 4  # parts of the spacing
+_FINEST_GRID = 4  # parts of the least spacing
+_MOST_GAPS = 8  # the mean spacing over the least, where some rows are left out of an even table
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ class Tabulation:
 
     def at(self, time: Any, side: Any, order: int) -> Any:
         """A derivative, on the piece that holds `side`."""
-        head, rows = self.array[:HEAD], self.array[HEAD:].reshape(-1, ROW)
+        head = self.array[:HEAD]
+        rows = self.array[HEAD : HEAD + ROW * (int(head[COUNT]) + 1)].reshape(-1, ROW)
         shift = self.period * np.floor((side - head[FIRST]) / self.period) if self.period else 0.0
         row = rows[np.maximum(np.searchsorted(rows[1:, START], side - shift, side="right"), self.period > 0)]
         coefficients = np.polynomial.polynomial.polyder(np.moveaxis(row[..., COEFFICIENTS:], -1, 0), order)
@@ -71,18 +75,23 @@ def tabulated(times: np.ndarray, values: np.ndarray, between: str, period: float
     head[SPACING], head[GRID] = _evenness(times, len(times) >= CROWD or bool(period))
     head[SMOOTHNESS], head[CROWDING] = degree > 0 and is_joined, crowding(times, bool(period))
     head[[LOW, HIGH]] = _range(rows[1:], np.diff(times, append=times[-1])[: len(rows) - 1])
-    return Tabulation(np.concatenate([head, rows.ravel()]).tobytes(), degree)
+    head[PER_BUCKET] = head[COUNT] / (times[-1] - times[0] or 1.0)
+    buckets = np.minimum(np.floor((rows[1:, START] - times[0]) * head[PER_BUCKET]), head[COUNT] - 1)
+    firsts = np.searchsorted(buckets, np.arange(head[COUNT] + 1))
+    head[WIDEST] = np.diff(firsts).max() + 1
+    return Tabulation(np.concatenate([head, rows.ravel(), firsts]).tobytes(), degree)
 
 
 def _evenness(times: np.ndarray, is_long: bool) -> tuple[float, float]:
     spacing = (times[-1] - times[0]) / max(len(times) - 1, 1)
     misses = np.abs(times - times[0] - spacing * np.arange(len(times)))
-    if not spacing or misses.max() > ROUNDING * np.abs(times).max():
-        return 0.0, 0.0
-    for parts in range(1, _FINEST_GRID + 1 if is_long else 0):
-        if abs((place := times[0] / spacing * parts) - np.rint(place)) <= SAME * abs(place):
-            return spacing, spacing / parts
-    return spacing, 0.0
+    is_even = spacing > 0 and misses.max() <= ROUNDING * np.abs(times).max()
+    least = spacing if is_even else np.diff(times).min(initial=np.inf)
+    for parts in range(1, _FINEST_GRID + 1 if is_long and spacing <= _MOST_GAPS * least < np.inf else 0):
+        places = times / least * parts
+        if (np.abs(places - np.rint(places)) <= 10 * ROUNDING * np.abs(places).max()).all():
+            return spacing * is_even, least / parts
+    return spacing * is_even, 0.0
 
 
 def crowding(times: np.ndarray, repeats: bool = False) -> float:

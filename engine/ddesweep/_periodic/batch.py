@@ -20,13 +20,13 @@ from .._stability.brackets import ALONG_R0, Axis
 from .._stability.roots import CERTAIN
 from . import point
 from .healthy import Work
-from .krylov import new_krylov
-from .marching import new_linear
-from .mesh import NODES, new_mesh
+from .krylov import MOST_VECTORS, new_krylov
+from .marching import ROOM_IN_PERIODS, new_linear
+from .mesh import NODES, WEIGHT_ROWS, new_mesh
 from .point import GROWTH, IMAG, MEANS, R0, REAL, Outcome
 
 FIRST_ROOM, MORE_ROOM, MOST_ROOM = 512, 4, 2**15  # elements
-MOST_NUMBERS = 2**25  # in their matrices
+MOST_NUMBERS = 2**27  # set aside for them; most are never touched
 ON_TARGET, ACCEPTED = 2e-8, 1e-6  # R0 on its axis, relatively
 OUTWARDS = 12  # steps from the default, by factors that grow from 1.5 to over 1e15 times in all
 WIDTH = 1e-10  # of a boundary, relatively
@@ -50,8 +50,10 @@ class Solver:
     def __init__(self, system: System, seasons: Seasons) -> None:
         self.system, self.seasons, self.cancel = system, seasons, np.zeros(1, np.uint8)
         self._found = np.zeros((2, MEANS + seasons.healthy.n_states))
-        size = sum((NODES * len(pattern.variables)) ** 2 for pattern in (seasons.healthy, seasons.infected))
-        self._most = min(MOST_ROOM, MOST_NUMBERS // size)
+        patterns = seasons.healthy, seasons.infected
+        size = sum((NODES * len(pattern.variables)) ** 2 for pattern in patterns)
+        size += (MOST_VECTORS * ROOM_IN_PERIODS * max(len(pattern.delayed) for pattern in patterns)) * (NODES + 1)
+        self._most = min(MOST_ROOM, MOST_NUMBERS // (size + WEIGHT_ROWS * system.n_weights * NODES * (NODES + 1)))
         self._make_room(FIRST_ROOM)
 
     def _make_room(self, room: int) -> None:

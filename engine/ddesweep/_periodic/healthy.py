@@ -124,7 +124,7 @@ def newton(system: System, c: Array, work: Work) -> bool:
     """False unless it finds a solution without a negative state."""
     mesh, linear, n = work.mesh, work.healthy, work.healthy.pattern.n_states
     marching.set_shift(system, c, linear, 0.0)
-    for _ in range(ITERATIONS):
+    for iteration in range(ITERATIONS):
         for e in range(mesh.count):
             evaluate(c, work, linear, e)
             evaluate_leaps(c, work, e)
@@ -132,21 +132,33 @@ def newton(system: System, c: Array, work: Work) -> bool:
         _lay_history(work)
         marching.march(system, c, mesh, linear, 1, True)
         _measure(work)
+        if not (iteration or mesh.first_leap[mesh.count] or _change(work)) and n == len(linear.pattern.variables):
+            return True  # the healthy do not feel the seasons
         _lay_history(work)
         if not krylov.close(system, c, mesh, linear, work.krylov):
             return False
         marching.march(system, c, mesh, linear, 1, True)
         _measure(work)
-        change, lowest = 0.0, 0.0
+        change, lowest = _change(work), 0.0
         for e in range(mesh.count):
             new = linear.values[linear.depth + e]
             for i in range(n):
-                change = max(change, abs(new[NODES, i] - work.solution[e, NODES, i]) / work.krylov.sizes[i])
-                change, lowest = change + 0.0 * new[NODES, i], min(lowest, new[NODES, i] / work.krylov.sizes[i])
+                lowest = min(lowest, new[NODES, i] / work.krylov.sizes[i])
             copy(new.flat, work.solution[e].flat, new.size)
         if not change > CONVERGED or work.seasons.is_linear:
             return change < np.inf and lowest > -np.sqrt(CONVERGED)
     return False
+
+
+@kernel
+def _change(work: Work) -> float:
+    """From the solution to the last march."""
+    linear, change = work.healthy, 0.0
+    for e in range(work.mesh.count):
+        for i in range(linear.pattern.n_states):
+            new = linear.values[linear.depth + e, NODES, i]
+            change = max(change, abs(new - work.solution[e, NODES, i]) / work.krylov.sizes[i]) + 0.0 * new
+    return change
 
 
 @inlined

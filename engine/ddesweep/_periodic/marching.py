@@ -35,7 +35,9 @@ class Linear(Workspace):
     right: Array
     factors: Array  # for each delay: what the shift makes of it
     shift: float = 0.0
-    depth: int = 0  # of the history
+    depth: int = 0  # of the history, in elements
+    span: float = 0.0  # and in time
+    ahead: int = 0  # the elements in which a class still feels it
     periods: int = 1  # in a march
 
 
@@ -73,10 +75,20 @@ def plan(system: System, c: Array, mesh: Mesh, linear: Linear) -> bool:
     periods = np.ceil((longest_delay(system, c, linear.pattern) - slack(mesh)) / mesh.period)
     linear.periods = int(min(max(periods, 1.0), 1e9)) | 1  # odd, so that a multiplier keeps its sign
     linear.depth = stencils.depth(mesh, linear.pattern.delays)
-    rows = linear.periods * mesh.count
+    linear.span, linear.ahead = -_start_of(mesh, -linear.depth), 0
+    felt = linear.span * (
+        1 + len(linear.pattern.variables) - linear.pattern.n_states
+    )  # at a lag, then in each integral
     for law in linear.pattern.classes:
-        rows = max(rows, _ahead(linear)) if law >= 0 else rows
-    return linear.depth + rows <= len(linear.values)
+        while law >= 0 and linear.ahead < len(linear.values) and _start_of(mesh, linear.ahead) < felt:
+            linear.ahead += 1
+    return linear.depth + max(linear.periods * mesh.count, linear.ahead) <= len(linear.values)
+
+
+@inlined
+def _start_of(mesh: Mesh, element: int) -> float:
+    """Counting on, or back, through other periods."""
+    return element // mesh.count * mesh.period + mesh.edges[element % mesh.count]
 
 
 @kernel
@@ -168,7 +180,7 @@ def march(system: System, c: Array, mesh: Mesh, linear: Linear, periods: int, fo
     """From the history and `start`. Returns the logarithm of what the last rows were divided by to stay in range."""
     at, taken, n = linear.depth, 0.0, linear.pattern.n_states
     for i in range(n):
-        if _is_summed(system, c, mesh, linear, i):
+        if _is_summed(system, c, linear, i):
             linear.start[i] = _yet_to_leave(system, c, mesh, linear, i)
     for _ in range(periods):
         for e in range(mesh.count):
@@ -192,15 +204,9 @@ def _divide(values: Any, size: float) -> None:
 
 
 @inlined
-def _is_summed(system: System, c: Array, mesh: Mesh, linear: Linear, i: int) -> bool:
-    law, span = linear.pattern.classes[i], linear.depth * mesh.period / mesh.count
-    return law >= 0 and totals.is_exact(system, c, law) and totals.decay(system, c, law) * span < FADED
-
-
-@inlined
-def _ahead(linear: Linear) -> int:
-    """How many elements the history is felt for: at a lag, and then through each integral."""
-    return linear.depth * (1 + len(linear.pattern.variables) - linear.pattern.n_states)
+def _is_summed(system: System, c: Array, linear: Linear, i: int) -> bool:
+    law = linear.pattern.classes[i]
+    return law >= 0 and totals.is_exact(system, c, law) and totals.decay(system, c, law) * linear.span < FADED
 
 
 @kernel
@@ -208,7 +214,7 @@ def _yet_to_leave(system: System, c: Array, mesh: Mesh, linear: Linear, i: int) 
     """What a class must hold to fit its history: all that its delayed terms would take if nobody were infected from
     now on. Any excess would be a mode that hides the others."""
     pattern, total, rate = linear.pattern, 0.0, totals.decay(system, c, linear.pattern.classes[i]) + linear.shift
-    for ahead in range(_ahead(linear)):
+    for ahead in range(linear.ahead):
         e, at, passed = ahead % mesh.count, linear.depth + ahead, ahead // mesh.count * mesh.period
         fill(linear.values[at], 0.0)
         for row in range(pattern.n_states, len(pattern.variables)):

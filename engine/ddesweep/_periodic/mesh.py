@@ -13,7 +13,7 @@ from .._kernels.periodic import Seasons
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
 
-NODES = 4  # which gives order 7, or 5 with delays
+NODES = 5  # which gives order 9, or 6 with delays
 COMMENSURATE, MOST_PERIODS = 1e-9, 100  # the common period is at most this many of the longest
 WEIGHT_ROWS = 64  # elements that a weight may read from each node, when the mesh fills its room
 SAME = 1e-11  # of the period

@@ -14,20 +14,17 @@ from .._kernels.jit import Array, copy, entry, fill, inlined, kernel
 from .._kernels.point import at_guess, longest_lag, prepare
 from .._kernels.system import System
 from .._stability.reproduction import disease_free
-from . import healthy, krylov, marching, mesh, stencils
+from . import exponents, healthy, krylov, marching, mesh, stencils
 from .healthy import Work
-from .marching import Linear
 
 # What is found. GROWTH is the exponent of the infected alone, and SLOPE its change with the logarithm of the divisor.
 R0, REAL, IMAG, GROWTH, SLOPE, OF_HEALTHY, MEANS = range(7)
 
-AGREED = 5e-7  # between two meshes; the finer is some thirty times closer
-FIRST_ELEMENT, FEWEST_ELEMENTS, MOST_AT_FIRST = 8.0, 4, 256  # over the fastest rate; in the shortest period; in all
+AGREED = 5e-7  # between two meshes; the finer is some sixty times closer
+FIRST_ELEMENT, FEWEST_ELEMENTS, MOST_AT_FIRST = 24.0, 4, 256  # over the fastest rate; in a period; in all
 MOST_FAILURES = 4  # meshes in a row
 CLOCKS = 4  # times at which a frozen model gives a guess
 RELAXED = (0, 4, 32, 256)  # periods before each try of Newton's method
-SHIFTS, SHIFTED, DEEPEST_SHIFT = 4, 0.3, 50.0  # tries; e-foldings that may be left over an element; and over a delay
-DIVISORS, SOLVED, NEARBY, LEAST_LOG = 100, 1e-9, 1e-3, -40.0  # the search for the logarithm of R0
 NEUTRAL = 1e-9  # e-foldings in a march
 
 
@@ -115,35 +112,6 @@ def _guess(system: System, c: Array, work: Work, quiet: float, period: float) ->
 
 
 @kernel
-def _exponent(system: System, c: Array, work: Work, linear: Linear, scale: float, shift: float) -> complex:
-    """Of a block, with new infections multiplied by `scale`. Its imaginary part is the angle over a whole march."""
-    marching.set_shift(system, c, linear, shift)
-    for e in range(work.mesh.count):
-        marching.factor(work.mesh, linear, e, scale)
-    has_totals = linear.pattern.case == 0 and work.seasons.has_totals
-    logarithm = krylov.multiplier(system, c, work.mesh, linear, work.krylov, has_totals)
-    return complex(shift + logarithm.real / (linear.periods * work.mesh.period), logarithm.imag)
-
-
-@kernel
-def _shifted_exponent(system: System, c: Array, work: Work, linear: Linear, scale: float, guess: float) -> complex:
-    """`_exponent`, with itself as the shift where that can be."""
-    if not linear.pattern.n_states:
-        return complex(-np.inf, 0.0)
-    can_shift = not (linear.pattern.case == 0 and work.seasons.has_totals)
-    for used in linear.pattern.delays[1 + system.n_delays :]:
-        can_shift &= not used
-    deepest, root = -DEEPEST_SHIFT / marching.longest_delay(system, c, linear.pattern), 0.0j
-    for _ in range(SHIFTS):
-        shift = max(guess, deepest) if can_shift and np.isfinite(guess) else 0.0
-        root = _exponent(system, c, work, linear, scale, shift)
-        guess = root.real
-        if not (can_shift and SHIFTED < abs(max(guess, deepest) - shift) * work.mesh.period / work.mesh.count < np.inf):
-            break
-    return root
-
-
-@kernel
 def _settle(system: System, c: Array, work: Work, guess: float) -> complex:
     """Find the disease-free solution: if it can, one that lasts and has lost no state. Returns its exponent, or NaN."""
     size, root = work.mesh.count * work.solution[0].size, complex(np.nan, 0.0)
@@ -155,7 +123,7 @@ def _settle(system: System, c: Array, work: Work, guess: float) -> complex:
         copy(work.solution.flat, work.kept.flat, size)
         root = complex(np.nan, 0.0)
         if healthy.newton(system, c, work):
-            root, is_whole = _shifted_exponent(system, c, work, work.healthy, 0.0, guess), True
+            root, is_whole = exponents.shifted(system, c, work, work.healthy, 0.0, guess), True
             for i in range(work.seasons.healthy.n_states):
                 is_whole &= work.guess[i] == 0.0 or healthy.mean(work, i) != 0.0 or attempt > 1
             if is_whole and not _leaves(work, root):
@@ -189,7 +157,7 @@ def _on_mesh(system: System, c: Array, work: Work, with_R0: bool, now: Array, be
             fed = max(fed, infected.leaps[leap, i])
     if fed > 0.0 or np.isnan(check):
         return Outcome.FED.value if fed > 0.0 else Outcome.NO_SLOPE.value
-    growth = _shifted_exponent(system, c, work, infected, 1.0, before[GROWTH])
+    growth = exponents.shifted(system, c, work, infected, 1.0, before[GROWTH])
     if np.isnan(growth.real):
         return Outcome.UNRESOLVED.value
     _note(system, c, work, now, growth, of_healthy)
@@ -197,11 +165,15 @@ def _on_mesh(system: System, c: Array, work: Work, with_R0: bool, now: Array, be
         return Outcome.HEALTHY_LEAVE.value
     without = -np.inf
     if not before[SLOPE] < 0.0:
-        without = _exponent(system, c, work, infected, 0.0, 0.0).real
+        without = exponents.exponent(system, c, work, infected, 0.0, 0.0).real
         if not without * infected.periods * work.mesh.period < -NEUTRAL:
             return Outcome.UNRESOLVED.value if np.isnan(without) else Outcome.LASTS.value
     if with_R0:
-        now[R0], now[SLOPE] = _divisor(system, c, work, growth.real, without, before) if infections else (0.0, np.nan)
+        now[R0], now[SLOPE] = (
+            exponents.divisor(system, c, work, growth.real, without, before[R0], before[SLOPE])
+            if infections
+            else (0.0, np.nan)
+        )
     return Outcome.UNRESOLVED.value if with_R0 and np.isnan(now[R0]) else Outcome.FOUND.value
 
 
@@ -224,38 +196,3 @@ def _note(system: System, c: Array, work: Work, now: Array, growth: complex, of_
         now[REAL], now[IMAG] = bound, np.nan
     for i in range(work.seasons.healthy.n_states):
         now[MEANS + i] = healthy.mean(work, i)
-
-
-@kernel
-def _divisor(system: System, c: Array, work: Work, growth: float, without: float, before: Array) -> tuple[float, float]:
-    """R0 and the slope there, by the secant method on its logarithm. A slow class puts a floor under the exponent."""
-    low, high = (0.0, np.inf) if growth > 0.0 else (-np.inf, 0.0)
-    slope, x, last, at_last, rises = before[SLOPE], np.log(before[R0]), np.nan, np.nan, False
-    if not slope < 0.0:  # as if there were one stage
-        slope, x, last, at_last = np.nan, np.log(1.0 - growth / without), 0.0, growth
-        x = min(max(x, -1.0), 1.0) if 1e-6 < abs(x) < np.inf else 0.5 if growth > 0.0 else -0.5
-    else:  # the coarser mesh may have had the other sign
-        low, high = -np.inf, np.inf
-    for _ in range(DIVISORS):
-        value = _exponent(system, c, work, work.infected, np.exp(-x), 0.0).real
-        if np.isnan(value):
-            break
-        low, high = (x, high) if value > 0.0 else (low, x)
-        slope = slope if np.isnan(last) else (value - at_last) / (x - last)
-        rises |= abs(value - without) > 1e-6 * abs(without)
-        step = -value / slope if slope < 0.0 else np.inf if value > 0.0 else -np.inf
-        if abs(step) < SOLVED * (1.0 if last == last else 100.0) and not abs(x - last) > NEARBY:
-            return np.exp(x + step), slope
-        if high - low < SOLVED:
-            return np.exp(x), slope
-        if x < LEAST_LOG:  # infection cannot come full circle
-            return np.nan if rises else 0.0, np.nan
-        last, at_last, x = x, value, x + min(max(step, -1.0), 1.0)
-        x = (
-            x
-            if low < x < high
-            else 0.5 * (low + high)
-            if high - low < np.inf
-            else last + (SOLVED if value > 0.0 else -SOLVED)
-        )
-    return np.nan, np.nan

@@ -1,6 +1,7 @@
 """What is said about a result: how many points have each label, and what to do about those that need care."""
 
 import math
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from . import advice, netcdf
 from .labels import slabs
 
 Z_95 = 1.959963984540054
+_LONG_TABLE = re.compile(r"(?m)^((?:times|values) = \[(?:[^,\n]+, ){8})[^\n]{200,}$")
 _AWAY = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC, Behaviour.DIVERGED)
 
 
@@ -122,8 +124,12 @@ def origin(dataset: xr.Dataset) -> str:
         f"{key.removesuffix('_version')} {value}" for key, value in dataset.attrs.items() if key.endswith("_version")
     ]
     texts = [
-        f"{key}:\n{textwrap.indent(dataset.attrs[key].strip(), '  ')}"
+        f"{key}:\n{textwrap.indent(_LONG_TABLE.sub(_abridged, dataset.attrs[key].strip()), '  ')}"
         for key in ("sweep", "model")
         if key in dataset.attrs
     ]
     return "\n\n".join([f"made with: {', '.join(versions)}", *texts])
+
+
+def _abridged(table: re.Match[str]) -> str:
+    return f"{table[1]}...]  # {table[0].count(',') + 1:,} in all"
