@@ -23,6 +23,11 @@ def is_date(value: Any) -> bool:
     return isinstance(value, datetime.date | np.datetime64)
 
 
+def is_coded(number: float) -> bool:
+    """Whether it may be a spreadsheet's count of days since 1900, or year, month and day run together."""
+    return 15_000 < number < 75_000 or 1800_00_00 < number < 2200_00_00
+
+
 def is_written_date(formula: str | float) -> bool:
     """Nobody writes a subtraction so."""
     return isinstance(formula, str) and bool(_AMONG_FORMULAS.fullmatch(formula.strip()))

@@ -72,6 +72,11 @@ def _from_file(name: str, table: Input) -> tuple[Sequence[int], Any, Any]:
     columns = sheet.columns([time, column])
     are_dates = bool(columns[time]) and dates.is_date(columns[time][0][1])
     times = [cell if are_dates else number(line, time, cell) for line, cell in columns[time]]
+    if columns[time] and not are_dates and "date" in time.lower() and dates.is_coded(float(times[0])):
+        raise InputError(
+            f"row {columns[time][0][0]}: '{columns[time][0][1]}' looks like a date stored as a number; save the dates "
+            "as in 2020-03-01, or give the column another heading if it holds times"
+        )
     return [line for line, _ in columns[time]], times, [number(line, column, cell) for line, cell in columns[column]]
 
 

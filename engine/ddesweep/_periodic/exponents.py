@@ -9,8 +9,8 @@ from .healthy import Work
 from .marching import Linear
 
 SHIFTS, SHIFTED, DEEPEST_SHIFT = 4, 0.3, 50.0  # tries; e-foldings left over an element; and over a delay
-# The search for the logarithm of R0. A last step is CLOSE, with a slope from NEARBY or from the coarser mesh. Steps down
-# are at most 1, since growth that is too fast for the mesh would be taken for decay.
+# The search for the logarithm of R0. A last step is CLOSE, with a slope from NEARBY or from the coarser mesh. Steps
+# down are at most 1, since growth that is too fast for the mesh would be taken for decay.
 DIVISORS, SOLVED, CLOSE, NEARBY, UPWARDS, LEAST_LOG = 100, 1e-9, 1e-6, 1e-3, 3.0, -40.0
 
 
