@@ -104,6 +104,10 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
     if not np.isnan(settings.step):
         now.error = np.nan
         return 1.0
+    if system.has_corners and scales.is_uneven(system, watch.constants[lane], before.h) and not now.irregular:
+        if np.isnan(before.error):
+            return 2.0
+        now.error = max(now.error, min(before.error, FAR_OFF) / (before.h / now.h) ** order)
     on_the_way = 0.0
     if run.agreements < PERSISTENT:  # the way there decides which attractor is reached; the phase on a cycle does not
         for window in range(opening if now.period > 0.0 else 0 if now.irregular else shared):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._integration import breakdown, scales
-from .._integration.block import Block, was_floored
+from .._integration.block import Block
 from .._kernels import outputs
 from .._kernels.jit import Array, fill, inlined, kernel
 from .._kernels.system import System
@@ -16,8 +16,10 @@ from .records import (
     FINAL,
     GREATEST,
     GROSS,
+    HIGH,
     LATEST,
     LEAST,
+    LOW,
     MEAN,
     PEAK,
     PREVIOUS,
@@ -27,6 +29,7 @@ from .records import (
     TOP_TIME,
     TOTAL,
     UNDEFINED_AT,
+    UNRESOLVED,
     Settings,
     Watch,
 )
@@ -34,6 +37,7 @@ from .windows import SMALLEST_SIZE
 
 MOST_RUNS = 4  # for their sake alone
 GREATEST_REFINEMENT = 4.0
+TREND = 0.02  # of the amplitude
 SAME_PEAK = 2.0  # steps; two runs whose peaks lie further apart have chosen among equal ones
 
 
@@ -88,28 +92,46 @@ def _long_run(system: System, watch: Watch, lane: int) -> None:
             low = high = mean = outputs.constant(system, c, i, state, run.t_end, watch.spare.taps, watch.spare.rates)
         elif watch.trails[lane, i, UNDEFINED_AT] >= since:
             low = high = mean = np.nan
-        elif verdict.period > 0.0 and not outputs.repeats(system, c, i, verdict.period):
+        elif verdict.period > 0.0 and (
+            _trends(watch, i, lane, low, high) or not outputs.repeats(system, c, i, verdict.period)
+        ):
             low = high = mean = np.nan
         measures[LEAST, i], measures[GREATEST, i], measures[MEAN, i] = low, high, mean
         if verdict.label == Behaviour.DIVERGED.value and verdict.t_stop < run.t_end:
             measures[FINAL, i] = np.nan
 
 
+@inlined
+def _trends(watch: Watch, i: int, lane: int, low: float, high: float) -> bool:
+    """Whether the window shows more than the last period, as of the logarithm of a state that is dying out."""
+    g = watch.gauges
+    return max(low - g[LOW, i, lane], g[HIGH, i, lane] - high) > TREND * max(
+        high - low, SMALLEST_SIZE * g[PEAK, i, lane]
+    )
+
+
 @kernel
-def refinement(system: System, settings: Settings, block: Block, watch: Watch, lane: int, affordable: float) -> float:
-    """As `control.refinement`, once that is content. It never costs a point its label: any error left is reported."""
+def estimate(system: System, settings: Settings, block: Block, watch: Watch, lane: int) -> None:
+    """Set the run's `derived_error`, or NaN. Two runs may agree by chance, so the pair before counts too."""
     run, now, before = watch.runs[lane], watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS]
-    if before.label != now.label or not np.isnan(settings.step):
-        return 1.0
+    earlier, run.derived_error, ratio = run.derived_error, np.nan, before.h / now.h
+    if now.label == UNRESOLVED or before.label != now.label or not np.isnan(settings.step):
+        return
     order = scales.order(system, watch.constants[lane], before.h, system.output_order)
     trusted = min(order, control.BOLD_ORDER) if run.bold and before.parts == 1 else order
-    error = max(_of_outputs(system, block, watch, lane), _of_tracks(system, watch, lane, settings.tracked))
-    if now.irregular and error > control.FAR_OFF:  # the runs have parted, as in chaos
-        return 1.0
-    error /= (before.h / now.h) ** trusted - 1.0
-    now.error, run.extra_runs = max(now.error, error), run.extra_runs + 1
-    factor = min(control.towards(error / settings.tolerance, order), GREATEST_REFINEMENT)
-    return factor if error > settings.tolerance and run.extra_runs <= MOST_RUNS and 2.0 * factor < affordable else 1.0
+    gap = max(_of_outputs(system, block, watch, lane), _of_tracks(system, watch, lane, settings.tracked))
+    if not (now.irregular and gap > control.FAR_OFF):  # or the runs have parted, as in chaos
+        run.derived_error = max(gap / (ratio**trusted - 1.0), min(earlier, control.FAR_OFF) / ratio ** (order + 1))
+
+
+@kernel
+def refinement(system: System, settings: Settings, watch: Watch, lane: int, affordable: float) -> float:
+    """As `control.refinement`, once that is content. It never costs a point its label: any error left is reported."""
+    run, now = watch.runs[lane], watch.verdicts[lane, CURRENT]
+    now.error, run.extra_runs = max(now.error, run.derived_error), run.extra_runs + 1
+    factor = min(control.towards(run.derived_error / settings.tolerance, system.output_order), GREATEST_REFINEMENT)
+    is_wanted = run.derived_error > settings.tolerance and run.extra_runs <= MOST_RUNS
+    return factor if is_wanted and 2.0 * factor < affordable else 1.0
 
 
 @inlined
@@ -119,7 +141,7 @@ def _apart(ours: float, theirs: float, size: float) -> float:
 
 @kernel
 def _of_outputs(system: System, block: Block, watch: Watch, lane: int) -> float:
-    """How far the two runs are apart. Outputs that are rounding, or that read a state at the floor, are left out."""
+    """How far the two runs are apart. Outputs that are rounding are left out."""
     now, before, g = watch.verdicts[lane, CURRENT], watch.verdicts[lane, PREVIOUS], watch.gauges
     peaks, rounding, window, worst = watch.spare.peaks, watch.spare.rounding, min(now.windows, before.windows) - 1, 0.0
     for i in range(system.n_states):
@@ -127,8 +149,6 @@ def _of_outputs(system: System, block: Block, watch: Watch, lane: int) -> float:
     breakdown.mark_rounding(system, block, watch.constants[lane], watch.runs[lane].first_step, peaks, rounding)
     for i in range(system.first_output, system.n_states if np.isfinite(now.error) and not now.irregular else 0):
         size = max(size_of(g, i, lane), SMALLEST_SIZE * g[PEAK, i, lane]) * (not rounding[i])
-        for j in range(system.first_output):
-            size *= not (system.output_reads[i - system.first_output, j] and was_floored(block, j, lane))
         for row in range(LEAST, SIZE if now.period > 0.0 else 0):
             worst = max(
                 worst, _apart(watch.measures[lane, CURRENT, row, i], watch.measures[lane, PREVIOUS, row, i], size)

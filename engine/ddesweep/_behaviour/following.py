@@ -61,7 +61,16 @@ def gather(system: System, settings: Settings, block: Block, watch: Watch, lane:
             track = k if settings.tracked[k] == i else track
         if track >= 0 or i >= system.first_output:
             _follow(system, settings, block, watch, lane, i, track, count)
-    run.segments_followed = run.segments
+    run.segments_followed, held = run.segments, 0
+    for floored in block.floored[: system.first_output]:
+        held |= floored
+    if held >> lane & 1 and count:
+        end = block.spans[count - 1, 1]
+        sample(system, block, lane, end, 0.0, end * run.h, end * run.h, watch.spare.y)
+        for i in range(system.first_output, system.n_states):
+            watch.trails[lane, i, UNDEFINED_AT] = (
+                end if np.isnan(watch.spare.y[i]) else watch.trails[lane, i, UNDEFINED_AT]
+            )
 
 
 @kernel

@@ -40,6 +40,7 @@ RUN = np.dtype(
         ("failures", _INT),
         ("partings", _INT),  # see `control._have_parted`
         ("extra_runs", _INT),  # see `derived.refinement`
+        ("derived_error", _FLOAT),
         ("erratic", _INT),  # 1 once a run has been irregular, or two have parted
         ("root", np.complex128),  # the rightmost one of `Watch.equilibrium`
         ("root_status", _INT),
@@ -62,6 +63,7 @@ RUN = np.dtype(
         # the section, which is where `reference` rises through `level`
         ("reference", _INT),
         ("level", _FLOAT),
+        ("rearmed", _FLOAT),  # a level that it must have fallen below since the last return
         ("segments", _INT),
         ("segments_before", _INT),  # the count when this window began
         ("segments_followed", _INT),  # and when `following` last had a stretch

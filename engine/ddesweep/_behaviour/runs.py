@@ -52,6 +52,7 @@ def plan(system: System, settings: Settings, block: Block, watch: Watch, lane: i
     c[system.at_clock] = run.t_end * (1.0 - 1e-12)
     run.parts, run.agreements, run.failures, run.peak_state = 1, 0, 0, settings.peaks
     run.partings = run.erratic = run.extra_runs = 0
+    run.derived_error = np.nan
     watch.verdicts[lane, PREVIOUS].label, watch.verdicts[lane, PREVIOUS].remark = UNRESOLVED, Remark.NONE.value
     watch.verdicts[lane, PREVIOUS].irregular = False
     clear(watch, lane)

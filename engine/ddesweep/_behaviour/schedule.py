@@ -121,8 +121,9 @@ def conclude(system: System, settings: Settings, block: Block, watch: Watch, out
     factor = 1.0 if verdict.remark == Remark.WORK_LIMIT.value else control.refinement(system, watch, settings, lane)
     run.failures += verdict.label == UNRESOLVED
     affordable = runs.MAX_STEPS * run.h / verdict.t_stop
-    if factor == 1.0 and following.is_needed(system, settings):
-        factor = derived.refinement(system, settings, block, watch, lane, affordable)
+    if following.is_needed(system, settings):
+        derived.estimate(system, settings, block, watch, lane)
+        factor = derived.refinement(system, settings, watch, lane, affordable) if factor == 1.0 else factor
     unsettled = verdict.label == Behaviour.PERIODIC.value and verdict.error > control.FAR_OFF
     if unsettled and control.LEAST_REFINEMENT <= affordable < factor:
         factor = np.floor(run.parts * affordable) / run.parts  # a shorter step may settle long before t_end

@@ -14,6 +14,7 @@ from .records import HIGH, INTEGRAL, LOW, MAX_SEGMENTS, NEW_HIGH, NEW_LOW, OLD_H
 NOISE = 1e-9  # a state that varies by less than this share of its size is not oscillating
 STEADY = 0.97  # a swing that shrinks by this factor, or grows by its inverse, twice in a row is not yet worth following
 ABRUPT = 0.7  # early in a run, one change by this factor is enough
+REARMED = 0.15  # of the swing; an event may set a state back across the level, which is no return
 PLENTY = 48  # segments; a window that has had this many can afford a new level
 
 
@@ -74,6 +75,11 @@ def _divide(run: Record, segments: Array, n: int, i: int, value: float, integral
 
 
 @inlined
+def _is_armed(run: Record, segments: Array) -> bool:
+    return not (run.segments and segments[run.segments % MAX_SEGMENTS, 1 + run.reference] > run.rearmed)
+
+
+@inlined
 def area(theta: float, y0: float, rise0: float, y1: float, rise1: float) -> float:
     middle, end = hermite(0.5 * theta, y0, rise0, y1, rise1), hermite(theta, y0, rise0, y1, rise1)
     return theta / 6.0 * (y0 + 4.0 * middle + end)
@@ -91,7 +97,7 @@ def record_spans(spans: Array, count: int, run: Record, gauges: Array, section: 
     n = gauges.shape[1]
     for k in range(count):
         start, length, cubic = spans[k, 0], spans[k, 1] - spans[k, 0], on_span(spans[k], n, run.reference, run.h)
-        if cubic[0] < run.level <= cubic[2]:
+        if cubic[0] < run.level <= cubic[2] and _is_armed(run, section.segments[lane]):
             theta = _passage(run.level, *cubic)
             section.segments[lane, run.segments % MAX_SEGMENTS, 0] = start + theta * length
             run.segments += 1
@@ -184,7 +190,7 @@ def _note_turn(
 def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Array, section: Section) -> None:
     n, run, segments = gauges.shape[1], runs[lane], section.segments[lane]
     theta = _passage(run.level, *_interval(trace, k, run.reference, lane, run.h))
-    if not node + theta <= run.end:
+    if not (node + theta <= run.end and _is_armed(run, segments)):
         return
     segments[run.segments % MAX_SEGMENTS, 0] = node + theta
     run.segments += 1
@@ -200,7 +206,7 @@ def _cross(trace: Array, k: int, lane: int, node: int, runs: Array, gauges: Arra
 
 
 @kernel
-def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool, late: bool) -> None:
+def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool, late: bool, jumps: bool) -> None:
     """At the end of a window, set the section for the next: through the middle of the state that swings the most.
 
     The lane is watched if that is `wanted` or the run is `late`, and the swing is not plainly on its way up or down.
@@ -226,7 +232,7 @@ def choose(runs: Array, gauges: Array, section: Section, lane: int, wanted: bool
                 return
             # Never quite the same level, in case one grazes a minor peak.
             run.level = section.levels[lane] = low + swing * (0.4 + 0.2 * (0.618 * run.window % 1.0))
-            run.reference = reference
+            run.reference, run.rearmed = reference, run.level - REARMED * swing if jumps else np.inf
             for i in range(n):
                 section.references[i] = section.references[i] & ~bit | (i == reference) << lane
     run.segments = run.segments_before = run.segments_followed = run.maxima = 0

@@ -131,7 +131,8 @@ def _judge(system: System, watch: Watch, settings: Settings, lane: int, state: A
     run.window += 1
     lay_out(run)
     if may_stop or run.window_end > 0.5 * WATCHED_FROM * run.end:  # in time to know the trend
-        section.choose(watch.runs, g, watch.section, lane, may_stop, run.window_end > WATCHED_FROM * run.end)
+        late = run.window_end > WATCHED_FROM * run.end
+        section.choose(watch.runs, g, watch.section, lane, may_stop, late, system.n_events > 0)
     gauges.open_window(g, lane, state)
     return False
 

@@ -1,10 +1,14 @@
 """Reading one lane's solution where it has been: delayed states, and the last stretch between its nodes."""
 
+import numpy as np
+
 from .._kernels.jit import Array, Record, call, copy, inlined, kernel
 from .._kernels.system import System
-from .block import STRETCH, Block, hermite, hermite_slopes, logged, slot_of
+from .block import STRETCH, Block, hermite, hermite_slopes, logged, slot_of, was_floored
 
 NUDGE = 4.0  # slacks, by which a position is moved to choose its side of a kink
+NEAR_FLOOR = 1e-200  # a state that has been held at `stepping.FLOOR`, and is still below this, may be far smaller
+PROBE, FELT = 1e-6, 1e-20  # a factor on such a state, and the change of an output that is more than a power of it gives
 
 
 @inlined
@@ -94,6 +98,15 @@ def _work_out(
     call(system.derivative, (time, side, out, block.spare.taps, block.constants[lane], block.spare.slope))
     for i in range(system.first_output, system.n_states):
         out[i] = out[i] if system.is_averaged[i] else block.spare.slope[i]
+    y, is_held = block.spare.stage, False
+    for i in range(system.first_output):
+        is_near = was_floored(block, i, lane) and abs(out[i]) < NEAR_FLOOR
+        y[i], is_held = out[i] * (PROBE ** (1.0 + 0.37 * i) if is_near else 1.0), is_held or is_near
+    if is_held:  # its logarithm, or its ratio to another, is not known
+        call(system.derivative, (time, side, y, block.spare.taps, block.constants[lane], block.spare.total))
+        for i in range(system.first_output, system.n_states):
+            if abs(block.spare.total[i] - block.spare.slope[i]) > PROBE * abs(block.spare.slope[i]) + FELT:
+                out[i] = np.nan
 
 
 @kernel

@@ -218,12 +218,21 @@ def _divides(h: float, length: float) -> bool:
 
 @entry
 def order(system: System, c: Array, h: float, highest: int) -> int:
-    """The order of convergence to count on from this step. A short delay costs one, as does a weight with a pole,
-    or a delay that carries the corners of an input to between the nodes."""
+    """The order of convergence to count on from this step. A short delay costs one, as does a weight with a pole."""
     for lag in c[system.at_lags : system.at_switches]:
-        if 1e-3 * h < lag < h * (1.0 - DIVIDES) or (system.has_corners and not _divides(h, lag)):
+        if 1e-3 * h < lag < h * (1.0 - DIVIDES):
             return min(highest, 3)
     for k in system.weight_of:
         if fields(system, c, k)[SHAPE] < 1.0 - 1e-3:
             return min(highest, 3)
-    return highest
+    return min(highest, 3) if is_uneven(system, c, h) else highest
+
+
+@entry
+def is_uneven(system: System, c: Array, h: float) -> bool:
+    """Whether a delay carries the corners of an input to between the nodes. The error then depends on just where, so
+    that two runs can agree by chance, and it takes three."""
+    uneven = False
+    for lag in fixed_lags(system, c):
+        uneven |= system.has_corners and not _divides(h, lag)
+    return uneven

@@ -97,11 +97,14 @@ def integrate(
         fine = run(parts * factor)
         order, gap = scales.order(system, c, coarse.step, highest), _gap(coarse, fine)
         error = gap / (factor**order - 1) if gap < LOST else gap
+        is_sure = not (system.has_corners and scales.is_uneven(system, c, coarse.step))
+        if not is_sure and coarse.error < LOST:
+            is_sure, error = True, max(error, coarse.error / factor**order)
         # A blow-up that a shorter step puts off is the step's doing, however often that happens.
         put_off = fine.broke_down or (coarse.blow_up < math.inf and not fine.blow_up <= coarse.blow_up)
         lost = lost + 1 if gap >= LOST and not put_off else 0
         parts, coarse = parts * factor, replace(fine, error=error if step is None else math.nan)
-        if SAFETY * error <= tolerance or (step is not None and gap < math.inf):
+        if (is_sure and SAFETY * error <= tolerance) or (step is not None and gap < math.inf):
             break
         if lost == MOST_LOST:
             return replace(coarse, stop=Stop.LOST)
@@ -186,7 +189,4 @@ def _run(
         for row in range(len(times)):
             peaks[i] = max(peaks[i], abs(values[row, i]) if np.isfinite(values[row, i]) else 0.0)
     breakdown.mark_rounding(system, block, c, first_step, peaks, rounding)
-    for i in range(system.first_output, system.n_states):
-        for j in range(system.first_output):  # the logarithm of a state that was held would never converge
-            rounding[i] += system.output_reads[i - system.first_output, j] and was_floored(block, j, 0)
     return np.nan, True

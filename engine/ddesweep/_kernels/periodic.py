@@ -12,13 +12,14 @@ import sympy as sp
 
 from .._model.laws import laws
 from .._model.linearised import Argument, Block, Entries, Linearised, linearised
-from .._model.structure import structure
+from .._model.structure import recurring, switch_times
 from .._model.symbolic import Symbolic
 from . import building, codegen
 from .jit import Array
 from .workspace import Workspace
 
 ROW, VARIABLE, DELAY, PLACE = range(4)  # of an entry: the first two in its block, the last in `x`
+LAG, DECAY, WEIGHT = range(3)  # of a stay: the second is a slot, and the last may be -1
 
 
 class Pattern(Workspace, constant=True):
@@ -32,7 +33,7 @@ class Pattern(Workspace, constant=True):
     arguments: Array  # as entries without a row: all that any rate may read of this block
     delayed: Array  # the variables that its entries read at a delay
     delays: Array  # for each delay, whether they do
-    classes: Array  # for each state, the law by which it is summed afresh, or -1
+    is_stepped: Array  # for each variable, whether it has a rate; the others are given outright
 
 
 class Seasons(Workspace, constant=True):
@@ -41,6 +42,7 @@ class Seasons(Workspace, constant=True):
     healthy: Pattern
     infected: Pattern
     delays: Array  # for each, whether anything reads it
+    stays: Array  # rows of LAG, DECAY and WEIGHT
     decays: Array  # the slots of the infected classes' death rates
     is_linear: bool
     has_totals: bool  # of the healthy
@@ -48,27 +50,30 @@ class Seasons(Workspace, constant=True):
 
 @functools.lru_cache(maxsize=16)
 def compiled(form: Symbolic) -> Seasons:
-    model, facts, system = linearised(form), structure(form), building.compiled(form, stepping=False)
+    model, system = linearised(form), building.compiled(form, stepping=False)
     cases, patterns = dict[int, codegen.Targets](), []
     for case, block in enumerate((model.healthy, model.infected)):
         keys = list(block.slopes | block.infections)
         leap_keys = list({key: None for _, entries in block.leaps.values() for key in entries})
         rates = [*block.values, *_listed(block.slopes, keys), *_listed(block.infections, keys)]
-        cases[case] = _targets(codegen.sided(rates, [*facts.switches, *facts.recurring]))
+        conditions = [*switch_times(rates, form.parameters), *recurring(rates, form.parameters)]
+        cases[case] = _targets(codegen.sided(rates, conditions))
         for action, (values, entries) in block.leaps.items():
             cases[case + 2 + 2 * action] = _targets(codegen.sided([*values, *_listed(entries, leap_keys)], ()))
         patterns.append(_pattern(form, model, block, case, keys, leap_keys))
     read = set().union(*(target.free_symbols for targets in cases.values() for target in targets.values()))
     delays = patterns[0].delays | patterns[1].delays
     delays[[model.arguments[x].delay for x in read & model.arguments.keys()]] = True
-    classes = [k for k, law in enumerate(laws(form)) if law in model.classes and law.decay != 0]
+    slots = dict(zip((law.dependent for law in laws(form)), system.decay_slot, strict=True))
+    stays = [(stay.lag, slots[stay.law.dependent], *form.delays[stay.lag].weights, -1)[:3] for stay in model.stays]
     return Seasons(
         slopes=building.loaded(codegen.on_arguments(form, "slopes", list(model.arguments), cases), "slopes"),
         n_arguments=len(model.arguments),
         healthy=patterns[0],
         infected=patterns[1],
         delays=delays,
-        decays=system.decay_slot[classes],
+        stays=np.array(stays, np.int64).reshape(-1, 3),
+        decays=np.array([slots[law.dependent] for law in model.classes if law.decay != 0], np.int64),
         is_linear=model.is_linear,
         has_totals=any(not system.infected[i] for i in system.dependent[: system.n_constraints]),
     )
@@ -92,7 +97,7 @@ def _pattern(form: Symbolic, model: Linearised, block: Block, case: int, keys: l
     entries, leap_entries = (_rows(block, model.arguments, each) for each in (keys, leap_keys))
     both = np.concatenate([entries, leap_entries])
     own = [(-1, x) for x, argument in model.arguments.items() if argument.variable in block.variables]
-    summed = {law.dependent: k for k, law in enumerate(laws(form)) if law in model.classes}
+    summed = {stay.law.dependent for stay in model.stays}
     return Pattern(
         case=case,
         n_states=block.n_states,
@@ -101,6 +106,6 @@ def _pattern(form: Symbolic, model: Linearised, block: Block, case: int, keys: l
         leap_entries=leap_entries,
         arguments=_rows(block, model.arguments, own),
         delayed=np.unique(both[both[:, DELAY] > 0, VARIABLE]),
-        delays=np.isin(range(1 + len(form.stepped.delays) + len(form.weights)), both[:, DELAY]),
-        classes=np.array([summed.get(i, -1) for i in block.variables[: block.n_states]], np.int64),
+        delays=np.isin(range(1 + len(form.stepped.delays) + len(form.weights) + len(model.stays)), both[:, DELAY]),
+        is_stepped=np.array([i < len(form.states) and i not in summed for i in block.variables]),
     )

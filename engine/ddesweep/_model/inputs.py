@@ -3,7 +3,9 @@
 import functools
 import json
 import math
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from .validation import as_number
 MAX_INPUTS = 64
 MAX_ROWS = 1_000_000  # in all the tables of a model
 SAME_TIME = 1e-12  # of the period
+_ROW_NUMBERS = re.compile(r"Unnamed: 0|X|\.\.\.1|index")  # of a file that pandas or R has read and saved again
 
 
 def loaded(file: ModelFile) -> ModelFile:
@@ -54,12 +57,16 @@ def _from_file(name: str, table: Input) -> tuple[Sequence[int], Any, Any]:
     """By default the times are in the first column, and the values under the input's name or in the only other."""
     wanted = [clean(heading) for heading in (table.time or "", table.column or name) if heading]
 
-    def merit(cells: list[str]) -> tuple[int, int]:
+    def merit(cells: list[str]) -> tuple[int, int, int]:
         words = (cell for cell in cells if cell and not (is_number(cell) or cell[0].isdigit()))
-        return sum(heading in cells for heading in wanted), sum(1 for _ in words) * (len(cells) > 1)
+        return sum(heading in cells for heading in wanted), sum(1 for _ in words) * (len(cells) > 1), len(cells) > 1
 
     sheet = read_sheet(Path(table.file or "").expanduser(), merit, "a row of headings, and a row for each time")
+    if len(sheet.header) == 2 and not sheet.header[0] and not table.time:  # as pandas writes a series
+        sheet = replace(sheet, header=["(first)", sheet.header[1]])
     headings = list(filter(None, sheet.header))
+    if len(headings) > 2 and _ROW_NUMBERS.fullmatch(headings[0]) and headings[0] not in wanted:
+        del headings[0]
     if merit(sheet.header)[1] < 2 and not set(wanted) & set(headings):
         raise InputError("needs a row of headings above its columns of times and values, such as: day,rate")
     time = clean(table.time or headings[0])

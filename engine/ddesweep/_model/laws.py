@@ -64,7 +64,7 @@ def laws(form: Symbolic) -> tuple[Law, ...]:
     order = sorted(range(len(rates)), key=lambda i: (i in facts.counters, i not in form.infected, i in exposed, -i))
     found = []
     for dependent, weights in null_weights(
-        trials(form), form.parameters, [sp.Add(*_flows(form, rate).values()) for rate in rates], order
+        trials(form), form.parameters, [sp.Add(*flows_of(form, rate).values()) for rate in rates], order
     ):
         found.append(_law(form, dependent, weights, rates, sp.S.Zero))
     bound = {law.dependent for law in found}
@@ -114,7 +114,7 @@ def _separated(form: Symbolic, rate: sp.Expr) -> dict[Lags, sp.Expr]:
     return result | {lags: result.get(lags, 0) + part for lags, part in alone.items()}
 
 
-def _flows(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:
+def flows_of(form: Symbolic, rate: sp.Expr) -> dict[int, sp.Expr]:
     """g_j, with -1 for no delay. Each is moved to the time at which its states had the values that it reads."""
     flows: dict[int, sp.Expr] = {}
     for part in _separated(form, rate).values():
@@ -137,7 +137,7 @@ def _law(form: Symbolic, dependent: int, weights: Weights, rates: Sequence[sp.Ex
     spread = sp.Add(*((other - row[0]) ** 2 for row in lengths for other in row[1:]))
     is_broken = not all(keeps(form, weights, action) for action in form.actions)
     spread += int(is_broken or _bends_an_average(form, weights))
-    flows = {j: flow for j, flow in _flows(form, sp.Add(*groups.values())).items() if j >= 0}
+    flows = {j: flow for j, flow in flows_of(form, sp.Add(*groups.values())).items() if j >= 0}
     sources = [w * structure(form).sources[i] for i, w in weights.items()]
     source = sp.S.Zero if cancel(tried, sources) else sp.Add(*sources)
     return Law(dependent, weights, flows, source, decay, spread, is_broken)
@@ -159,7 +159,7 @@ def _decay(form: Symbolic, i: int, rate: sp.Expr) -> sp.Expr | None:
     """The death rate of a state that is a class of fixed length, or None if it is no such class."""
     if all(form.lag_of.get(symbol, -1) < 0 for symbol in rate.free_symbols):
         return None
-    x, fixed, flows = form.states[i], set(form.parameters), _flows(form, rate)
+    x, fixed, flows = form.states[i], set(form.parameters), flows_of(form, rate)
     own = [term / x for term in expanded(flows.get(-1, sp.S.Zero), form.lag_of.keys())]
     candidates = [-sp.Add(*(factor for factor in own if factor.free_symbols <= fixed))]
     for part in parts([rate]):

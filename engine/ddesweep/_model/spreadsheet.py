@@ -35,6 +35,8 @@ class Sheet:
             if name in names and self.header.count(name) > 1:
                 raise InputError(f"row {self.header_line}: the column '{name}' is given twice")
         rows = [row for row in _rows(self.text, self.separator) if row[0] > self.header_line]
+        if self.separator != "," and all(len(cells) == len(self.header) + 1 and cells[-1] for _, cells in rows):
+            rows = [(line, cells[1:]) for line, cells in rows]  # R leaves out the heading of its row names
         width = max(i for i, name in enumerate(self.header) if name) + 1
         for line, cells in rows:
             if any(cells[width:]):
@@ -81,15 +83,22 @@ def _check_marks(columns: dict[str, Column], separator: str) -> None:
     """A point or a comma before three digits may mark thousands: refuse it unless the file shows that it does not."""
     cells = [(line, name, cell) for name, column in columns.items() for line, cell in column if is_number(cell)]
     marked = {mark: [entry for entry in cells if mark in entry[2]] for mark in ".,"}
+    for name, column in columns.items() if separator == ";" else ():
+        dotted = [(line, cell) for line, cell in column if "." in cell and is_number(cell)]
+        hundreds = any(len(cell) == 3 and cell.isdigit() for _, cell in column)
+        if hundreds and dotted and all(_COULD_BE_THOUSANDS.fullmatch(cell) for _, cell in dotted):
+            raise _thousands(dotted[0][0], name, dotted[0][1])
     for mark, other in (".,", ",."):
         doubtful = [entry for entry in marked[mark] if _COULD_BE_THOUSANDS.fullmatch(entry[2])]
         proven = len(doubtful) < len(marked[mark]) or mark == "." or separator == ";"
         if doubtful and (marked[other] or not proven):
             line, name, cell = doubtful[0]
             if mark == "," or not all(_COULD_BE_THOUSANDS.fullmatch(entry[2]) for entry in marked[other]):
-                raise InputError(
-                    f"row {line}, column {name}: '{cell}' may hold a thousands mark; save the file without those"
-                )
+                raise _thousands(line, name, cell)
+
+
+def _thousands(line: int, name: str, cell: str) -> InputError:
+    return InputError(f"row {line}, column {name}: '{cell}' may hold a thousands mark; save the file without those")
 
 
 def is_number(cell: str) -> bool:

@@ -81,10 +81,19 @@ def is_forced(form: Symbolic) -> bool:
 
 def is_periodic_epidemic(form: Symbolic) -> bool:
     """Whether it has the R0 of `_periodic`, which leaves out events that end: they must keep every total."""
-    if not (form.infected and structure(form).repeats and steady(form).infected) or holds_healthy_back(form):
+    if not (form.infected and structure(form).repeats and steady(form).infected):
+        return False
+    if holds_healthy_back(form) or unsettles_a_class(form):
         return False
     passing = {event.action for event in form.events if not event.is_endless}
     return all(keeps(form, law.weights, form.actions[k]) for law in steady(form).constraints for k in passing)
+
+
+def unsettles_a_class(form: Symbolic) -> bool:
+    """Whether events without end take from, or add to, an infected class of fixed length."""
+    classes = (law for law in laws(form) if law.is_class and law.dependent in steady(form).infected)
+    endless = {form.actions[event.action] for event in form.events if event.is_endless}
+    return not all(keeps(form, law.weights, action) for law in classes for action in endless)
 
 
 def holds_healthy_back(form: Symbolic) -> bool:

@@ -11,7 +11,7 @@ import sympy as sp
 from .algebra import TIME, Numerical, Power, Select, box_mass, derivative, evaluate, ln
 from .laws import disease_free_start, holds_people, laws
 from .model import Model
-from .steady import has_no_scale, holds_healthy_back, is_forced, jacobian, steady
+from .steady import has_no_scale, holds_healthy_back, is_forced, jacobian, steady, unsettles_a_class
 from .structure import structure
 
 LONGEST_FORMULA = 160  # characters
@@ -210,6 +210,8 @@ def why_not_periodic(model: Model) -> str:
     facts = structure(model._symbolic)
     if facts.repeats and holds_healthy_back(model._symbolic):
         return "a conserved total holds the healthy back for a delay; add births and deaths, however slow"
+    if facts.repeats and unsettles_a_class(model._symbolic):
+        return "events change an infected class of fixed length, whose delayed outflow knows nothing of them"
     if facts.repeats or not facts.forced:
         return "an event changes a total that the equations conserve, so no one disease-free state lasts"
     return "the equations depend on t, other than through sines, mod, inputs with a period and events without end"

@@ -53,7 +53,10 @@ class Solver:
         patterns = seasons.healthy, seasons.infected
         size = sum((NODES * len(pattern.variables)) ** 2 for pattern in patterns)
         size += (MOST_VECTORS * ROOM_IN_PERIODS * max(len(pattern.delayed) for pattern in patterns)) * (NODES + 1)
-        self._most = min(MOST_ROOM, MOST_NUMBERS // (size + WEIGHT_ROWS * system.n_weights * NODES * (NODES + 1)))
+        self._most = min(
+            MOST_ROOM,
+            MOST_NUMBERS // (size + WEIGHT_ROWS * (system.n_weights + len(seasons.stays)) * NODES * (NODES + 1)),
+        )
         self._make_room(FIRST_ROOM)
 
     def _make_room(self, room: int) -> None:
@@ -61,13 +64,14 @@ class Solver:
         solution = np.empty((self._room, NODES + 1, len(seasons.healthy.variables)))
         self._work = Work(
             seasons,
-            new_mesh(system, self._room),
+            new_mesh(system, seasons, self._room),
             new_linear(seasons.healthy, self._room),
             new_linear(seasons.infected, self._room),
             new_krylov((seasons.healthy, seasons.infected), self._room),
             solution,
             np.empty_like(solution),
             np.zeros(seasons.healthy.n_states),
+            np.zeros([max(len(seasons.healthy.variables), len(seasons.infected.variables))] * 2),
             np.zeros(seasons.n_arguments),
             reproduction.new_work(system),
             new_slopes(system),

@@ -29,6 +29,7 @@ class Work(Workspace):
     solution: Array  # (element, start and nodes, variable of the healthy)
     kept: Array
     guess: Array
+    square: Array  # for `exponents`
     x: Array  # the arguments of a rate
     reproduction: Any  # its `Work`
     slopes: Any  # `scales.Slopes`
@@ -130,14 +131,14 @@ def newton(system: System, c: Array, work: Work) -> bool:
             evaluate_leaps(c, work, e)
             marching.factor(mesh, linear, e, 0.0)
         _lay_history(work)
-        marching.march(system, c, mesh, linear, 1, True)
+        marching.march(mesh, linear, 1, True)
         _measure(work)
         if not (iteration or mesh.first_leap[mesh.count] or _change(work)) and n == len(linear.pattern.variables):
             return True  # the healthy do not feel the seasons
         _lay_history(work)
-        if not krylov.close(system, c, mesh, linear, work.krylov):
+        if not krylov.close(mesh, linear, work.krylov):
             return False
-        marching.march(system, c, mesh, linear, 1, True)
+        marching.march(mesh, linear, 1, True)
         _measure(work)
         change, lowest = _change(work), 0.0
         for e in range(mesh.count):

@@ -9,7 +9,6 @@ from numba.extending import get_cython_function_address
 
 from .._kernels.jit import Array, call, copy, fill, inlined, kernel
 from .._kernels.periodic import Pattern
-from .._kernels.system import System
 from .._kernels.workspace import Workspace
 from .marching import ROOM_IN_PERIODS, Linear, march
 from .mesh import NODES, Mesh
@@ -128,12 +127,12 @@ def _normalise(vector: Array, length: int) -> float:
 
 
 @kernel
-def _extend(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Krylov, k: int) -> tuple[float, bool]:
+def _extend(mesh: Mesh, linear: Linear, krylov: Krylov, k: int) -> tuple[float, bool]:
     """Vector k + 1, and column k for an image of length 1. Returns the logarithm of its true length, and whether
     nothing new is left in it."""
     vector, column = krylov.basis[k + 1], krylov.hessenberg[k]
     unpack(krylov, linear, krylov.basis[k])
-    growth = march(system, c, mesh, linear, linear.periods, False)
+    growth = march(mesh, linear, linear.periods, False)
     pack(krylov, linear, linear.depth + linear.periods * mesh.count, vector)
     growth += np.log(_normalise(vector, krylov.length))
     fill(column, 0.0)
@@ -166,7 +165,7 @@ def _largest(krylov: Krylov, count: int, left_out: float) -> complex:
 
 
 @kernel
-def multiplier(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Krylov, has_totals: bool) -> complex:
+def multiplier(mesh: Mesh, linear: Linear, krylov: Krylov, has_totals: bool) -> complex:
     """The logarithm of the largest, over a whole march; NaN if it is not found. `has_totals` leaves out those at 1."""
     end = linear.depth + linear.periods * mesh.count
     fill(krylov.sizes, 1.0)
@@ -176,7 +175,7 @@ def multiplier(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Kry
         krylov.basis[0, k] = 1.0 + 0.37 * (0.618 * k % 1.0 if k < linear.pattern.n_states else 1.0)
     for _ in range(max(int(np.ceil(linear.depth / (linear.periods * mesh.count))), 1)):  # until no history is left
         unpack(krylov, linear, krylov.basis[0])
-        march(system, c, mesh, linear, linear.periods, False)
+        march(mesh, linear, linear.periods, False)
         _measure(krylov, linear, end, mesh.count)
         pack(krylov, linear, end, krylov.basis[0])
         if _normalise(krylov.basis[0], krylov.length) == 0.0:
@@ -184,7 +183,7 @@ def multiplier(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Kry
         _scale(krylov.sizes, 1.0 / _largest_size(krylov, linear), len(linear.pattern.variables))
     unit, before, agreements = 0.0, 0.0, 0
     for k in range(MOST_VECTORS):
-        growth, is_last = _extend(system, c, mesh, linear, krylov, k)
+        growth, is_last = _extend(mesh, linear, krylov, k)
         unit = unit if k else growth
         if unit == -np.inf or not growth - unit < 700.0:
             return complex(unit if unit == -np.inf else np.nan, 0.0)
@@ -202,7 +201,7 @@ def multiplier(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Kry
 
 
 @kernel
-def close(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Krylov) -> bool:
+def close(mesh: Mesh, linear: Linear, krylov: Krylov) -> bool:
     """Change the history, by GMRES, until a forced march returns to it. A conserved total keeps its value.
 
     The sizes must be set. False if there is no such history.
@@ -210,7 +209,7 @@ def close(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Krylov) 
     guess, gap = krylov.basis[MOST_VECTORS + 1], krylov.basis[0]
     fill(krylov.row_sizes[: linear.depth], 1.0)
     pack(krylov, linear, linear.depth, guess)
-    march(system, c, mesh, linear, linear.periods, True)
+    march(mesh, linear, linear.periods, True)
     pack(krylov, linear, linear.depth + linear.periods * mesh.count, gap)
     length, count = krylov.length, 0
     for i in range(length):
@@ -218,7 +217,7 @@ def close(system: System, c: Array, mesh: Mesh, linear: Linear, krylov: Krylov) 
     cosines, sines, right, upper = krylov.rows[0], krylov.rows[1], krylov.rows[2], krylov.copy
     right[0], is_last = _normalise(gap, length), False
     while abs(right[count]) > EXHAUSTED * np.sqrt(length) and count < MOST_VECTORS and not is_last:
-        growth, is_last = _extend(system, c, mesh, linear, krylov, count)
+        growth, is_last = _extend(mesh, linear, krylov, count)
         column = upper[count]
         for j in range(count + 2):
             column[j] = (j == count) - np.exp(growth) * krylov.hessenberg[count, j]

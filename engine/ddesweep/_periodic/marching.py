@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import totals, weights
+from .._kernels import weights
 from .._kernels.jit import Array, copy, fill, inlined, kernel
-from .._kernels.periodic import DELAY, ROW, VARIABLE, Pattern
+from .._kernels.periodic import DELAY, LAG, ROW, VARIABLE, Pattern, Seasons
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
 from .._stability.newton import eliminate, substitute
 from . import stencils
-from .mesh import NODES, Mesh, slack, time_of
+from .mesh import NODES, Mesh, is_stay, slack, stay_of
 from .stencils import FIRST_ROW, NEAREST
 
 LARGE = 1e100
-FADED = 10.0  # e-foldings of a class over its history, from which an excess in it does no harm
 ROOM_IN_PERIODS = 8  # for the history and a march, at the most elements that there is room for
 
 
@@ -35,9 +34,8 @@ class Linear(Workspace):
     right: Array
     factors: Array  # for each delay: what the shift makes of it
     shift: float = 0.0
+    longest: float = 0.0  # of its delays
     depth: int = 0  # of the history, in elements
-    span: float = 0.0  # and in time
-    ahead: int = 0  # the elements in which a class still feels it
     periods: int = 1  # in a march
 
 
@@ -59,41 +57,30 @@ def new_linear(pattern: Pattern, room: int) -> Linear:
 
 
 @kernel
-def longest_delay(system: System, c: Array, pattern: Pattern) -> float:
+def length_of(system: System, seasons: Seasons, c: Array, delay: int) -> float:
     """Of a weight, its mean."""
-    longest = 0.0
-    for delay in range(1, len(pattern.delays)):
-        k = delay - 1 - system.n_delays
-        lag = c[system.at_lags + delay - 1] if k < 0 else weights.fields(system, c, k)[weights.MEAN]
-        longest = max(longest, lag if pattern.delays[delay] else 0.0)
-    return longest
+    if is_stay(system, delay):
+        return c[system.at_lags + stay_of(system, seasons, delay)[LAG]]
+    k = delay - 1 - system.n_delays
+    return c[system.at_lags + delay - 1] if k < 0 else weights.fields(system, c, k)[weights.MEAN]
 
 
 @kernel
-def plan(system: System, c: Array, mesh: Mesh, linear: Linear) -> bool:
+def plan(system: System, seasons: Seasons, c: Array, mesh: Mesh, linear: Linear) -> bool:
     """A march lasts as long as the delays, which leaves few multipliers of any size. False if there is no room."""
-    periods = np.ceil((longest_delay(system, c, linear.pattern) - slack(mesh)) / mesh.period)
+    linear.longest = 0.0
+    for delay in range(1, len(linear.pattern.delays)):
+        linear.longest = max(linear.longest, length_of(system, seasons, c, delay) * linear.pattern.delays[delay])
+    periods = np.ceil((linear.longest - slack(mesh)) / mesh.period)
     linear.periods = int(min(max(periods, 1.0), 1e9)) | 1  # odd, so that a multiplier keeps its sign
     linear.depth = stencils.depth(mesh, linear.pattern.delays)
-    linear.span, linear.ahead = -_start_of(mesh, -linear.depth), 0
-    felt = linear.span * (
-        1 + len(linear.pattern.variables) - linear.pattern.n_states
-    )  # at a lag, then in each integral
-    for law in linear.pattern.classes:
-        while law >= 0 and linear.ahead < len(linear.values) and _start_of(mesh, linear.ahead) < felt:
-            linear.ahead += 1
-    return linear.depth + max(linear.periods * mesh.count, linear.ahead) <= len(linear.values)
-
-
-@inlined
-def _start_of(mesh: Mesh, element: int) -> float:
-    """Counting on, or back, through other periods."""
-    return element // mesh.count * mesh.period + mesh.edges[element % mesh.count]
+    return linear.depth + linear.periods * mesh.count <= len(linear.values)
 
 
 @kernel
 def set_shift(system: System, c: Array, linear: Linear, shift: float) -> None:
     linear.shift = shift
+    fill(linear.factors, 1.0)
     for j in range(system.n_delays):
         linear.factors[1 + j] = np.exp(-shift * c[system.at_lags + j])
 
@@ -107,9 +94,9 @@ def factor(mesh: Mesh, linear: Linear, e: int, scale: float) -> None:
     for node in range(NODES):
         first, found = node * size, linear.found[e, node]
         for i in range(size):
-            for other in range(NODES if i < pattern.n_states else 0):
+            for other in range(NODES if pattern.is_stepped[i] else 0):
                 a[first + i, other * size + i] = mesh.radau.derivative[node + 1, other + 1] * inverse
-            a[first + i, first + i] += linear.shift if i < pattern.n_states else 1.0
+            a[first + i, first + i] += linear.shift if pattern.is_stepped[i] else 1.0
         for k in range(count):
             row, variable, delay = pattern.entries[k, ROW], pattern.entries[k, VARIABLE], pattern.entries[k, DELAY]
             slope = (found[size + k] + scale * found[size + count + k]) * linear.factors[delay]
@@ -122,7 +109,7 @@ def factor(mesh: Mesh, linear: Linear, e: int, scale: float) -> None:
                     a[first + row, other * size + variable] -= slope * shares[other + 1]
     for k in range(len(a)):
         best = k
-        for i in range(k + 1, len(a)):
+        for i in range(k + size, len(a), size):  # rows of other variables may be larger by any factor
             best = i if abs(a[i, k]) > abs(a[best, k]) else best
         linear.pivots[e, k] = best
         for j in range(len(a) if best != k else 0):
@@ -142,7 +129,8 @@ def solve(mesh: Mesh, linear: Linear, values: Array, at: int, e: int, forced: bo
             row[node, i] = linear.start[i] if i < pattern.n_states else 0.0
     for node in range(NODES):
         for i in range(size):
-            right[node * size + i] = (linear.found[e, node, i] if forced else 0.0) - linear.shift * row[0, i]
+            own = linear.shift if pattern.is_stepped[i] else 1.0
+            right[node * size + i] = (linear.found[e, node, i] if forced else 0.0) - own * row[0, i]
         for k in range(len(pattern.entries)):
             entry, slope = pattern.entries[k], linear.slopes[e, node, k]
             if slope != 0.0:
@@ -176,12 +164,9 @@ def _leap(mesh: Mesh, linear: Linear, at: int, e: int, forced: bool) -> None:
 
 
 @kernel
-def march(system: System, c: Array, mesh: Mesh, linear: Linear, periods: int, forced: bool) -> float:
+def march(mesh: Mesh, linear: Linear, periods: int, forced: bool) -> float:
     """From the history and `start`. Returns the logarithm of what the last rows were divided by to stay in range."""
     at, taken, n = linear.depth, 0.0, linear.pattern.n_states
-    for i in range(n):
-        if _is_summed(system, c, linear, i):
-            linear.start[i] = _yet_to_leave(system, c, mesh, linear, i)
     for _ in range(periods):
         for e in range(mesh.count):
             solve(mesh, linear, linear.values, at, e, forced)
@@ -201,37 +186,3 @@ def march(system: System, c: Array, mesh: Mesh, linear: Linear, periods: int, fo
 def _divide(values: Any, size: float) -> None:
     for k in range(len(values)):
         values[k] /= size
-
-
-@inlined
-def _is_summed(system: System, c: Array, linear: Linear, i: int) -> bool:
-    law = linear.pattern.classes[i]
-    return law >= 0 and totals.is_exact(system, c, law) and totals.decay(system, c, law) * linear.span < FADED
-
-
-@kernel
-def _yet_to_leave(system: System, c: Array, mesh: Mesh, linear: Linear, i: int) -> float:
-    """What a class must hold to fit its history: all that its delayed terms would take if nobody were infected from
-    now on. Any excess would be a mode that hides the others."""
-    pattern, total, rate = linear.pattern, 0.0, totals.decay(system, c, linear.pattern.classes[i]) + linear.shift
-    for ahead in range(linear.ahead):
-        e, at, passed = ahead % mesh.count, linear.depth + ahead, ahead // mesh.count * mesh.period
-        fill(linear.values[at], 0.0)
-        for row in range(pattern.n_states, len(pattern.variables)):
-            for node in range(1, NODES + 1):
-                linear.values[at, node, row] = _delayed_part(mesh, linear, at, e, node, row)
-        for node in range(1, NODES + 1):
-            leaving = -_delayed_part(mesh, linear, at, e, node, i) * (mesh.edges[e + 1] - mesh.edges[e])
-            if leaving != 0.0:
-                total += leaving * mesh.radau.weights[node] * np.exp(rate * (passed + time_of(mesh, e, node)))
-    return total
-
-
-@inlined
-def _delayed_part(mesh: Mesh, linear: Linear, at: int, e: int, node: int, row: int) -> float:
-    entries, total = linear.pattern.entries, 0.0
-    for k in range(len(entries)):
-        if entries[k, ROW] == row and entries[k, DELAY]:
-            past = stencils.read(mesh, linear.values, at, e, node, entries[k, DELAY], entries[k, VARIABLE])
-            total += linear.slopes[e, node - 1, k] * past
-    return total

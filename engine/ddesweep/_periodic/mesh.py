@@ -9,7 +9,7 @@ from numpy.polynomial import legendre, polynomial
 from .._integration import scales
 from .._kernels import switches, tables, timetable, weights
 from .._kernels.jit import Array, inlined, kernel
-from .._kernels.periodic import Seasons
+from .._kernels.periodic import LAG, WEIGHT, Seasons
 from .._kernels.system import System
 from .._kernels.workspace import Workspace
 
@@ -17,13 +17,14 @@ NODES = 5  # which gives order 9, or 6 with delays
 COMMENSURATE, MOST_PERIODS = 1e-9, 100  # the common period is at most this many of the longest
 WEIGHT_ROWS = 64  # elements that a weight may read from each node, when the mesh fills its room
 SAME = 1e-11  # of the period
-ECHOES, FEW_EDGES, ECHOES_EACH = 3, 128, 4  # generations, as long as they give few edges, or few for each true one
+ECHOES, FEW_EDGES, ECHOES_EACH = 3, 128, 8  # generations, as long as they give few edges, or few for each true one
 
 
 class Radau(Workspace, constant=True):
     nodes: Array  # from 0, which is none of Radau's, to 1
     weights: Array  # of the quadrature
     derivative: Array  # (node, value)
+    gauss: Array  # a rule from 0 to 1: its nodes, and its weights
     bases: Array  # (through all values or without the start, value, power)
 
 
@@ -33,7 +34,8 @@ def _radau() -> Radau:
     bases[0] = np.linalg.inv(polynomial.polyvander(nodes, NODES)).T
     bases[1, 1:, :-1] = np.linalg.inv(polynomial.polyvander(nodes[1:], NODES - 1)).T
     slopes = polynomial.polyval(nodes, polynomial.polyder(bases[0].T)).T
-    return Radau(nodes, bases[1] @ (1 / np.arange(1, NODES + 2)), np.ascontiguousarray(slopes), bases)
+    gauss = (np.array(legendre.leggauss(8)) + np.array([[1], [0]])) / 2
+    return Radau(nodes, bases[1] @ (1 / np.arange(1, NODES + 2)), np.ascontiguousarray(slopes), gauss, bases)
 
 
 RADAU = _radau()
@@ -49,6 +51,7 @@ class Mesh(Workspace):
     stencils: Array  # see `stencils`
     shares: Array
     table: Array  # of a weight
+    tails: Array  # see `stencils`
     bounds: Array
     period: float = 0.0
     origin: float = 0.0
@@ -56,9 +59,9 @@ class Mesh(Workspace):
     count: int = 0
 
 
-def new_mesh(system: System, room: int) -> Mesh:
+def new_mesh(system: System, seasons: Seasons, room: int) -> Mesh:
     """For so many elements."""
-    delays = system.n_delays + system.n_weights
+    delays = len(seasons.delays) - 1
     return Mesh(
         radau=RADAU,
         breaks=np.empty(room + 1),
@@ -67,8 +70,9 @@ def new_mesh(system: System, room: int) -> Mesh:
         actions=np.empty(room, np.int64),
         leap_times=np.empty(room),
         stencils=np.zeros((room, NODES, delays, 3), np.int64),
-        shares=np.empty((room * NODES * (system.n_delays + WEIGHT_ROWS * system.n_weights), NODES + 1)),
+        shares=np.empty((room * NODES * (system.n_delays + WEIGHT_ROWS * (delays - system.n_delays)), NODES + 1)),
         table=np.zeros(weights.table_size(system)),
+        tails=np.zeros(weights.MAX_PANELS + 1),
         bounds=np.zeros(2 * system.n_gaps),
     )
 
@@ -112,15 +116,14 @@ def find_breaks(system: System, seasons: Seasons, c: Array, mesh: Mesh) -> bool:
         mesh.breaks[count], count = time - mesh.origin, count + 1
     n_lags, first, most = 0, 0, max(FEW_EDGES, ECHOES_EACH * count)
     for delay in range(1, len(seasons.delays)):
-        n_lags += np.isfinite(_edge_of(system, seasons, c, delay))
-    if (most if count and n_lags else count) + n_lags + 1 > room:
+        n_lags += np.isfinite(_edge_of(system, seasons, c, delay)) * (1 + is_stay(system, delay))
+    if (most if count and n_lags else count) + 1 > room:
         return False
     for _ in range(ECHOES):
         last = count
         for k in range(first, last if last + n_lags * (last - first) <= most else 0):
             count = _echo(system, seasons, c, mesh, count, mesh.breaks[k])
         first = last
-    count = _echo(system, seasons, c, mesh, count, 0.0)  # where the sum over a class ends
     _sort(mesh.breaks[:count])
     mesh.n_breaks, before = 0, 0.0
     for k in range(count):
@@ -139,15 +142,36 @@ def _edge_of(system: System, seasons: Seasons, c: Array, delay: int) -> float:
         return np.inf
     if delay <= system.n_delays:
         return c[system.at_lags + delay - 1]
-    return weights.fields(system, c, delay - 1 - system.n_delays)[weights.LENGTH]
+    if not is_stay(system, delay):
+        return weights.fields(system, c, delay - 1 - system.n_delays)[weights.LENGTH]
+    stay = stay_of(system, seasons, delay)
+    shift = fixed_part(system, c, stay)
+    return shift if shift > 0.0 or stay[WEIGHT] < 0 else weights.fields(system, c, stay[WEIGHT])[weights.LENGTH]
+
+
+@inlined
+def is_stay(system: System, delay: int) -> bool:
+    return delay > system.n_delays + system.n_weights
+
+
+@inlined
+def stay_of(system: System, seasons: Seasons, delay: int) -> Array:
+    return seasons.stays[delay - 1 - system.n_delays - system.n_weights]
+
+
+@inlined
+def fixed_part(system: System, c: Array, stay: Array) -> float:
+    return c[(system.at_lags if stay[WEIGHT] < 0 else system.at_shifts) + stay[LAG]]
 
 
 @kernel
 def _echo(system: System, seasons: Seasons, c: Array, mesh: Mesh, count: int, time: float) -> int:
+    """The flow of a stay has its kinks a lag before the rate that it is taken from."""
     for delay in range(1, len(seasons.delays)):
-        later = time + _edge_of(system, seasons, c, delay)
-        if np.isfinite(later):
-            mesh.breaks[count], count = later - mesh.period * np.floor(later / mesh.period), count + 1
+        for way in range(1, -1 - is_stay(system, delay), -2):
+            later = time + way * _edge_of(system, seasons, c, delay)
+            if np.isfinite(later):
+                mesh.breaks[count], count = later - mesh.period * np.floor(later / mesh.period), count + 1
     return count
 
 

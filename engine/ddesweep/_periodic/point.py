@@ -17,8 +17,9 @@ from .._stability.reproduction import disease_free
 from . import exponents, healthy, krylov, marching, mesh, stencils
 from .healthy import Work
 
-# What is found. GROWTH is the exponent of the infected alone, and SLOPE its change with the logarithm of the divisor.
-R0, REAL, IMAG, GROWTH, SLOPE, OF_HEALTHY, MEANS = range(7)
+# What is found. GROWTH is the exponent of the infected alone, WITHOUT that without new infections, and SLOPE its
+# change with the logarithm of the divisor.
+R0, REAL, IMAG, GROWTH, SLOPE, WITHOUT, OF_HEALTHY, MEANS = range(8)
 
 AGREED = 5e-7  # between two meshes; the finer is some sixty times closer
 FIRST_ELEMENT, FEWEST_ELEMENTS, MOST_AT_FIRST = 24.0, 4, 256  # over the fastest rate; in a period; in all
@@ -64,16 +65,19 @@ def analyse(system: System, c: Array, work: Work, with_R0: bool, found: Array, c
         if not (
             mesh.lay_out(system, c, grid, length, parts)
             and stencils.lay(system, work.seasons, c, grid)
-            and marching.plan(system, c, grid, work.healthy)
-            and marching.plan(system, c, grid, work.infected)
+            and marching.plan(system, work.seasons, c, grid, work.healthy)
+            and marching.plan(system, work.seasons, c, grid, work.infected)
         ):
             fill(now, np.nan)
             return Outcome.NEEDS_ROOM.value
         copy(now, before, len(now))
         earlier, outcome = outcome, _on_mesh(system, c, work, with_R0, now, before)
-        if outcome == Outcome.FED.value or (outcome == earlier and _agree(work, now, before, fastest)):
+        is_coarse = outcome == Outcome.NEEDS_ROOM.value
+        if outcome == Outcome.FED.value or (
+            outcome == earlier and not is_coarse and _agree(work, now, before, fastest)
+        ):
             return outcome
-        parts, failures = 2 * parts, failures + 1 if np.isnan(now[GROWTH]) else 0
+        parts, failures = 2 * parts, failures + 1 if np.isnan(now[GROWTH]) and not is_coarse else 0
     fill(now, np.nan)
     return outcome if np.isnan(before[GROWTH]) else Outcome.UNRESOLVED.value
 
@@ -123,10 +127,10 @@ def _settle(system: System, c: Array, work: Work, guess: float) -> complex:
         copy(work.solution.flat, work.kept.flat, size)
         root = complex(np.nan, 0.0)
         if healthy.newton(system, c, work):
-            root, is_whole = exponents.shifted(system, c, work, work.healthy, 0.0, guess), True
+            root, is_whole = exponents.shifted(system, c, work, work.healthy, guess), True
             for i in range(work.seasons.healthy.n_states):
                 is_whole &= work.guess[i] == 0.0 or healthy.mean(work, i) != 0.0 or attempt > 1
-            if is_whole and not _leaves(work, root):
+            if root.real == np.inf or (is_whole and not _leaves(work, root)):
                 break
     return root
 
@@ -157,34 +161,34 @@ def _on_mesh(system: System, c: Array, work: Work, with_R0: bool, now: Array, be
             fed = max(fed, infected.leaps[leap, i])
     if fed > 0.0 or np.isnan(check):
         return Outcome.FED.value if fed > 0.0 else Outcome.NO_SLOPE.value
-    growth = exponents.shifted(system, c, work, infected, 1.0, before[GROWTH])
+    growth = exponents.shifted(system, c, work, infected, before[GROWTH])
     if np.isnan(growth.real):
         return Outcome.UNRESOLVED.value
+    if max(growth.real, of_healthy.real) == np.inf:
+        return Outcome.NEEDS_ROOM.value
     _note(system, c, work, now, growth, of_healthy)
     if of_healthy.real * work.mesh.period > NEUTRAL:
         return Outcome.HEALTHY_LEAVE.value
-    without = -np.inf
-    if not before[SLOPE] < 0.0:
-        without = exponents.exponent(system, c, work, infected, 0.0, 0.0).real
-        if not without * infected.periods * work.mesh.period < -NEUTRAL:
-            return Outcome.UNRESOLVED.value if np.isnan(without) else Outcome.LASTS.value
-    if with_R0:
-        now[R0], now[SLOPE] = (
-            exponents.divisor(system, c, work, growth.real, without, before[R0], before[SLOPE])
-            if infections
-            else (0.0, np.nan)
-        )
-    return Outcome.UNRESOLVED.value if with_R0 and np.isnan(now[R0]) else Outcome.FOUND.value
+    without = before[WITHOUT] if before[SLOPE] < 0.0 else exponents.exponent(system, c, work, infected, 0.0, 0.0).real
+    if not without * infected.periods * work.mesh.period < -NEUTRAL:
+        known = Outcome.LASTS.value if without < np.inf else Outcome.NEEDS_ROOM.value
+        return Outcome.UNRESOLVED.value if np.isnan(without) else known
+    if not (with_R0 and infections):
+        now[R0] = 0.0 if with_R0 else np.nan
+        return Outcome.FOUND.value
+    R, now[SLOPE] = exponents.divisor(system, c, work, growth.real, without, before[R0], before[SLOPE])
+    now[R0], now[WITHOUT] = R if R < np.inf else np.nan, without
+    return Outcome.FOUND.value if R < np.inf else Outcome.UNRESOLVED.value if np.isnan(R) else Outcome.NEEDS_ROOM.value
 
 
 @kernel
 def _note(system: System, c: Array, work: Work, now: Array, growth: complex, of_healthy: complex) -> None:
     """Left of where the tail of a weight is cut off, only that bound is known."""
     bound = -np.inf
-    for k in range(system.n_weights):
-        own, delay = weights.fields(system, c, k), 1 + system.n_delays + k
-        if own[weights.REACH] < own[weights.LENGTH] and work.seasons.delays[delay]:
-            bound = max(bound, -weights.TRUSTED_GROWTH / own[weights.REACH])
+    for delay in range(1 + system.n_delays, len(work.seasons.delays)):
+        k = stencils.weight_of(system, work.seasons, delay) if work.seasons.delays[delay] else -1
+        if k >= 0 and weights.fields(system, c, k)[weights.REACH] < weights.fields(system, c, k)[weights.LENGTH]:
+            bound = max(bound, -weights.TRUSTED_GROWTH / weights.fields(system, c, k)[weights.REACH])
     now[GROWTH], now[OF_HEALTHY] = max(growth.real, bound), of_healthy.real
     root, periods = (
         (growth, work.infected.periods) if growth.real >= of_healthy.real else (of_healthy, work.healthy.periods)

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._kernels import weights
 from .._kernels.jit import Array, fill, inlined, kernel, only_with
-from .._kernels.periodic import Seasons
+from .._kernels.periodic import DECAY, WEIGHT, Seasons
 from .._kernels.system import Gauss, System
-from .mesh import NODES, Mesh, slack, time_of
+from .mesh import NODES, Mesh, fixed_part, is_stay, slack, stay_of, time_of
 
 FIRST_ROW, NEAREST, COUNT = range(3)  # in `shares`; how many elements back that is; and how many rows there are
 LARGE_PART = 0.25  # of a weight's panel, which needs the finest rule
@@ -21,9 +21,9 @@ def lay(system: System, seasons: Seasons, c: Array, mesh: Mesh) -> bool:
             for node in range(1, NODES + 1):
                 _lay_lag(mesh, mesh.stencils[e, node - 1, j], row, e, node, c[system.at_lags + j])
                 row += 1
-    for k in range(system.n_weights):
-        if row >= 0 and seasons.delays[1 + system.n_delays + k]:
-            row = _lay_weight(system, c, mesh, k, row)
+    for delay in range(1 + system.n_delays, len(seasons.delays)):
+        if row >= 0 and seasons.delays[delay]:
+            row = _lay_spread(system, seasons, c, mesh, delay, row)
     return row >= 0
 
 
@@ -51,33 +51,92 @@ def _lay_lag(mesh: Mesh, stencil: Array, row: int, e: int, node: int, lag: float
     _add(mesh, mesh.shares[row], 0, (time - mesh.edges[low]) / (mesh.edges[low + 1] - mesh.edges[low]), 1.0)
 
 
-@only_with(Gauss, -1)
 @kernel
-def _lay_weight(system: System, c: Array, mesh: Mesh, k: int, row: int) -> int:
-    """Returns the next free row, or -1."""
-    table, reach = mesh.table, weights.fields(system, c, k)[weights.REACH]
-    if not weights.tabulate(system, c, k, table):
-        return -1
-    if row + NODES * mesh.count * (mesh.count * np.ceil(reach / mesh.period) + 1) > len(mesh.shares):
+def weight_of(system: System, seasons: Seasons, delay: int) -> int:
+    """Of a delay that is no fixed lag; or -1."""
+    return stay_of(system, seasons, delay)[WEIGHT] if is_stay(system, delay) else delay - 1 - system.n_delays
+
+
+@kernel
+def _lay_spread(system: System, seasons: Seasons, c: Array, mesh: Mesh, delay: int, row: int) -> int:
+    """A weight or a stay. Returns the next free row, or -1."""
+    k, shift, decay = weight_of(system, seasons, delay), 0.0, 0.0
+    if is_stay(system, delay):
+        shift, decay = fixed_part(system, c, stay_of(system, seasons, delay)), c[stay_of(system, seasons, delay)[DECAY]]
+    reach = shift + (weights.fields(system, c, k)[weights.REACH] if k >= 0 else 0.0)
+    mesh.tails[0] = 1.0
+    if k >= 0 and not _tabulate(system, c, mesh, k, decay):
         return -1
     for e in range(mesh.count):
         for node in range(1, NODES + 1):
-            stencil, source, age = (
-                mesh.stencils[e, node - 1, system.n_delays + k],
-                e,
-                time_of(mesh, e, node) - mesh.edges[e],
-            )
+            stencil, source, age = mesh.stencils[e, node - 1, delay - 1], e, time_of(mesh, e, node) - mesh.edges[e]
             stencil[FIRST_ROW], stencil[NEAREST], stencil[COUNT], young = row, 0, 0, 0.0
-            while row < len(mesh.shares) and (young < reach or not stencil[COUNT]):
-                fill(mesh.shares[row], 0.0)
-                _weigh(system, c, mesh, k, mesh.shares[row], young, age, mesh.edges[source + 1] - mesh.edges[source])
+            while young < reach or not stencil[COUNT]:
+                if row == len(mesh.shares):
+                    return -1
+                shares, length = mesh.shares[row], mesh.edges[source + 1] - mesh.edges[source]
+                fill(shares, 0.0)
+                if not is_stay(system, delay):
+                    _weigh(system, c, mesh, k, shares, young, age, length)
+                elif k >= 0:
+                    _stay_on(system, c, mesh, k, shares, max(young - shift, 0.0), age - shift, length, decay)
+                for j in range(mesh.radau.gauss.shape[1] if young < shift else 0):  # all are still there
+                    width = min(age, shift) - young
+                    at = young + width * mesh.radau.gauss[0, j]
+                    mass = width * mesh.radau.gauss[1, j] * mesh.tails[0] * np.exp(decay * (shift - at))
+                    _add(mesh, shares, 1, (age - at) / length, mass)
                 source = source - 1 if source else mesh.count - 1
                 young, age = age, age + mesh.edges[source + 1] - mesh.edges[source]
                 row, stencil[COUNT] = row + 1, stencil[COUNT] + 1
-            mesh.shares[stencil[FIRST_ROW], node] += table[weights.ATOM]
+            if not is_stay(system, delay):
+                mesh.shares[stencil[FIRST_ROW], node] += mesh.table[weights.ATOM]
     return row
 
 
+@only_with(Gauss, False)
+@kernel
+def _tabulate(system: System, c: Array, mesh: Mesh, k: int, decay: float) -> bool:
+    """`tails` gets the integrals of the weight times exp(decay age): over all, and then beyond each panel."""
+    if not weights.tabulate(system, c, k, mesh.table):
+        return False
+    count = int(mesh.table[weights.COUNT])
+    mesh.tails[count] = 0.0
+    for number in range(count - 1, -1, -1):
+        panel = weights.panel(mesh.table, number)
+        own = _grown(system, c, mesh, k, panel[weights.LEFT], panel[weights.RIGHT], decay)
+        mesh.tails[number] = mesh.tails[number + 1] + own
+    mesh.tails[0] += mesh.table[weights.ATOM]
+    return True
+
+
+@kernel
+def _grown(system: System, c: Array, mesh: Mesh, k: int, left: float, right: float, decay: float) -> float:
+    values, total = weights.at_nodes(system, c, k, left, right - left, 2, mesh.table), 0.0
+    for j in range(weights.NODES):
+        age = left + (right - left) * system.gauss.rules[2, 0, j]
+        total += system.gauss.rules[2, 1, j] * values[j] * (np.exp(decay * age) if decay else 1.0)
+    return total * (right - left) / mesh.table[weights.TOTAL]
+
+
+@only_with(Gauss)
+@kernel
+def _stay_on(
+    system: System, c: Array, mesh: Mesh, k: int, shares: Array, young: float, old: float, length: float, decay: float
+) -> None:
+    """As `_weigh`, with those who are yet to leave in place of the weight."""
+    for number in range(weights.panel_at(mesh.table, young), int(mesh.table[weights.COUNT])):
+        panel = weights.panel(mesh.table, number)
+        left, right = max(panel[weights.LEFT] if number else 0.0, young), min(panel[weights.RIGHT], old)
+        if not left < right:
+            break
+        for j in range(mesh.radau.gauss.shape[1]):
+            age = left + (right - left) * mesh.radau.gauss[0, j]
+            own = _grown(system, c, mesh, k, max(age, panel[weights.LEFT]), panel[weights.RIGHT], decay)
+            staying = (mesh.tails[number + 1] + own) * np.exp(-decay * age)
+            _add(mesh, shares, 1, (old - age) / length, (right - left) * mesh.radau.gauss[1, j] * staying)
+
+
+@only_with(Gauss)
 @kernel
 def _weigh(
     system: System, c: Array, mesh: Mesh, k: int, shares: Array, young: float, old: float, length: float
@@ -110,6 +169,15 @@ def read(mesh: Mesh, values: Array, at: int, e: int, node: int, delay: int, vari
         for value in range(NODES + 1):
             total += shares[value] * row[value, variable]
         source = source - 1 if source else mesh.count - 1
+    return total
+
+
+@kernel
+def mass(mesh: Mesh, delay: int) -> float:
+    """What a delay makes of a variable that is 1 throughout."""
+    stencil, total = mesh.stencils[0, 0, delay - 1], 0.0
+    for share in mesh.shares[stencil[FIRST_ROW] : stencil[FIRST_ROW] + stencil[COUNT]].flat:
+        total += share
     return total
 
 
