@@ -123,6 +123,14 @@ def test_a_rare_event_is_not_lost_among_frequent_ones():
     assert [result.cycle_period[0], result.x_mean[0]] == pytest.approx([7, 80 / 7], rel=1e-6)
 
 
+def test_a_small_harvest_of_another_period_gives_a_torus():
+    events = {"at": 0, "every": "sqrt(2)", "set": {"x": "0.98*x"}}
+    assert (
+        names(sweep(Model({"x": "1.8*x*(1 - x(t - 1))"}, {}, {"x": 0.5}, events=events), {}).behaviour)
+        == "quasiperiodic"
+    )
+
+
 def test_dates():
     events = [
         {"at": "2020-03-05", "every": 2, "until": datetime.date(2020, 3, 9), "set": {"x": "x + 1"}},

@@ -91,6 +91,22 @@ def test_any_times_are_looked_up(seed):
     assert result.u.values.tolist() == interpolant(times, DAILY[:200], "step")(wanted).tolist()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_corners_that_a_delay_carries_between_the_nodes(seed):
+    values = np.random.default_rng(seed).uniform(0.1, 0.5, 60)
+    model = fed({"times": DAYS[:60], "values": values}, "0.3*x(t - 3.3) - u*x")
+    solution = by_steps(
+        lambda t, y, past: 0.3 * past(t - 3.3) - np.interp(t, DAYS[:60], values) * y,
+        lambda t: [1],
+        [3.3],
+        59,
+        breaks=DAYS[:60],
+    )
+    expected = np.array([solution(t)[0] for t in DAYS[:60]])
+    assert simulate(model, DAYS[:60]).x.values == pytest.approx(expected, abs=1e-6 * expected.max())
+    assert sweep(model, {}, {}, simulation={"t_end": 59}).x_final.item() == pytest.approx(expected[-1], rel=3e-6)
+
+
 def test_a_run_comes_to_rest_after_the_table_ends():
     result = sweep(fed({"times": [0, 3000, 3001], "values": [1, 1, 2]}), {})
     assert (names(result.behaviour), result.x_mean.item()) == ("steady", pytest.approx(2))
@@ -131,6 +147,9 @@ def from_csv(folder, text, keys="", unit="day", encoding="utf-8"):
         ('"","v","u","day (d)"\n"1",7,1.5,0\n"2",,2.5,2\n', 'time = "day (d)"', "utf-16"),
         ("day\ta\tb\n0\t1\t1.5\n2\t1\t2.5\n", 'column = "b"', "cp1252"),
         ("date,rate\n2020-03-01,1.5\n2020-03-03,2.5\n", "", "utf-8"),
+        (",rate\n2020-03-01T00:00:00Z,1.5\n2020-03-03T00:00:00Z,2.5\n", "", "utf-8"),
+        ("Unnamed: 0,day,rate\n0,0,1.5\n1,2,2.5\n", "", "utf-8"),
+        ('"day"\t"rate"\n"1"\t0\t1.5\n"2"\t2\t2.5\n', "", "utf-8"),
         ("date,rate\n2020/3/1 0:00,1.5\n2020-03-03T02:00+02:00,2.5\n", "", "utf-8"),
     ],
 )
@@ -149,6 +168,7 @@ def test_files(text, keys, encoding, tmp_path):
         ("day,rate\n0,NA\n", "row 2, column rate: 'NA' is not a finite number"),
         ("day,a,b\n0,1,2\n", 'name one with column = "..."'),
         ("0,1\n1,2\n", "needs a row of headings"),
+        ("day;cases\n0;900\n1;1.200\n", "row 3, column cases: '1.200' may hold a thousands mark"),
         ("day,rate\n", "has no rows"),
         ("date,rate\n2020-03-01,1\n", 'set time_unit = "days since 2020-03-01"'),
         ("date,rate\n03/01/2020,1\n", "row 2: .*as in 2020-03-01"),

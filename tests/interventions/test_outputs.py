@@ -160,3 +160,17 @@ def test_an_output_with_seasons_of_its_own_has_no_long_run_values(events):
     result = sweep(Model({"x": "1 - x", "y": "-y"}, {}, {"x": 0, "y": 1}, events=events, outputs=outputs), {})
     assert np.isnan([result.own_min, result.own_max, result.own_mean]).all()
     assert [result.gone_max.item(), result.late_mean.item()] == pytest.approx([0, 4 if events else 2], abs=1e-5)
+
+
+def test_the_logarithm_of_a_state_that_dies_out():
+    events = {"at": 0, "every": 1, "set": {"y": "y + 1"}}
+    model = Model(
+        {"x": "-x", "y": "-y"}, {}, {"x": 1, "y": 0}, events=events, outputs={"level": "log(x)", "twice": "2*x"}
+    )
+    series = simulate(model, [100, 1000])
+    assert series.level[0] == pytest.approx(-100, rel=1e-6)
+    assert np.isnan(series.level[1])
+    early, late = (sweep(model, {}, simulation={"t_end": end, "track": ["level", "twice"]}) for end in (300, 1000))
+    assert [early.level_total.item(), late.twice_total.item()] == pytest.approx([-45_000, 2], rel=3e-6)
+    assert names(early.behaviour) == "periodic"
+    assert np.isnan([early.level_mean, late.level_total, late.level_final]).all()

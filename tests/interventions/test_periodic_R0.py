@@ -151,6 +151,60 @@ def test_a_distributed_infectious_period_without_deaths(leaving):
     assert threshold(model, b0=5)[0] == pytest.approx(np.abs(np.linalg.eigvals(generation)).max(), rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("season", "rate", "R0"),
+    [
+        ("(2 if mod(t, 365) < 182.5 else 0)", 0.2, 2),
+        ("(1 + cos(2*pi*t/365))", 0.2, 0.8),
+        ("(1 + cos(2*pi*t/365))", 1, 2),
+        ("(1 + 1e-9*cos(2*pi*t/365))", 24, 300),
+        ("(365 if mod(t - 100, 365) < 1 else 0)", 0.2, 2),
+        ("(365/7 if mod(t - 100, 365) < 7 else 0)", 0.2, 1e-6),
+    ],
+)
+def test_fast_rates_beside_a_slow_class(season, rate, R0):
+    """With one stage, R0 and the exponent are those of the mean rate."""
+    equations = {"S": "1e-4*(1 - S) - f + E/1000", "I": "f - tau*I", "E": "tau*I/10 - E/1000"}
+    found = threshold(seasonal(equations, {"I": "f"}, b=f"b0*tau*{season}"), b0=R0, tau=rate)
+    assert found == pytest.approx([R0, max(rate * (R0 - 1), -1e-4)], rel=1e-6)
+
+
+@pytest.mark.parametrize("deaths", [0.01, 4e-5])
+@pytest.mark.parametrize("b0", [0.25, 1])
+def test_fixed_periods_of_days_in_the_seasons_of_a_year(b0, deaths):
+    """Against the renewal equation, which subtracts nothing, by the trapezoidal rule and Richardson's."""
+
+    def radius(cells):
+        ages, year = np.arange(3 * cells, cells - 1, -1), 365 * cells
+        weights = np.exp(-deaths * ages / cells) / cells * np.where(np.isin(ages, ages[[0, -1]]), 0.5, 1)
+
+        def growth(divisor):
+            cases = np.ones(3 * year)
+            for k in range(3 * cells, len(cases)):
+                contacts = b0 * (1 + 0.6 * np.cos(2 * np.pi * k / year)) / divisor
+                cases[k] = contacts * (weights @ cases[k - 3 * cells : k - cells + 1])
+            return np.log(cases[-1] / cases[-1 - year])
+
+        return brentq(growth, 1.5 * b0, 2 * b0, xtol=1e-10)
+
+    onset = "exp(-mu)*f(t - 1)"
+    equations = {"S": "(1 - S)/100 - f", "E": f"f - {onset} - mu*E", "I": f"{onset} - exp(-3*mu)*f(t - 3) - mu*I"}
+    model = seasonal(equations, {"E": "f"}, b="b0*(1 + 0.6*cos(2*pi*t/365))")
+    assert threshold(model, b0=b0, mu=deaths)[0] == pytest.approx((4 * radius(4) - radius(2)) / 3, rel=2e-6)
+
+
+def test_a_distributed_infectious_period_with_deaths():
+    leaving = gamma_of("exp(-mu*s)*f(t - s)", "tau", 1)
+    spread = seasonal({"S": "1 - S - f", "I": f"f - {leaving} - mu*I"}, {"I": "f"})
+    assert threshold(spread, mu=1, b0=9) == pytest.approx([9 / 5, 4], rel=1e-7)
+
+
+def test_culling_a_class_of_fixed_length_has_none():
+    events = {"at": 0, "every": 2, "set": {"I": "I/2"}}
+    model = seasonal({"S": "1 - S - f", "I": "f - f(t - tau)"}, {"I": "f"}, events=events)
+    assert "events change an infected class" in analyze(model).reproduction_number.comment
+
+
 def test_seasonal_vectors_and_closed_hosts():
     equations = {"U": "0.3*(U + V)*(1 - (U + V)/(3*K)) - g - U/10", "V": "g - V/10", "S": "-f + I/10", "I": "f - I/10"}
     definitions = {"K": "1 + 0.8*cos(2*pi*t/365)", "g": "U*I/(S + I)/10", "f": "S*V/(S + I)/10"}

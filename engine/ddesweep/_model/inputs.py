@@ -14,7 +14,7 @@ import numpy as np
 from .._errors import InputError, located, suggestion
 from . import dates
 from .schema import Input, ModelFile
-from .spreadsheet import clean, is_number, number, read_sheet
+from .spreadsheet import check_counts, clean, is_number, number, read_sheet
 from .validation import as_number
 
 MAX_INPUTS = 64
@@ -77,6 +77,8 @@ def _from_file(name: str, table: Input) -> tuple[Sequence[int], Any, Any]:
             cure = f'name one with {key} = "...": ' * (getattr(table, key) is None) + suggestion(heading, choices)
             raise InputError(f"row {sheet.header_line}: there is no column '{heading}'; {cure}")
     columns = sheet.columns([time, column])
+    if sheet.separator == ";":
+        check_counts(column, columns[column])
     are_dates = bool(columns[time]) and dates.is_date(columns[time][0][1])
     times = [cell if are_dates else number(line, time, cell) for line, cell in columns[time]]
     if columns[time] and not are_dates and "date" in time.lower() and dates.is_coded(float(times[0])):

@@ -83,11 +83,6 @@ def _check_marks(columns: dict[str, Column], separator: str) -> None:
     """A point or a comma before three digits may mark thousands: refuse it unless the file shows that it does not."""
     cells = [(line, name, cell) for name, column in columns.items() for line, cell in column if is_number(cell)]
     marked = {mark: [entry for entry in cells if mark in entry[2]] for mark in ".,"}
-    for name, column in columns.items() if separator == ";" else ():
-        dotted = [(line, cell) for line, cell in column if "." in cell and is_number(cell)]
-        hundreds = any(len(cell) == 3 and cell.isdigit() for _, cell in column)
-        if hundreds and dotted and all(_COULD_BE_THOUSANDS.fullmatch(cell) for _, cell in dotted):
-            raise _thousands(dotted[0][0], name, dotted[0][1])
     for mark, other in (".,", ",."):
         doubtful = [entry for entry in marked[mark] if _COULD_BE_THOUSANDS.fullmatch(entry[2])]
         proven = len(doubtful) < len(marked[mark]) or mark == "." or separator == ";"
@@ -95,6 +90,14 @@ def _check_marks(columns: dict[str, Column], separator: str) -> None:
             line, name, cell = doubtful[0]
             if mark == "," or not all(_COULD_BE_THOUSANDS.fullmatch(entry[2]) for entry in marked[other]):
                 raise _thousands(line, name, cell)
+
+
+def check_counts(name: str, column: Column) -> None:
+    """Beside whole hundreds, as among cases, a mark that is always before three digits may be for thousands."""
+    marked = [(line, cell) for line, cell in column if is_number(cell) and not cell.lstrip("+-").isdigit()]
+    hundreds = any(len(cell) == 3 and cell.isdigit() for _, cell in column)
+    if hundreds and marked and all(_COULD_BE_THOUSANDS.fullmatch(cell) for _, cell in marked):
+        raise _thousands(marked[0][0], name, marked[0][1])
 
 
 def _thousands(line: int, name: str, cell: str) -> InputError:

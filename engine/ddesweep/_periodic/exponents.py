@@ -55,6 +55,11 @@ def exponent(system: System, c: Array, work: Work, linear: Linear, scale: float,
     for e in range(work.mesh.count):
         if not _is_resolved(system, c, work, linear, e, scale, shift):
             return complex(np.inf, 0.0)
+    return _of_resolved(system, c, work, linear, scale, shift)
+
+
+@kernel
+def _of_resolved(system: System, c: Array, work: Work, linear: Linear, scale: float, shift: float) -> complex:
     marching.set_shift(system, c, linear, shift)
     for e in range(work.mesh.count):
         marching.factor(work.mesh, linear, e, scale)
@@ -81,7 +86,7 @@ def shifted(system: System, c: Array, work: Work, linear: Linear, guess: float) 
                 shift += max(unit, 0.02 * abs(shift))
         if abs(shift - before) <= max(SHIFTED * unit, 0.02 * abs(shift)):
             break
-        root = exponent(system, c, work, linear, 1.0, shift)
+        root = _of_resolved(system, c, work, linear, 1.0, shift)
         if not np.isfinite(root.real):
             break
     return root
@@ -97,11 +102,16 @@ def divisor(
     may put just below zero. The last two arguments are earlier results, or NaN.
     """
     low, high, x, last, at_last, rises, is_coarse = -np.inf, np.inf, np.log(R0), np.nan, np.nan, False, False
+    safe = np.inf
     if not slope < 0.0:  # as if there were one stage
         slope, x = np.nan, np.log(1.0 - growth / without)
         x = min(max(x, -LONGEST_STEP), LONGEST_STEP) if abs(x) < np.inf else 0.0
     for _ in range(DIVISORS):
-        value = exponent(system, c, work, work.infected, np.exp(-x), 0.0).real
+        if x >= safe:  # fewer infections grow no faster
+            value = _of_resolved(system, c, work, work.infected, np.exp(-x), 0.0).real
+        else:
+            value = exponent(system, c, work, work.infected, np.exp(-x), 0.0).real
+            safe = x if value < np.inf else safe
         if np.isnan(value):
             break
         low, high, is_coarse = (x, high, value == np.inf) if value > 0.0 else (low, x, is_coarse)

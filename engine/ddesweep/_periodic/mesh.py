@@ -44,6 +44,7 @@ RADAU = _radau()
 class Mesh(Workspace):
     radau: Radau
     breaks: Array
+    pieces: Array  # of the span before each break, on the first mesh
     edges: Array
     first_leap: Array  # of each element, and one more
     actions: Array  # of each leap
@@ -65,6 +66,7 @@ def new_mesh(system: System, seasons: Seasons, room: int) -> Mesh:
     return Mesh(
         radau=RADAU,
         breaks=np.empty(room + 1),
+        pieces=np.empty(room + 1, np.int64),
         edges=np.empty(room + 1),
         first_leap=np.empty(room + 1, np.int64),
         actions=np.empty(room, np.int64),
@@ -189,12 +191,12 @@ def _sort(values: Array) -> None:
 
 
 @kernel
-def lay_out(system: System, c: Array, mesh: Mesh, length: float, parts: int) -> bool:
-    """Elements of up to this length, each in so many parts. False if there is no room."""
+def lay_out(system: System, c: Array, mesh: Mesh, parts: int) -> bool:
+    """With each element of the first mesh in so many parts. False if there is no room."""
     count, leaps, start = 0, 0, 0.0
     mesh.edges[0], mesh.first_leap[0] = 0.0, 0
-    for end in mesh.breaks[: mesh.n_breaks]:
-        pieces = parts * int(np.ceil((end - start) / length * (1.0 - SAME)))
+    for span in range(mesh.n_breaks):
+        end, pieces = mesh.breaks[span], parts * mesh.pieces[span]
         if count + pieces >= len(mesh.edges):
             return False
         for k in range(1, pieces + 1):

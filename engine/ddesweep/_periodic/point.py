@@ -22,7 +22,7 @@ from .healthy import Work
 R0, REAL, IMAG, GROWTH, SLOPE, WITHOUT, OF_HEALTHY, MEANS = range(8)
 
 AGREED = 5e-7  # between two meshes; the finer is some sixty times closer
-FIRST_ELEMENT, FEWEST_ELEMENTS, MOST_AT_FIRST = 24.0, 4, 256  # over the fastest rate; in a period; in all
+FIRST_ELEMENT, FEWEST_ELEMENTS, MOST_AT_FIRST = 24.0, 4, 256  # over the fastest rate; in a period; in a span
 MOST_FAILURES = 4  # meshes in a row
 CLOCKS = 4  # times at which a frozen model gives a guess
 RELAXED = (0, 4, 32, 256)  # periods before each try of Newton's method
@@ -56,14 +56,13 @@ def analyse(system: System, c: Array, work: Work, with_R0: bool, found: Array, c
     fastest = _guess(system, c, work, quiet, period)
     grid.period = period if period else 1.0 / fastest if fastest else 1.0
     grid.origin = grid.period * np.ceil((quiet + longest_lag(system, c)) / grid.period) if quiet else 0.0
-    shortest = min(scales.forcing_periods(system, c)[0], grid.period)
-    length = min(max(FIRST_ELEMENT / fastest, grid.period / MOST_AT_FIRST), shortest / FEWEST_ELEMENTS)
     if not mesh.find_breaks(system, work.seasons, c, grid):
         return Outcome.NEEDS_ROOM.value
+    _cut_first(system, c, work)
     parts, outcome = 1, Outcome.UNRESOLVED.value
     while not cancel[0] and failures < MOST_FAILURES:
         if not (
-            mesh.lay_out(system, c, grid, length, parts)
+            mesh.lay_out(system, c, grid, parts)
             and stencils.lay(system, work.seasons, c, grid)
             and marching.plan(system, work.seasons, c, grid, work.healthy)
             and marching.plan(system, work.seasons, c, grid, work.infected)
@@ -80,6 +79,21 @@ def analyse(system: System, c: Array, work: Work, with_R0: bool, found: Array, c
         parts, failures = 2 * parts, failures + 1 if np.isnan(now[GROWTH]) and not is_coarse else 0
     fill(now, np.nan)
     return outcome if np.isnan(before[GROWTH]) else Outcome.UNRESOLVED.value
+
+
+@kernel
+def _cut_first(system: System, c: Array, work: Work) -> None:
+    """Each span by its own fastest rate at the guess, so that a short pulse does not set the mesh for the whole."""
+    grid, start = work.mesh, 0.0
+    longest = min(scales.forcing_periods(system, c)[0], grid.period) / FEWEST_ELEMENTS
+    for span in range(grid.n_breaks):
+        length, fastest = grid.breaks[span] - start, 0.0
+        clocks = int(np.ceil(CLOCKS * length / grid.period))
+        for clock in range(clocks):
+            time = grid.origin + start + (clock + 0.1) / clocks * length
+            fastest = max(fastest, scales.fastest_rate(system, c, time, work.slopes))
+        wanted = max(min(length * fastest / FIRST_ELEMENT, MOST_AT_FIRST), length / longest)
+        grid.pieces[span], start = int(np.ceil(wanted * (1.0 - mesh.SAME))), grid.breaks[span]
 
 
 @inlined
@@ -195,7 +209,7 @@ def _note(system: System, c: Array, work: Work, now: Array, growth: complex, of_
     )
     now[REAL], now[IMAG] = root.real, root.imag / work.mesh.period if periods == 1 or root.imag == 0.0 else np.nan
     for slot in work.seasons.decays:
-        now[REAL], now[IMAG] = (-c[slot], 0.0) if -c[slot] > now[REAL] else (now[REAL], now[IMAG])
+        now[REAL], now[IMAG] = (0.0 - c[slot], 0.0) if -c[slot] > now[REAL] else (now[REAL], now[IMAG])
     if bound > now[REAL]:
         now[REAL], now[IMAG] = bound, np.nan
     for i in range(work.seasons.healthy.n_states):
