@@ -238,6 +238,19 @@ def test_culling_the_infected():
     assert threshold(model) == pytest.approx([17 / (12 - 2 * np.log(0.3)), 5 + 2 * np.log(0.3)], rel=1e-7)
 
 
+@pytest.mark.parametrize("start", [0, 182.5])
+def test_a_trough_beyond_the_range_of_numbers_gives_no_wrong_R0(start):
+    equations = {"I": "b*I - 5*I", "E": "I - E/1000"}
+    model = seasonal(equations, {"I": "b*I"}, b=f"20 if mod(t - {start}, 365) < 182.5 else 0")
+    for found, expected in zip(threshold(model), (2, 5), strict=True):
+        assert np.isnan(found) or found == pytest.approx(expected)
+
+
+def test_a_campaign_that_cures_everyone():
+    model = seasonal({"I": "b*I - 12*I"}, {"I": "b*I"}, events={"at": 0.1, "every": 1, "set": {"I": 0}})
+    assert threshold(model) == (0, -np.inf)
+
+
 def test_seasonal_hosts_with_a_delay():
     """The mean of S(t - tau) follows from that of S'/S."""
     model = seasonal({"S": "S*(1 + eps*sin(2*pi*t) - S(t - tau)/3) - f", "I": "f - 12*I"}, {"I": "f"}, b="b0")

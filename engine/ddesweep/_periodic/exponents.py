@@ -12,6 +12,7 @@ from .marching import Linear
 from .mesh import NODES, is_stay
 
 RESOLVED = 4.0  # e-foldings over an element. Collocation would take much faster growth for decay.
+COMEBACK = 300.0  # e-foldings in a period, by which a variable that has underflowed might have mattered again
 SHIFTS, SHIFTED, DEEPEST_SHIFT = 8, 0.3, 50.0  # tries; e-foldings left over an element; and over a delay
 # The search for the logarithm of R0. A last step is CLOSE, with a slope from NEARBY or from the coarser mesh.
 DIVISORS, SOLVED, CLOSE, NEARBY, LONGEST_STEP, LEAST_LOG = 100, 1e-9, 1e-6, 1e-3, 3.0, -60.0
@@ -20,10 +21,16 @@ HOPELESS = 0.2  # a bracket this narrow, with growth at one end that the mesh ca
 
 @kernel
 def _is_resolved(system: System, c: Array, work: Work, linear: Linear, e: int, scale: float, shift: float) -> bool:
-    """Whether nothing grows too fast at any node of an element. Then that rate, less the positive slopes, is an
-    M-matrix, whose pivots are positive in any units."""
+    return _is_slower(
+        system, c, work, linear, e, scale, shift + RESOLVED / (work.mesh.edges[e + 1] - work.mesh.edges[e])
+    )
+
+
+@kernel
+def _is_slower(system: System, c: Array, work: Work, linear: Linear, e: int, scale: float, rate: float) -> bool:
+    """Whether nothing grows at this rate on an element. Then the rate, less the positive slopes, is an M-matrix, whose
+    pivots are positive in any units."""
     pattern, a, size, count = linear.pattern, work.square, len(linear.pattern.variables), len(linear.pattern.entries)
-    rate = shift + RESOLVED / (work.mesh.edges[e + 1] - work.mesh.edges[e])
     for delay in range(1, len(pattern.delays)):
         turns = rate * marching.length_of(system, work.seasons, c, delay)
         if pattern.delays[delay]:
@@ -31,7 +38,7 @@ def _is_resolved(system: System, c: Array, work: Work, linear: Linear, e: int, s
             linear.factors[delay] = (
                 stencils.mass(work.mesh, delay) * spread if delay > system.n_delays else np.exp(-turns)
             )
-    is_resolved = True
+    is_slower = True
     for node in range(0, NODES, 2):
         fill(a, 0.0)
         for i in range(size):
@@ -41,9 +48,9 @@ def _is_resolved(system: System, c: Array, work: Work, linear: Linear, e: int, s
             slope = linear.found[e, node, size + k] + scale * linear.found[e, node, size + count + k]
             a[row, variable] -= slope if row == variable and not delay else max(slope, 0.0) * linear.factors[delay]
         for k in range(size):
-            is_resolved &= not a[k, k] <= 0.0
+            is_slower &= not a[k, k] <= 0.0
             eliminate(a, size, k)
-    return is_resolved
+    return is_slower
 
 
 @kernel
@@ -64,7 +71,11 @@ def _of_resolved(system: System, c: Array, work: Work, linear: Linear, scale: fl
     for e in range(work.mesh.count):
         marching.factor(work.mesh, linear, e, scale)
     has_totals = linear.pattern.case == 0 and work.seasons.has_totals
+    linear.has_lost = False
     logarithm = krylov.multiplier(work.mesh, linear, work.krylov, has_totals)
+    for e in range(work.mesh.count if linear.has_lost and linear.pattern.case == 1 else 0):
+        if not _is_slower(system, c, work, linear, e, scale, max(shift, 0.0) + COMEBACK / work.mesh.period):
+            return complex(np.nan, 0.0)
     return complex(shift + logarithm.real / (linear.periods * work.mesh.period), logarithm.imag)
 
 

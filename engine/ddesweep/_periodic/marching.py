@@ -17,7 +17,7 @@ from . import stencils
 from .mesh import NODES, Mesh, is_stay, slack, stay_of
 from .stencils import FIRST_ROW, NEAREST
 
-LARGE = 1e100
+LARGE, LOST = 1e100, 1e-280
 ROOM_IN_PERIODS = 8  # for the history and a march, at the most elements that there is room for
 
 
@@ -35,6 +35,7 @@ class Linear(Workspace):
     factors: Array  # for each delay: what the shift makes of it
     shift: float = 0.0
     longest: float = 0.0  # of its delays
+    has_lost: bool = False  # a variable to underflow, beside the others
     depth: int = 0  # of the history, in elements
     periods: int = 1  # in a march
 
@@ -175,6 +176,7 @@ def march(mesh: Mesh, linear: Linear, periods: int, forced: bool) -> float:
             at, size = at + 1, 0.0
             for value in linear.values[at - 1, NODES]:
                 size = max(size, abs(value))
+                linear.has_lost |= 0.0 < abs(value) < LOST
             if not forced and (size > LARGE or 0.0 < size < 1.0 / LARGE):
                 taken += np.log(size)
                 _divide(linear.start, size)

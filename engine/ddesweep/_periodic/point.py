@@ -100,7 +100,10 @@ def _cut_first(system: System, c: Array, work: Work) -> None:
 def _agree(work: Work, now: Array, before: Array, fastest: float) -> bool:
     agree, period = not (abs(now[R0] - before[R0]) > AGREED * now[R0]), work.mesh.period
     for k in (REAL, GROWTH):
-        allowed = AGREED * min(abs(now[k]) + 1e-3 * fastest, 10.0 / period) + 10.0 * krylov.AGREED / period
+        allowed = (
+            AGREED * min(abs(now[k]) + 1e-3 * fastest, 0.2 * abs(now[k]) + 10.0 / period)
+            + 10.0 * krylov.AGREED / period
+        )
         agree &= now[k] == before[k] or abs(now[k] - before[k]) <= allowed
     return agree and np.isfinite(now[R0]) == np.isfinite(before[R0])
 
@@ -187,7 +190,7 @@ def _on_mesh(system: System, c: Array, work: Work, with_R0: bool, now: Array, be
     if not without * infected.periods * work.mesh.period < -NEUTRAL:
         known = Outcome.LASTS.value if without < np.inf else Outcome.NEEDS_ROOM.value
         return Outcome.UNRESOLVED.value if np.isnan(without) else known
-    if not (with_R0 and infections):
+    if not (with_R0 and infections and growth.real > -np.inf):  # or no infection outlives some part of the period
         now[R0] = 0.0 if with_R0 else np.nan
         return Outcome.FOUND.value
     R, now[SLOPE] = exponents.divisor(system, c, work, growth.real, without, before[R0], before[SLOPE])

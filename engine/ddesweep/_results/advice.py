@@ -199,7 +199,10 @@ def on_periodic(outcome: Outcome) -> str:
             "no two meshes within the limit of memory agreed. The period may hold too many jumps or turns of a fast "
             "rate, or be too short beside a delay; or there are too many states"
         ),
-        Outcome.UNRESOLVED: "the Floquet exponent did not converge, or a term in `new_infections` is an outflow",
+        Outcome.UNRESOLVED: (
+            "the Floquet exponent did not converge. Infection may rise and fall by hundreds of powers of ten within "
+            "a period, or a term in `new_infections` is an outflow"
+        ),
         Outcome.NO_PERIOD: "with these parameters the periods of the forcing and the events have no common multiple",
         Outcome.NO_SOLUTION: (
             "no periodic solution was found with the infected states at zero and none negative; the population may "
