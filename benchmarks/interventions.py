@@ -58,21 +58,21 @@ def runs(step: float, tau: float) -> None:
 
 
 def periodic_R0() -> None:
-    """Without the epidemic's table there is no R0, and so only the simulation. Copies of the point fill the lanes."""
+    """Without the epidemic's table there is no R0, and so only the simulation."""
     model = ddesweep.load_model(MEASLES)
     plain = Model(**{key: value for key, value in model._file.plain().items() if key != "epidemic"})
-    for count in (1, 64):
-        axes = {"beta0": 1800 + 1e-9 * np.arange(count)}
+    grid = {"beta1": np.linspace(0, 0.3, 25), "beta0": np.linspace(1000, 2000, 21)}
+    for what, axes in {"the point": {}, "64 copies": {"beta0": 1800 + 1e-9 * np.arange(64)}, "a map": grid}.items():
         works = {
             "R0": partial(ddesweep.sweep, model, axes, simulation=False, workers=1),
             "simulation": partial(ddesweep.sweep, plain, axes, stability=False, workers=1),
         }
         seconds, results = in_turn(works, rounds=7)
-        require(np.allclose(results["R0"].reproduction_number, 17.9162270171, rtol=1e-6), "R0 of measles")
-        detail = ", ".join(f"{name} {spent / count * 1e3:.2f} ms a point" for name, spent in seconds.items())
-        report(
-            f"periodic R0 over simulation, {count} at once", seconds["R0"] / seconds["simulation"], "under 1", detail
-        )
+        R0 = results["R0"].reproduction_number
+        at_the_point = R0.sel(beta1=0.2, beta0=1800, method="nearest") if axes is grid else R0
+        require(np.allclose(at_the_point, 17.9162270171, rtol=1e-6), "R0 of measles")
+        detail = ", ".join(f"{name} {spent / R0.size * 1e3:.2f} ms a point" for name, spent in seconds.items())
+        report(f"periodic R0 over simulation, {what}", seconds["R0"] / seconds["simulation"], "under 1", detail)
 
 
 if __name__ == "__main__":

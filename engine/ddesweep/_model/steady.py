@@ -79,6 +79,7 @@ def is_forced(form: Symbolic) -> bool:
     return structure(form).forced or (bool(form.events) and any(law.is_broken for law in steady(form).constraints))
 
 
+@functools.lru_cache(maxsize=64)
 def is_periodic_epidemic(form: Symbolic) -> bool:
     """Whether it has the R0 of `_periodic`, which leaves out events that end: they must keep every total."""
     if not (form.infected and structure(form).repeats and steady(form).infected):
