@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy.interpolate
 import sympy as sp
 
 from .algebra import Numerical
@@ -63,9 +62,11 @@ def tabulated(times: np.ndarray, values: np.ndarray, between: str, period: float
     rows = np.zeros((len(times) + 1, ROW))
     rows[:, START], rows[:, COEFFICIENTS] = np.append(times[0], times), np.append(values[0], values)
     if degree == 3 and len(times) > 2:
+        from scipy.interpolate import CubicSpline  # slow to import, and other models do without it
+
         wraps = bool(period and is_joined)
         ends = np.append(values[:-1], values[0]) if wraps else values
-        spline = scipy.interpolate.CubicSpline(times, ends, bc_type="periodic" if wraps else "not-a-knot")
+        spline = CubicSpline(times, ends, bc_type="periodic" if wraps else "not-a-knot")
         rows[1:-1, COEFFICIENTS:] = spline.c[::-1].T
     elif degree:
         rows[1:-1, COEFFICIENTS + 1] = np.diff(values) / np.diff(times)

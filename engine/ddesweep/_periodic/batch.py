@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .._integration.scales import new_slopes
 from .._kernels.jit import Array
@@ -113,6 +112,7 @@ class Solver:
 
 def _zero(function: Callable[[float], float], a: float, b: float) -> float:
     """NaN if the function has no value somewhere on the way."""
+    from scipy.optimize import brentq  # slow to import, and other models do without it
 
     def defined(x: float) -> float:
         if math.isnan(value := function(x)):
