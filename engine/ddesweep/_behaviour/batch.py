@@ -51,12 +51,8 @@ def _blank(system: System, how: Settings, count: int) -> Behaviours:
     verdict["label"], verdict["negative"] = Behaviour.INFEASIBLE, MISSING
     for name in ("h", "t_stop", "period", "error", "lyapunov"):
         verdict[name] = np.nan
-    shapes: tuple[tuple[int, ...], ...] = (
-        (count, MEASURES, system.n_states),
-        (count, MAX_PEAKS if how.peaks >= 0 else 0),
-    )
-    shapes += ((count, len(how.tracked), TRACK),)
-    return Behaviours(verdict.repeat(count), *(np.full(shape, np.nan) for shape in shapes))
+    shapes = (MEASURES, system.n_states), (MAX_PEAKS if how.peaks >= 0 else 0,), (len(how.tracked), TRACK)
+    return Behaviours(verdict.repeat(count), *(np.full((count, *shape), np.nan) for shape in shapes))
 
 
 def _as_bytes(rows: Array) -> Array:

@@ -104,7 +104,7 @@ def _by_error(system: System, watch: Watch, settings: Settings, lane: int) -> fl
     if not np.isnan(settings.step):
         now.error = np.nan
         return 1.0
-    if system.has_corners and scales.is_uneven(system, watch.constants[lane], before.h) and not now.irregular:
+    if scales.is_uneven(system, watch.constants[lane], before.h) and not now.irregular:
         if np.isnan(before.error):
             return 2.0
         now.error = max(now.error, min(before.error, FAR_OFF) / (before.h / now.h) ** order)

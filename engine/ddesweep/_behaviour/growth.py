@@ -4,7 +4,7 @@ import numpy as np
 
 from .._integration.scales import forcing_periods
 from .._kernels.jit import Array, Record, call, kernel
-from .._kernels.point import longest_lag
+from .._kernels.point import hold_taps, longest_lag
 from .._kernels.system import System
 from .._stability import roots
 from .records import FIRST_SIZE, HIGH, JUDGED, LIMIT, LOW, OLD_HIGH, OLD_LOW, PEAK, Watch
@@ -70,8 +70,7 @@ def _is_free_ahead(system: System, watch: Watch, lane: int, time: float, state: 
     for factor, rates in ((1.0, now), (leap, ahead)):
         for i in range(n):
             y[i] = state[i] * (factor if _has_grown(g, i, lane) else 1.0)
-        for tap in range(system.n_taps):
-            taps[tap] = y[system.tap_state[tap]]
+        hold_taps(system, y, taps)
         call(system.derivative, (time, time, y, taps, watch.constants[lane], rates))
     for i in range(n):
         later = ahead[i] / (leap if _has_grown(g, i, lane) else 1.0)
@@ -163,8 +162,7 @@ def will_rebound(system: System, watch: Watch, lane: int, state: Array) -> bool:
         y[i] = 0.0 if _decline(g, i, lane) > 0.0 else state[i]
         if g[JUDGED, i, lane] and _decline(g, i, lane) > 0.0:
             slowest, fastest = min(slowest, _decline(g, i, lane)), max(fastest, _decline(g, i, lane))
-    for tap in range(system.n_taps):
-        taps[tap] = y[system.tap_state[tap]]
+    hold_taps(system, y, taps)
     call(system.derivative, (time, time, y, taps, c, rates))
     singular = False
     for i in range(n):

@@ -1,6 +1,7 @@
 """A run that crosses zero where the equations forbid it has leapt, and whatever it does next means nothing."""
 
 from .._kernels.jit import call, kernel
+from .._kernels.point import hold_taps
 from .._kernels.system import System
 from .records import CURRENT, FINAL, JUDGED, LOW, OLD_LOW, PEAK, Watch
 
@@ -27,8 +28,7 @@ def _keeps_positive(system: System, watch: Watch, lane: int) -> bool:
         for share in PROBES:
             for j in range(system.n_states):
                 y[j] = share * watch.gauges[PEAK, j, lane]
-            for tap in range(system.n_taps):
-                taps[tap] = y[system.tap_state[tap]]
+            hold_taps(system, y, taps)
             for m in range(count):
                 taps[system.n_taps + m], taps[system.n_taps + count + m] = 0.0, 1.0
             call(system.stage, (0.0, 0.0, y, taps, watch.constants[lane], rates))

@@ -5,6 +5,7 @@ import numpy as np
 from .._kernels import timetable
 from .._kernels.jit import Array, call, copy, inlined, kernel
 from .._kernels.lanes import Lanes, magnitude
+from .._kernels.point import hold_taps
 from .._kernels.ring import HELD, OWN_STAGE
 from .._kernels.system import System
 from . import scales
@@ -88,8 +89,7 @@ def mark_rounding(system: System, block: Block, c: Array, step: float, peaks: Ar
     n, taps, net = system.n_states, block.spare.taps, block.spare.f0
     for row in range(len(block.slopes.arguments)):
         copy(peaks, block.slopes.arguments[row], n)
-    for tap in range(system.n_taps):
-        taps[tap] = peaks[system.tap_state[tap]]
+    hold_taps(system, peaks, taps)
     scales.slopes_at(system, c, 0.0, block.slopes)
     call(system.derivative, (0.0, 0.0, peaks, taps, c, net))
     for i in range(n):

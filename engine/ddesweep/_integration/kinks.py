@@ -12,6 +12,7 @@ from .._kernels.jit import Array, Record, copy, inlined, kernel
 from .._kernels.system import System
 from . import leaps, pulses
 from .block import MAX_CAREFUL, MAX_ECHOES, MAX_KINKS, NEVER, STRETCH, Block, drop_pieces
+from .past import slack
 from .scales import HIGHEST_ORDER
 
 HORIZON = 2.0**40  # steps; no run gets this far
@@ -187,7 +188,7 @@ def _split(system: System, block: Block, lane: int, position: float, room: int, 
     if own >= state.node:
         known = False
         for k in range(state.kinks):
-            known |= abs(block.kinks[lane, k] - position) <= state.tolerance + 1e-14 * position
+            known |= abs(block.kinks[lane, k] - position) <= slack(state, position)
         state.kinks = state.kinks if known else _insert(block.kinks[lane], state.kinks, position)
         _take_care(block, lane, own)
     if system.n_integrals and order < HIGHEST_ORDER:  # the next step would carry an integrand on past its kink

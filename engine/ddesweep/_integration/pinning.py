@@ -4,6 +4,7 @@ Its steps then round to nothing, whatever their length, so it stays there even w
 """
 
 from .._kernels.jit import call, kernel
+from .._kernels.point import hold_taps
 from .._kernels.system import System
 from .block import STRETCH, Block
 
@@ -31,8 +32,7 @@ def _rate(system: System, block: Block, lane: int, i: int, own: float, others: f
     y, taps, rates = block.spare.stage, block.spare.taps, block.spare.slope
     for j in range(system.n_states):
         y[j] = block.trace[STRETCH, j, lane] * others ** (1.0 + 0.37 * j)
-    for tap in range(system.n_taps):
-        taps[tap] = y[system.tap_state[tap]]
+    hold_taps(system, y, taps)
     y[i] = block.trace[STRETCH, i, lane] * own
     call(system.derivative, (time, time, y, taps, block.constants[lane], rates))
     return rates[i]

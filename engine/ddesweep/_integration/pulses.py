@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels.jit import Array, Record, copy, inlined, kernel
 from .block import MAX_KINKS, Block
+from .past import slack
 
 SHORT = 1.5  # first steps
 CUTS, MOST_CUTS = 3, 128  # for each part of the first step, and in all
@@ -24,13 +25,13 @@ def longest(state: Record) -> float:
 def cuts_of(state: Record, start: float, end: float, is_echo: bool) -> int:
     """Into how many pieces; one if the steps are fine enough. A delay has smoothed an echo, so fewer do."""
     cuts = min((1 if is_echo else CUTS) * state.parts, MOST_CUTS)
-    return cuts if 1e4 * (state.tolerance + 1e-14 * abs(end)) < end - start < min(longest(state), cuts) else 1
+    return cuts if 1e4 * slack(state, abs(end)) < end - start < min(longest(state), cuts) else 1
 
 
 @kernel
 def next_cut(state: Record, start: float, end: float, cuts: int, after: float, until: float) -> float:
     """The first that is clear of both `after` and `until`, or else `until`."""
-    margin = state.tolerance + 1e-14 * abs(after)
+    margin = slack(state, abs(after))
     k = max(np.floor((after + margin - start) / (end - start) * cuts), 0.0) + 1.0
     cut = start + (end - start) * k / cuts
     return cut if k < cuts and after < cut < until - margin else until
@@ -52,7 +53,7 @@ def add(block: Block, lane: int, start: float, end: float, cuts: int, is_echo: b
 def end_of_piece(block: Block, lane: int, start: float, until: float) -> float:
     """Of pulses that overlap, the one with the finest cuts decides."""
     state, finest, end = block.lanes[lane], np.inf, until
-    inside = start + state.tolerance + 1e-14 * start
+    inside = start + slack(state, start)
     for k in range(state.pulses):
         pulse = block.pulses[lane, k]
         if pulse[START] <= inside < pulse[END] and _spacing(pulse) < finest:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .jit import Array, call, kernel
+from .point import hold_taps
 from .system import System
 
 PROBES = 24  # times at which an output that holds t is tried
@@ -21,8 +22,7 @@ def is_known(system: System, i: int, state: Array) -> bool:
 @kernel
 def at_rest(system: System, c: Array, state: Array, taps: Array, rates: Array) -> None:
     """Put them into the state. One that varies with t has no such value."""
-    for tap in range(system.n_taps):
-        taps[tap] = state[system.tap_state[tap]]
+    hold_taps(system, state, taps)
     call(system.derivative, (0.0, 0.0, state, taps, c, rates))
     for i in range(system.first_output, system.n_states):
         state[i] = rates[i] if is_known(system, i, state) and not system.is_timed[i] else np.nan
@@ -35,8 +35,7 @@ def constant(system: System, c: Array, i: int, state: Array, time: float, taps: 
     for k in range(len(system.output_waves)):
         omega = abs(c[system.output_waves[k, 1]])
         span = max(span, 2.0 * np.pi / omega) if system.output_waves[k, 0] == i and omega > 0.0 else span
-    for tap in range(system.n_taps):
-        taps[tap] = state[system.tap_state[tap]]
+    hold_taps(system, state, taps)
     for k in range(PROBES):
         now = time + span * (0.618034 * k % 1.0)
         call(system.derivative, (now, now, state, taps, c, rates))

@@ -20,6 +20,13 @@ def at_guess(system: System, guess: int) -> int:
     return system.n_breaks + (1 + guess) * system.n_states
 
 
+@inlined
+def hold_taps(system: System, y: Array, taps: Array) -> None:
+    """As if the states had always been `y`."""
+    for tap in range(system.n_taps):
+        taps[tap] = y[system.tap_state[tap]]
+
+
 @kernel
 def prepare(system: System, c: Array, begin: Array) -> bool:
     """Complete `c` from the parameters at its front, and fill `begin` (see `codegen.start`).
@@ -62,8 +69,7 @@ def _has_rates(system: System, c: Array, begin: Array) -> bool:
     if finite:
         return True
     rates, taps = begin[system.begin_scratch :], begin[system.begin_scratch + system.n_states :]
-    for tap in range(system.n_taps):
-        taps[tap] = begin[system.tap_state[tap]]
+    hold_taps(system, begin, taps)
     call(system.derivative, (0.0, 0.0, begin, taps, c, rates))
     finite = True
     for i in range(system.n_states):

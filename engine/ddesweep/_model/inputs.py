@@ -15,11 +15,11 @@ from .._errors import InputError, located, suggestion
 from . import dates
 from .schema import Input, ModelFile
 from .spreadsheet import check_counts, clean, is_number, number, read_sheet
+from .tables import SAME
 from .validation import as_number
 
 MAX_INPUTS = 64
 MAX_ROWS = 1_000_000  # in all the tables of a model
-SAME_TIME = 1e-12  # of the period
 _ROW_NUMBERS = re.compile(r"Unnamed: 0|X|\.\.\.1|index")  # of a file that pandas or R has read and saved again
 
 
@@ -121,7 +121,7 @@ def _check_order(rows: Sequence[int], times: np.ndarray, period: float | None) -
         raise InputError(f"row {rows[k + 1]}: the time is before that of row {rows[k]}; sort the rows by time")
     if not math.isfinite(float(times[-1]) - float(times[0])):
         raise InputError("the times are too far apart")
-    for k in np.flatnonzero(times - times[0] > (period or np.inf) * (1 + SAME_TIME))[:1]:
+    for k in np.flatnonzero(times - times[0] > (period or np.inf) * (1 + SAME))[:1]:
         raise InputError(f"row {rows[k]}: the time is more than one period, {period:g}, after the first")
 
 
