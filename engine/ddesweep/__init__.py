@@ -17,6 +17,7 @@ if _TYPE_CHECKING:
     from ._results.sensitivity import sensitivity
     from ._run import run, sweep
     from ._simulate import simulate
+    from ._trace import trace
 
 __all__ = [
     "InputError",
@@ -32,6 +33,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "sweep",
+    "trace",
 ]
 
 # Imported on first use: Numba, SymPy and xarray take seconds, which `ddesweep --help` should not pay.
@@ -42,6 +44,7 @@ _HOMES = {
     "simulate": "._simulate",
     "sweep": "._run",
     "run": "._run",
+    "trace": "._trace",
     "sensitivity": "._results.sensitivity",
     "plot": "._plots.natural",
     "plot_roots": "._plots.roots",

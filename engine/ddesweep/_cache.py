@@ -30,6 +30,7 @@ _CALLEES = {
     "_integration": ("_kernels",),
     "_periodic": ("_kernels", "_stability", "_integration"),
     "_behaviour": ("_kernels", "_stability", "_integration"),
+    "_continuation": ("_kernels",),
 }
 
 

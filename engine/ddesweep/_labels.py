@@ -68,3 +68,48 @@ class RegionRemark(IntEnum):
     NEGATIVE_STATE = 11
     BIRTHS_BALANCE = 12
     NO_HOSTS = 13
+
+
+class CurveKind(IntEnum):
+    EQUILIBRIUM = 0
+    CYCLE = 1
+    HOPF = 2
+    FOLD = 3
+    TRANSCRITICAL = 4
+    CYCLE_FOLD = 5
+    PERIOD_DOUBLING = 6
+    TORUS = 7
+
+
+class Special(IntEnum):
+    """A located bifurcation."""
+
+    NONE = 0
+    HOPF = 1
+    FOLD = 2
+    TRANSCRITICAL = 3
+    CYCLE_FOLD = 4
+    PERIOD_DOUBLING = 5
+    TORUS = 6
+    BAUTIN = 7
+    DOUBLE_HOPF = 8
+    BOGDANOV_TAKENS = 9
+    FOLD_HOPF = 10
+    CUSP = 11
+
+
+class End(IntEnum):
+    """Why a curve goes no further. From HOMOCLINIC on, it has a remainder that is not traced."""
+
+    NONE = 0
+    EDGE = 1
+    CLOSED = 2
+    JOINS = 3
+    NEGATIVE = 4
+    UNSTABLE = 5
+    INFEASIBLE = 6
+    HOMOCLINIC = 7
+    UNBOUNDED = 8
+    UNDERFLOW = 9
+    GIVEN_UP = 10
+    WORK_LIMIT = 11

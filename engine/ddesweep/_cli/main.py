@@ -79,8 +79,18 @@ def run(**options: Any) -> None:
 )
 @click.option("--var", metavar="NAME", help="A variable, such as behaviour or I_max, or a state. Default: region.")
 @_sel
+@click.option("--curves", type=_PATH, metavar="CURVES.nc", help="Draw these curves, from `ddesweep trace`.")
+@click.option("--no-trace", is_flag=True, help="Trace no curves, and draw from the grid alone.")
 @_overwrite
-def plot(result: Path, output: Path | None, var: str | None, sel: dict[str, str], overwrite: bool) -> None:
+def plot(
+    result: Path,
+    output: Path | None,
+    var: str | None,
+    sel: dict[str, str],
+    curves: Path | None,
+    no_trace: bool,
+    overwrite: bool,
+) -> None:
     """Draw the natural figure for a result file.
 
     One axis gives a bifurcation diagram, two a map, and three small multiples. Any further axes are fixed at their
@@ -92,11 +102,32 @@ def plot(result: Path, output: Path | None, var: str | None, sel: dict[str, str]
 
     output = output or result.with_name(f"{result.stem}.png")
     style.check_format(output)
+    if curves and no_trace:
+        raise InputError("--curves draws curves, and --no-trace none: give one of the two")
     with located(result):
-        figure = natural.plot(result, var, sel)
+        figure = natural.plot(result, var, sel, curves=curves or not no_trace)
     check_output(output, overwrite)
     style.save(figure, output)
     click.echo(f"Wrote {output}")
+
+
+@cli.command()
+@click.argument("result", type=_PATH)
+@click.option("-o", "--output", type=_PATH, metavar="CURVES", help="A .nc or .csv file. Default: RESULT_curves.nc.")
+@_sel
+@click.option("--depth", type=int, default=3, show_default=True, metavar="N", help="Period doublings in a row.")
+@click.option("--tolerance", type=float, default=1e-7, show_default=True, metavar="X", help="The error of a cycle.")
+@click.option("--effort", type=float, default=1.0, show_default=True, metavar="X", help="Times the limit of work.")
+@_overwrite
+@click.option("--quiet", is_flag=True, help="Print neither progress nor the summary.")
+def trace(**options: Any) -> None:
+    """Trace the bifurcation diagram of a result, and list its special points.
+
+    One free axis gives branches of equilibria and cycles, stable or not. Two give the curves of their bifurcations.
+    """
+    from .tracing import write_curves
+
+    write_curves(**options)
 
 
 @cli.command()
@@ -106,7 +137,11 @@ def show(result: Path) -> None:
     from .._results import netcdf, summary
 
     with netcdf.open_result(result, indexed=False) as dataset:
-        if "region" in dataset or "behaviour" in dataset:
+        if "curve_axes" in dataset.attrs:
+            from .._results import curves
+
+            click.echo("\n\n".join(filter(None, [curves.summary(dataset), curves.shortfall(dataset)])) + "\n")
+        elif "region" in dataset or "behaviour" in dataset:
             click.echo(summary.summary(dataset) + "\n")
         click.echo(summary.origin(dataset))
 

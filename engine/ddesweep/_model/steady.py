@@ -137,13 +137,22 @@ def breeds(form: Symbolic) -> bool:
     return False
 
 
-def keeps_positive(form: Symbolic) -> bool:
-    """Whether the model starts with no negative state, and no state falls once it is at zero."""
+def keeps_positive(form: Symbolic, with_classes: bool = False) -> bool:
+    """Whether the model starts with no negative state, and no state falls once it is at zero.
+
+    A class of fixed length falls there unless the start fits it. `with_classes` lets that pass.
+    """
     tried, core = trials(form), structure(form).core
     starts = [start for i in core for start in (form.history[i], form.initial[i]) if start is not None]
     if any((tried.measure(start)[0] < 0).any() for start in starts):
         return False
-    at_zero = (tried.measure(form.rates[i], {form.states[i]: 0.0}, true_corners=True) for i in core)
+
+    def rate(i: int) -> sp.Expr:
+        return form.rates[i].xreplace(
+            {t.symbol: form.states[t.state] for t in form.taps if with_classes and t.state != i}
+        )
+
+    at_zero = (tried.measure(rate(i), {form.states[i]: 0.0}, true_corners=True) for i in core)
     return not any((values < -ROUNDING * bounds).any() for values, bounds in at_zero)
 
 

@@ -1,4 +1,4 @@
-"""Drawing stability boundaries, the same way in every figure."""
+"""The look of each kind of boundary, and drawing those that a sweep has located on the lines of its grid."""
 
 from typing import Any
 
@@ -37,9 +37,10 @@ def read(dataset: xr.Dataset) -> tuple[Array, Array]:
     return parts["boundary"].values, style_of(parts["boundary_kind"].values, parts["boundary_l1"].values)
 
 
-def draw_curves(ax: Axes, dataset: xr.Dataset, other: str, along_is_x: bool) -> None:
+def draw_curves(ax: Axes, dataset: xr.Dataset, other: str, along_is_x: bool, only_corners: bool = False) -> None:
     """Over a map whose axes are set already. `other` is the axis that the boundaries were not located along."""
     values, styles = read(dataset)
+    styles = np.where(only_corners & (styles != list(STYLES).index("corner")), -1, styles)
     lines, axis = dataset[other].values, ax.xaxis if along_is_x else ax.yaxis
     scaled = axis.get_transform().transform
     low, high = axis.get_view_interval()

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from .._results import selection
 from .._results.labels import meanings
 from .._results.schema import BRANCH
 from . import boundaries, maps, style
+from . import curves as traced_curves
 
 MAX_POINTS = 20_000
 OTHER_STATES = 1e3  # the cost of joining equilibria that differ in which states are present
@@ -28,7 +30,9 @@ def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
 
 
 @style.drawing
-def bifurcation(dataset: xr.Dataset, state: str, states: Sequence[str], axis: str, title: str) -> Figure:
+def bifurcation(
+    dataset: xr.Dataset, state: str, states: Sequence[str], axis: str, title: str, curves: xr.Dataset | None
+) -> Figure:
     dataset = _rising(dataset, axis)
     figure, (ax,) = style.canvas()
     x, handles = dataset[axis].values, list[Patch]()
@@ -36,7 +40,7 @@ def bifurcation(dataset: xr.Dataset, state: str, states: Sequence[str], axis: st
     ax.set_ylabel(style.label(dataset[f"{state}_eq" if "region" in dataset else f"{state}_mean"], name=state))
     if "behaviour" in dataset:
         codes = dataset["behaviour"].values
-        _long_run(ax, dataset, state, x, codes)
+        _long_run(ax, dataset, state, x, codes, curves is not None)
         strip = ax.inset_axes((0, 1.01, 1, 0.04), sharex=ax)  # the behaviour at each point, above the diagram
         colours, handles = maps.categories(dataset["behaviour"], codes)
         strip.pcolormesh(
@@ -50,13 +54,31 @@ def bifurcation(dataset: xr.Dataset, state: str, states: Sequence[str], axis: st
         )
         strip.set_axis_off()
         ax.yaxis.get_offset_text().set(x=-0.01, horizontalalignment="right")  # a multiplier, which the strip would hide
-    if "region" in dataset:
+    if curves is not None:
+        traced_curves.branches(ax, curves, state)
+        seen = [
+            dataset[f"{state}_{end}"].values[np.isin(codes, _MOVING)]
+            for end in ("min", "max")
+            if "behaviour" in dataset
+        ]
+        traced_curves.limit_view(ax, curves, state, np.array(seen))
+        if curves.attrs["curve_omissions"]:
+            ax.text(
+                1,
+                0.005,
+                "Some branches may be missing: see `trace`. ",
+                transform=ax.transAxes,
+                ha="right",
+                va="bottom",
+                fontsize="x-small",
+            )
+    elif "region" in dataset:
         _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, states, axis)
     fixed = style.fixed_values(dataset)
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)
 
 
-def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array) -> None:
+def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array, is_traced: bool) -> None:
     moving = np.isin(codes, _MOVING)
     if "peaks" in dataset and dataset["peaks"].attrs["state"] == state:
         peaks = dataset["peaks"].values.reshape(len(x), -1)
@@ -72,10 +94,10 @@ def _long_run(ax: Axes, dataset: xr.Dataset, state: str, x: Array, codes: Array)
         ax.plot([], [], ".", color=style.LINES[0], label="local maxima")
     elif moving.any():
         low, high = (np.where(moving, dataset[f"{state}_{end}"].values, np.nan) for end in ("min", "max"))
-        ax.fill_between(x, low, high, color=style.LINES[0], alpha=0.15, linewidth=0)
-        ax.plot(
-            x, low, x, high, color=style.LINES[0], linewidth=1, marker=".", markersize=2, label="range of oscillation"
-        )
+        shaded = moving & ~(is_traced & (codes == Behaviour.PERIODIC))
+        ax.fill_between(x, low, high, shaded, color=style.LINES[0], alpha=0.15, linewidth=0)
+        look: dict[str, Any] = {"linewidth": 0 if is_traced else 1, "marker": ".", "markersize": 3 if is_traced else 2}
+        ax.plot(x, low, x, high, color=style.LINES[0], label="range of oscillation", **look)
     if (codes <= Behaviour.STEADY).any() and ("region" not in dataset or dataset[f"{state}_eq"].isnull().all()):
         ax.plot(
             x,

@@ -7,26 +7,28 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
+from .._continuation.family import Range
 from .._errors import InputError
 from .._kernels.jit import Array
 from .._results import selection
 from .._results.labels import meanings
-from . import boundaries, style
+from . import boundaries, filling, presence, style, tracing
+from . import curves as traced_curves
 
 MAX_PANELS = 12
 MAX_CELLS = 2000  # along one side; a finer grid is thinned, since no figure could show it
+PIXELS = 900  # along a side, of a map that is filled up to its curves
 SIGNED = ("root_real", "lyapunov", "boundary_l1")
 DECADES_FOR_LOG = 3
 
 
-@style.drawing
-def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[str], title: str) -> Figure:
+def draw(
+    dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[str], title: str, curves: bool | xr.Dataset
+) -> Figure:
     """`axes` are x, y, and perhaps the one that the panels run over."""
-    x, y = axes[:2]
-    thinned = {axis: slice(None, None, -(-dataset.sizes[axis] // MAX_CELLS)) for axis in (x, y)}
-    dataset = dataset.isel(thinned)
     dataset = dataset.isel(
         {axis: np.argsort(dataset[axis].values) for axis in axes if not (np.diff(dataset[axis]) > 0).all()}
     )
@@ -34,6 +36,21 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
     if len(axes) == 3:
         picks = np.unique(np.linspace(0, dataset.sizes[axes[2]] - 1, MAX_PANELS).round().astype(int))
         slices = [dataset.isel({axes[2]: pick}) for pick in picks]
+    traced = tracing.for_panels(slices, axes[:2], False if name.startswith("boundary") else curves)
+    thinned = {axis: slice(None, None, -(-dataset.sizes[axis] // MAX_CELLS)) for axis in axes[:2]}
+    return _panels([piece.isel(thinned) for piece in slices], traced, name, axes, states, title)
+
+
+@style.drawing
+def _panels(
+    slices: list[xr.Dataset],
+    traced: list[xr.Dataset | None],
+    name: str,
+    axes: Sequence[str],
+    states: Sequence[str],
+    title: str,
+) -> Figure:
+    x, y = axes[:2]
     columns = 2 if len(slices) == 4 else 3 if len(slices) <= 9 else 4
     figure, panels = style.canvas(
         len(slices), columns, (5.6, 4.4) if len(slices) == 1 else (3.0, 2.5), sharex=True, sharey=True
@@ -42,14 +59,30 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
     values = np.array([field.values for field in fields], float)
     if not np.isfinite(values).any():
         raise InputError(f"{name} is missing at every point of this slice, so there is nothing to draw")
-    colours, handles = _colouring(fields[0], values)
-    for index, (ax, piece, cells) in enumerate(zip(panels, slices, values, strict=True)):
+    extra, images = list[tuple[str, str]](), list[Array | None]([None] * len(slices))
+    if name in ("region", "behaviour"):
+        palette, pixels = presence.Palette(slices, name, (y, x), states), PIXELS if len(slices) == 1 else PIXELS // 2
+        values, extra = np.array(list(map(palette.codes, slices))), palette.extra
+        images = [
+            _filled(piece, curves, palette, name, axes, pixels) for piece, curves in zip(slices, traced, strict=True)
+        ]
+    shown = np.concatenate([values.ravel(), *(np.unique(image) for image in images if image is not None)])
+    colours, handles = _colouring(fields[0], shown, extra)
+    if any(image is not None and np.isnan(image).any() for image in images):
+        handles.append(Patch(facecolor="white", edgecolor="grey", linewidth=0.5, label="between grid points"))
+    for index, (ax, piece, cells, curves, image) in enumerate(zip(panels, slices, values, traced, images, strict=True)):
         corners = edges(piece[x]), edges(piece[y])
         style.set_axis(ax, "x", piece[x])
         style.set_axis(ax, "y", piece[y])
-        mesh = ax.pcolormesh(*corners, cells, rasterized=True, **colours)
+        if image is None:
+            mesh = ax.pcolormesh(*corners, cells, rasterized=True, **colours)
+        else:  # its pixels are even on the axes' own scales
+            extent = ax.transScale.transform(np.array([each[[0, -1]] for each in corners]).T).T.ravel()
+            look = {"origin": "lower", "interpolation": "nearest", "extent": tuple(extent), **colours}
+            ax.add_image(AxesImage(ax, transform=ax.transLimits + ax.transAxes, **look)).set_data(image)
         ax.set(xlim=corners[0][[0, -1]], ylim=corners[1][[0, -1]])
-        _overlay(ax, piece, x, y, with_boundaries=not name.startswith("boundary"))
+        if not name.startswith("boundary"):
+            _overlay(ax, piece, x, y, curves, 6.0 if len(slices) == 1 else 4.5)
         if len(axes) == 3:
             ax.set_title(f"{style.symbol(axes[2])} = {piece[axes[2]].item():.3g}", fontsize="medium")
             ax.set(
@@ -62,21 +95,41 @@ def draw(dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[s
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)
 
 
-def categories(variable: xr.DataArray, values: Array) -> tuple[ListedColormap, list[Patch]]:
-    """Colours by code, and a legend entry for each label that is present."""
+def _filled(
+    piece: xr.Dataset, curves: xr.Dataset | None, palette: presence.Palette, name: str, axes: Sequence[str], pixels: int
+) -> Array | None:
+    """None where the grid's own cells are as good."""
+    cells = palette.codes(piece)
+    if curves is None or not (stretches := traced_curves.bounding(curves)) or 3 * max(cells.shape) > pixels:
+        return None
+    ranges = [Range(piece[axis].values, style.is_log(piece[axis])) for axis in axes[:2]]
+    places = np.column_stack([own.place(curves[axis].values) for own, axis in zip(ranges, axes, strict=False)])
+
+    def label_at(place: Array) -> float:
+        """A region takes no time to work out. A behaviour would, and need not be the same all over the area."""
+        values = {axis: float(own.value(q)) for axis, own, q in zip(axes, ranges, place, strict=False)}
+        return float(palette.codes(tracing.analysed(piece, values)).item()) if name == "region" else np.nan
+
+    return filling.filled(cells, [own.places for own in ranges], [places[each] for each in stretches], pixels, label_at)
+
+
+def categories(
+    variable: xr.DataArray, values: Array, extra: Sequence[tuple[str, str]] = ()
+) -> tuple[ListedColormap, list[Patch]]:
+    """Colours by code, and a legend entry for each label that is present. `extra` has further words and colours."""
     names = meanings(variable)
     spare = (style.COLOURS["undecided"], *style.LINES, "#999933", "#44AA99")
     colours = [style.COLOURS.get(name, spare[code % len(spare)]) for code, name in enumerate(names)]
+    names = [*(name.replace("_", " ") for name in names), *(words for words, _ in extra)]
+    colours += [colour for _, colour in extra]
     present = np.unique(values[np.isfinite(values)]).astype(int)
-    patches = [
-        Patch(facecolor=colours[c], edgecolor="grey", linewidth=0.5, label=names[c].replace("_", " ")) for c in present
-    ]
+    patches = [Patch(facecolor=colours[c], edgecolor="grey", linewidth=0.5, label=names[c]) for c in present]
     return ListedColormap(colours), patches
 
 
-def _colouring(variable: xr.DataArray, values: Array) -> tuple[dict, list[Patch]]:
+def _colouring(variable: xr.DataArray, values: Array, extra: Sequence[tuple[str, str]]) -> tuple[dict, list[Patch]]:
     if "flag_meanings" in variable.attrs:
-        colours, patches = categories(variable, values)
+        colours, patches = categories(variable, values, extra)
         return {"cmap": colours, "norm": Normalize(-0.5, colours.N - 0.5)}, patches
     finite = values[np.isfinite(values)]
     low, high = finite.min(), finite.max()
@@ -92,15 +145,17 @@ def edges(axis: xr.DataArray) -> Array:
     return np.concatenate([values[:1], middles, values[-1:]])
 
 
-def _overlay(ax: Axes, piece: xr.Dataset, x: str, y: str, with_boundaries: bool) -> None:
+def _overlay(ax: Axes, piece: xr.Dataset, x: str, y: str, curves: xr.Dataset | None, size: float) -> None:
     along = piece["boundary"].attrs["along"] if "boundary" in piece else None
-    if with_boundaries and along in (x, y):
-        boundaries.draw_curves(ax, piece, y if along == x else x, along == x)
-    if "reproduction_number" not in piece or not with_boundaries:
+    if along in (x, y):
+        boundaries.draw_curves(ax, piece, y if along == x else x, along == x, only_corners=curves is not None)
+    if curves is not None:
+        traced_curves.boundaries(ax, curves, x, y, size)
+    if "reproduction_number" not in piece or any(line.get_label() == style.THRESHOLD for line in ax.lines):
         return
     R0 = piece["reproduction_number"].transpose(y, x).values
     if np.nanmin(R0, initial=np.inf) < 1 < np.nanmax(R0, initial=-np.inf):
         contours = ax.contour(piece[x], piece[y], np.ma.masked_invalid(R0), [1.0])
         for path in contours.allsegs[0]:
-            ax.plot(*path.T, label=style.THRESHOLD, color="#1F3FD9", linewidth=1.0, zorder=1.5)
+            ax.plot(*path.T, **style.THRESHOLD_LINE)
         contours.remove()

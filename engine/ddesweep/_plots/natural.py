@@ -12,31 +12,46 @@ from .._model.laws import laws
 from .._model.model import Model
 from .._model.structure import structure
 from .._model.text import canonical_name
+from .._model.validation import known
 from .._results import netcdf, selection
+from .._results.curves import is_curves
 from .._results.netcdf import Result
 from .._results.schema import EXTRA_DIMENSIONS
 from .._results.sensitivity import sensitivity
-from . import diagram, maps, style, tornado
+from . import curves as traced_curves
+from . import diagram, maps, style, tornado, tracing
 from .roots import plot_roots
 from .trajectories import plot_series
 
 
-def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = None) -> Figure:
+def plot(
+    ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = None, *, curves: bool | Result = True
+) -> Figure:
     """Draw a result, given as a Dataset or a path. Only what is drawn is read.
 
     One axis gives the bifurcation diagram (`var` is a state or an output), two a map (`var` is any variable; default
     `region`), three small multiples over the shortest. `sel` fixes axes at their nearest values; any beyond the third
     are fixed at their middle. A sample gives a tornado chart, a trajectory its time series, and one point its roots.
+
+    The main curves are traced for the figure, within a few seconds. `curves=False` draws from the grid alone, and a
+    result of `trace`, or its path, is drawn in their place.
     """
     dataset = netcdf.open_result(ds)
     model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
     if not isinstance(var, str | None):
         raise InputError("var: one name is needed")
-    if empty := [str(name) for name, size in dataset.sizes.items() if size == 0]:
+    if (empty := [str(name) for name, size in dataset.sizes.items() if size == 0]) and not is_curves(dataset):
         raise InputError(f"the Dataset has no values of {empty[0]}, so there is nothing to draw")
     var = var and canonical_name(var)
+    if is_curves(dataset):
+        if var is not None:
+            known(var, model._quantities, "a state or an output")
+        return traced_curves.alone(dataset.compute(), var or _main_state(dataset, model), style.plain(model.name))
     if not table:
         return plot_series(dataset, [var] if var else None)
+    if (saved := tracing.saved(curves, dataset)) is not None:
+        sel = tracing.with_their_slice(sel, saved, dataset)
+    wish = bool(curves) if saved is None else saved
     dataset, title = selection.nearest(dataset, sel), style.plain(model.name)
     if "samples" in table:
         by_default = "reproduction_number" in dataset and "R0" not in dataset.coords
@@ -58,7 +73,8 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
         raise InputError(f"no axis is left to draw {name} over; `ddesweep show` prints a single point's summary")
     if len(axes) == 1:
         if var is None or var in model._quantities:
-            return diagram.bifurcation(dataset, var or _main_state(dataset, model), model.states, axes[0], title)
+            state, (traced,) = var or _main_state(dataset, model), tracing.for_panels([dataset], axes, wish)
+            return diagram.bifurcation(dataset, state, model.states, axes[0], title, traced)
         return diagram.single(dataset, name, axes[0], model._quantities, title)
     if var in model._quantities:
         name = _of_state(dataset, model, var)
@@ -69,7 +85,7 @@ def plot(ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = Non
         along = dataset["boundary"].attrs["along"] if "boundary" in dataset else None
         axes.append(axes.pop(min(range(3), key=lambda k: (axes[k] == along, dataset.sizes[axes[k]], -k))))
     what = f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
-    return maps.draw(dataset, name, axes, model._quantities, title + what)
+    return maps.draw(dataset, name, axes, model._quantities, title + what, wish)
 
 
 def _of_state(dataset: xr.Dataset, model: Model, name: str) -> str:

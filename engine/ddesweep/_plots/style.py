@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,6 +16,7 @@ from .._errors import InputError
 from .._files import replacing
 from .._interrupts import interruptible
 from .._model import latex
+from .._results.selection import is_log
 from .._results.units import AS_GIVEN
 
 P = ParamSpec("P")
@@ -24,6 +24,7 @@ P = ParamSpec("P")
 FORMATS = (".png", ".pdf", ".svg")
 DPI = 200
 THRESHOLD = "$R_0 = 1$"
+THRESHOLD_LINE: dict[str, Any] = {"label": THRESHOLD, "color": "#1F3FD9", "linewidth": 1.0, "zorder": 1.5}
 
 # Okabe and Ito's palette with two darker reds, so that neighbours differ in lightness too.
 # Greys are for the points that have no answer.
@@ -129,16 +130,6 @@ def label(variable: xr.DataArray, states: Sequence[str] = (), name: str | None =
         text = plain(variable.attrs.get("long_name", name))
     unit = variable.attrs.get(AS_GIVEN) or variable.attrs.get("units", "1")
     return text if unit == "1" else f"{text} ({plain(unit)})"
-
-
-def is_log(axis: xr.DataArray) -> bool:
-    """As the sweep said; or an array that was given with a constant ratio."""
-    if axis.attrs.get("scale") == "log":
-        return True
-    values = np.sort(axis.values) if axis.ndim == 1 else np.zeros(0)
-    if len(values) < 3 or values[0] <= 0 or values[-1] < 20 * values[0]:
-        return False
-    return bool(np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6))
 
 
 def set_axis(ax: Axes, which: str, axis: xr.DataArray) -> None:

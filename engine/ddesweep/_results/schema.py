@@ -58,11 +58,11 @@ class Variable:
         return (*(name for name in plan.sizes if not (self.is_boundary and name == plan.along)), *self.extra)
 
 
-def _attributes(long_name: str, unit: str | None = None) -> Attributes:
+def attributes(long_name: str, unit: str | None = None) -> Attributes:
     return {"long_name": long_name} | units.attributes(unit)
 
 
-def _flags(long_name: str, labels: type[IntEnum] | list[str]) -> Attributes:
+def flags(long_name: str, labels: type[IntEnum] | list[str]) -> Attributes:
     names = labels if isinstance(labels, list) else [label.name.lower() for label in labels]
     return {"long_name": long_name, "flag_values": np.arange(len(names), dtype="i1"), "flag_meanings": " ".join(names)}
 
@@ -72,24 +72,24 @@ def describe(model: Model, name: str, pattern: str = "{}") -> Attributes:
     entry = model._file.parameters.get(name) or model._file.states.get(name)
     if entry is None:
         return (
-            _attributes("basic reproduction number", "1")
+            attributes("basic reproduction number", "1")
             if name not in model._quantities
-            else _attributes(pattern.format(name))
+            else attributes(pattern.format(name))
         )
-    return _attributes(pattern.format(entry.description or name), entry.unit)
+    return attributes(pattern.format(entry.description or name), entry.unit)
 
 
 def time_attributes(model: Model, long_name: str = "time") -> Attributes:
-    return _attributes(long_name, model._file.time_unit)
+    return attributes(long_name, model._file.time_unit)
 
 
-def _duration(model: Model, long_name: str) -> Attributes:
-    return _attributes(long_name, units.without_origin(model._file.time_unit))
+def duration(model: Model, long_name: str) -> Attributes:
+    return attributes(long_name, units.without_origin(model._file.time_unit))
 
 
-def _rate(model: Model, long_name: str) -> Attributes:
+def rate(model: Model, long_name: str) -> Attributes:
     unit = units.without_origin(model._file.time_unit)
-    return _attributes(long_name, unit and (f"1/{unit}" if unit.isalpha() else f"1/({unit})"))
+    return attributes(long_name, unit and (f"1/{unit}" if unit.isalpha() else f"1/({unit})"))
 
 
 def coordinates(plan: Plan) -> dict[str, Attributes]:
@@ -127,19 +127,19 @@ def variables(plan: Plan) -> list[Variable]:
         return Variable(name, name, attributes, extra, dtype=dtype)
 
     def labels(name: str, long_name: str, kinds: type[IntEnum] | list[str]) -> Variable:
-        return Variable(name, name, _flags(long_name, kinds), dtype="i1", may_miss=False)
+        return Variable(name, name, flags(long_name, kinds), dtype="i1", may_miss=False)
 
     if model._file.epidemic:
-        result.append(Variable("reproduction_number", "R0", _attributes("basic reproduction number", "1")))
+        result.append(Variable("reproduction_number", "R0", attributes("basic reproduction number", "1")))
     if plan.solve_for:
         result.append(Variable(plan.solve_for, "solved", describe(model, plan.solve_for, "{}, solved for R0")))
     if plan.stability:
         result += [
             labels("region", "which equilibria are stable", Region),
             *per_state("eq", "{} at equilibrium", (BRANCH,)),
-            plain("root_real", _rate(model, "real part of the rightmost characteristic root"), (BRANCH,)),
-            plain("root_imag", _rate(model, "imaginary part of the rightmost characteristic root"), (BRANCH,)),
-            plain("unstable_roots", _attributes("number of roots with a positive real part", "1"), (BRANCH,), "i4"),
+            plain("root_real", rate(model, "real part of the rightmost characteristic root"), (BRANCH,)),
+            plain("root_imag", rate(model, "imaginary part of the rightmost characteristic root"), (BRANCH,)),
+            plain("unstable_roots", attributes("number of roots with a positive real part", "1"), (BRANCH,), "i4"),
         ]
         if "region_remark" not in (*plan.axes, *plan.columns, plan.solve_for):  # a model's own name wins
             result.append(labels("region_remark", "why the region is undetermined, or may mislead", RegionRemark))
@@ -147,9 +147,9 @@ def variables(plan: Plan) -> list[Variable]:
         extra, where = (BRANCH, CROSSING), describe(model, plan.along, "{} at a change of stability")
         result += [
             Variable("boundary", "boundary_value", where | {"along": plan.along}, extra),
-            plain("boundary_kind", _flags("kind of bifurcation", _boundary_kinds(model)), extra, "i1"),
-            plain("boundary_omega", _rate(model, "angular frequency at the Hopf point"), extra),
-            plain("boundary_l1", _attributes("first Lyapunov coefficient, negative where supercritical"), extra),
+            plain("boundary_kind", flags("kind of bifurcation", _boundary_kinds(model)), extra, "i1"),
+            plain("boundary_omega", rate(model, "angular frequency at the Hopf point"), extra),
+            plain("boundary_l1", attributes("first Lyapunov coefficient, negative where supercritical"), extra),
         ]
     if plan.simulation:
         result += [
@@ -160,13 +160,13 @@ def variables(plan: Plan) -> list[Variable]:
             *per_state("mean", "long-run mean of {}"),
             *per_state("final", "{} at the end of the run"),
             plain("t_stop", time_attributes(model, "time at the end of the run")),
-            plain("cycle_period", _duration(model, "least period")),
-            plain("lyapunov", _rate(model, "largest Lyapunov exponent")),
-            plain("step_used", _duration(model, "step")),
-            plain("step_error", _attributes("estimated relative error due to the step", "1")),
+            plain("cycle_period", duration(model, "least period")),
+            plain("lyapunov", rate(model, "largest Lyapunov exponent")),
+            plain("step_used", duration(model, "step")),
+            plain("step_error", attributes("estimated relative error due to the step", "1")),
         ]
         if model._file.epidemic:
-            result.append(plain("went_negative", _flags("whether a state fell below zero", ["no", "yes"]), dtype="i1"))
+            result.append(plain("went_negative", flags("whether a state fell below zero", ["no", "yes"]), dtype="i1"))
         if state := plan.simulation.peaks:
             result.append(
                 plain("peaks", describe(model, state, "distinct local maxima of {}") | {"state": state}, (PEAK,))
@@ -181,7 +181,7 @@ def _tracks(model: Model, name: str) -> list[tuple[str, Attributes]]:
     return [
         ("peak", describe(model, name, "highest value of {}")),
         ("peak_time", time_attributes(model, f"time of the highest value of {meaning}")),
-        ("total", _attributes(f"integral of {meaning} over the run", units.times(entry.unit if entry else None, time))),
+        ("total", attributes(f"integral of {meaning} over the run", units.times(entry.unit if entry else None, time))),
     ]
 
 

@@ -36,6 +36,16 @@ def nearest(dataset: xr.Dataset, sel: Mapping[str, Any] | None) -> xr.Dataset:
     return dataset.isel(indices)
 
 
+def is_log(axis: xr.DataArray) -> bool:
+    """As the sweep said; or an array that was given with a constant ratio."""
+    if axis.attrs.get("scale") == "log":
+        return True
+    values = np.sort(axis.values) if axis.ndim == 1 else np.zeros(0)
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 20 * values[0]:
+        return False
+    return bool(np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6))
+
+
 def one_branch(variable: xr.DataArray) -> xr.DataArray:
     """Branch 1 if there is one, in an epidemic the first endemic equilibrium; and the first crossing or peak."""
     firsts = {name: 0 for name in ("crossing", "peak") if name in variable.dims}

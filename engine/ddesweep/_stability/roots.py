@@ -67,7 +67,9 @@ def linearise(system: System, c: Array, x: Array, spectrum: Spectrum) -> None:
     transforms.load(system, c, spectrum.part.transforms)
     for i in range(system.n_states):
         spectrum.active[i] &= not system.counter[i]
-    unit = _fastest(spectrum) if system.n_constraints else 0.0  # makes the weights rates, so that they can be balanced
+    unit = (
+        fastest_rate(spectrum) if system.n_constraints else 0.0
+    )  # makes the weights rates, so that they can be balanced
     for law in range(system.n_constraints):  # no law holds another's dependent state, so the order does not matter
         row = system.dependent[law]
         spectrum.fixed[row] = True
@@ -82,7 +84,7 @@ def linearise(system: System, c: Array, x: Array, spectrum: Spectrum) -> None:
 
 
 @kernel
-def _fastest(spectrum: Spectrum) -> float:
+def fastest_rate(spectrum: Spectrum) -> float:
     """A lower bound on the fastest rate that, like the roots, does not depend on the units of the states."""
     fastest = 0.0
     for i in range(len(spectrum.active)):
@@ -116,7 +118,7 @@ def rightmost(lags: Array, spectrum: Spectrum) -> tuple[complex, int, int, float
                 if not np.isfinite(spectrum.jacobians[a, i, j]):
                     return complex(np.nan, np.nan), 0, UNRESOLVED, np.nan
     blocks.connect(spectrum.jacobians, spectrum.active, spectrum.reaches)
-    fastest = _fastest(spectrum)
+    fastest = fastest_rate(spectrum)
     best, unstable, status = complex(-np.inf, 0.0), 0, CERTAIN
     for turn in range(2 * n):  # single states first: they are cheap, and spare the others a search further left
         size = blocks.members(spectrum.reaches, turn % n, spectrum.states)
@@ -172,7 +174,7 @@ def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots:
         for guess in range(guesses):
             if count > 0 and listed == count:
                 break
-            known = _add_root(part, n, terms, part.guesses[guess], line, roots, known)
+            known = add_root(part, n, terms, part.guesses[guess], line, roots, known)
             listed = _listed_right_of(roots, known, line)
         for i in range(known):
             if roots[i].real > best.real:
@@ -214,7 +216,7 @@ def _listed_right_of(roots: Array, known: int, line: float) -> int:
 
 
 @kernel
-def _add_root(part: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
+def add_root(part: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
     if guess.imag == 0.0:  # a real guess could never reach a complex root
         guess = complex(guess.real, 0.05 * (guess.real - line))
     root = polish(part, n, terms, guess)

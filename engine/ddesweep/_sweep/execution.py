@@ -83,6 +83,14 @@ def _in_passing_thread(change: Callable[[], None]) -> None:
 _BLAS = _Blas()  # now, since listing the libraries can deadlock with another thread that loads one
 
 
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For work in this thread on matrices that are too small to share out."""
+    with _BLAS.on_one_thread():
+        _BLAS.lower_for_this_thread()
+        yield
+
+
 def on_threads(work: Work, workers: int) -> None:
     outlines = ((number, work.outline(number)) for number in work.numbers)
     shared = pool.packing_pool(work.job, outlines, lambda number, content: work.store({number: content}))

@@ -1,0 +1,35 @@
+"""`ddesweep trace`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import InputError, located
+from .._files import check_output, replacing
+from .._results import curves, handles, netcdf
+from .._trace import trace
+
+
+def write_curves(
+    result: Path, output: Path | None, sel: dict[str, str], overwrite: bool, quiet: bool, **settings: Any
+) -> None:
+    output = output or result.with_name(f"{result.stem}_curves.nc")
+    if (kind := output.suffix.lower()) not in (".nc", ".csv"):
+        raise InputError(f"{output}: the name must end in .nc or .csv")
+    with netcdf.open_result(result) as dataset:
+        if output.exists() and output.samefile(result):
+            raise InputError(f"{output}: is the result itself; choose another name for the curves")
+        check_output(output, overwrite)
+        with located(result):
+            traced = trace(dataset, sel, progress=False if quiet else None, **settings)
+    with replacing(output) as temporary:
+        if kind == ".csv":
+            curves.table(traced).to_csv(temporary, index=False)
+        else:
+            temporary.touch()
+            handles.library(temporary)
+            traced.to_netcdf(temporary, engine="netcdf4")
+    if not quiet:
+        hint = f". To draw them: ddesweep plot {result} --curves {output}" if kind == ".nc" else ""
+        click.echo(f"{curves.summary(traced)}\n\nWrote {output}{hint}")

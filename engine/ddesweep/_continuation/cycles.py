@@ -1,0 +1,172 @@
+"""A branch of cycles along one axis, and how it ends."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._kernels.jit import Array
+from .._labels import CurveKind, End, Special
+from . import births, mesh, specials
+from .collocation import Collocation
+from .curves import Ending, Point, Test
+from .newton import Newton
+from .orbits import Orbits
+
+NO_TURN = 1e-7  # in the tangent of a branch that stands upright
+SMALL = 0.012  # a cycle this close to repeating after half its period is about to do so
+STRAIGHT = 0.9999  # the cosine between the branch and the direction of that
+APPROACH = 0.7  # the share of that distance that one step may take
+STILL, NEARLY_STILL, LONGER = 3e-6, 1e-3, 1.4  # how far the place may move while the period grows by this factor
+LINGERING = 1e-3  # the least speed over the greatest
+LONGEST, LARGEST = 1e4, 1e7  # times the first period; and times a state's typical size
+FAINT, DEEPEST = 1e-7, -650.0  # a state's peak, as a share of its size; and the logarithm of its trough
+
+
+class Cycling(Orbits):
+    """The ends that all curves of cycles can have."""
+
+    def ending(self, points: list[Point], a: Point, b: Point) -> Ending | None:
+        frame, values = b.frame, b.frame.values(b.y)
+        states = frame.plain(values)[..., : len(self.equations.states)] / self.family.typical[self.equations.states]
+        periods = self._periods([*points, b])
+        if self._is_homoclinic([*points, b], STILL):
+            return End.HOMOCLINIC, b
+        if np.abs(states).max() > LARGEST or periods[-1] - periods.min() > np.log(LONGEST):
+            return End.UNBOUNDED, b
+        if (values[..., frame.is_log] < DEEPEST).any():
+            return End.UNDERFLOW, b
+        if (values.max(axis=(0, 1))[frame.is_log] < np.log(FAINT)).any() and np.abs(b.tangent[-self.k :]).max() < FAINT:
+            b.special = Special.TRANSCRITICAL  # a state dies out, and the cycle is that of the others
+            specials.settle(self, b, 1)
+            return End.JOINS, b
+        return None
+
+    def stalled(self, points: list[Point]) -> Ending | None:
+        if self._is_homoclinic(points, NEARLY_STILL):
+            return End.HOMOCLINIC, points[-1]
+        return self.ending(points, points[-1], points[-1])
+
+    def _periods(self, points: list[Point]) -> Array:
+        """Their logarithms."""
+        return np.array([point.y[-1 - self.k] if self.is_free else 0.0 for point in points])
+
+    def _is_homoclinic(self, points: list[Point], still: float) -> bool:
+        """The period grows while the place stands still, and the cycle lingers as it does beside an equilibrium."""
+        periods, frame = self._periods(points), points[-1].frame
+        if not len(shorter := np.flatnonzero(periods < periods[-1] - np.log(LONGER))):
+            return False
+        speeds = np.abs(frame.mesh.slopes(frame.plain(frame.values(points[-1].y)) / frame.sizes)).max(axis=2)
+        moved = np.ptp([self.place(point) for point in points[shorter[-1] :]], axis=0).max()
+        return bool(moved < still and speeds.min() < LINGERING * speeds.max())
+
+    def unevenness(self, point: Point, y: Array) -> Array:
+        """What is left of a vector over the unknowns when its shift by half a period is taken away."""
+        frame, result = point.frame, np.zeros(len(y))
+        own = self.clock(frame, point.y).mesh
+        later = own.sample(frame.values(y), own.times + 0.5, own.sides + 0.5)
+        result[: frame.size] = (y[: frame.size] - later.ravel()) / 2
+        return result
+
+    def closing(self, point: Point) -> tuple[float, float]:
+        """How far the cycle is from repeating after half its period, and how fast that falls along the curve.
+
+        It does so where it shrinks into a Hopf point, or returns to the cycle whose period it doubles.
+        """
+        if point.frame.multiple % 2 or point.is_singular:
+            return np.inf, 0.0
+        uneven = self.unevenness(point, point.y)
+        size = self.length(point, uneven)
+        return size, -self.dot(point, uneven, self.unevenness(point, point.tangent)) / (size or 1.0)
+
+    def longest(self, point: Point) -> float:
+        size, rate = self.closing(point)
+        return APPROACH * size / rate if rate > 0 else np.inf
+
+
+class Cycles(Cycling):
+    kind = CurveKind.CYCLE
+
+    def solve(self, guess: Point, held: int | None = None) -> Point | None:
+        def once(guess: Point) -> tuple[Point, Collocation] | None:
+            newton = Newton(self, guess, [self.row(guess, held)])
+            if (found := newton.solve(guess.y)) is None:
+                return None
+            return self.pointing(found[0], newton.directions(*found, 2)[0], guess), found[1]
+
+        return self.fitted(guess, once)
+
+    def turning(self, a: Point, b: Point) -> dict[str, Test]:
+        """A fold is found by the tangent, which is more exact than a multiplier is."""
+        turns = a.tangent[-1] * b.tangent[-1] < 0 and abs(a.tangent[-1] - b.tangent[-1]) > NO_TURN
+        return {"turn": lambda point: float(point.tangent[-1])} if turns else {}
+
+    def on_test(self, name: str, a: Point, b: Point, zero: Callable[[], Point]) -> tuple[Point, int]:
+        """A cycle that lacks a symmetry turns where it meets the one that has it, and no multiplier crosses."""
+        point = zero()
+        counts = [self.spectrum(each).unstable for each in (a, b)]
+        point.special = (
+            Special.TRANSCRITICAL if min(counts) >= 0 and self._is_even(a) == self._is_even(b) else Special.CYCLE_FOLD
+        )
+        if point.special == Special.TRANSCRITICAL:
+            point.known["count"] = min(counts)
+        return point, int(point.special == Special.CYCLE_FOLD)
+
+    def _is_even(self, point: Point) -> bool:
+        """In its number of real multipliers above 1."""
+        exponents = self.spectrum(point).exponents
+        return bool(np.count_nonzero((exponents.real > 0) & (np.abs(exponents.imag) < 3)) % 2 == 0)
+
+    def on_crossing(self, exponent: complex) -> Special:
+        if exponent.imag == 0:
+            return Special.TRANSCRITICAL
+        return Special.PERIOD_DOUBLING if abs(exponent.imag) > np.pi - 1e-9 else Special.TORUS
+
+    def ending(self, points: list[Point], a: Point, b: Point) -> Ending | None:
+        size, rate = self.closing(a)
+        if size < SMALL and rate > 0.5 and (end := self._birth(a, size / rate, rate > STRAIGHT or size < SMALL**2)):
+            return End.JOINS, end
+        return super().ending(points, a, b)
+
+    def _birth(self, point: Point, distance: float, is_exact: bool) -> Point | None:
+        """The Hopf point or the period doubling that is about this far ahead. The branch is a parabola there."""
+        frame, uneven = point.frame, self.unevenness(point, point.y)
+        even = Point(point.y - uneven, point.tangent, frame)
+        even.y[frame.size :] += point.tangent[frame.size :] * distance / 2
+        even.y[-1] = np.clip(even.y[-1], 0, 1)
+        level = frame.mesh.weights @ frame.values(even.y).reshape(len(frame.mesh.weights), -1)
+        swing = np.append(frame.values(even.y) - level, np.zeros(len(even.y) - frame.size))
+        is_small = self.is_free and self.length(point, swing) < self.length(point, uneven)
+        if not (is_small or is_exact):
+            return None
+        end = births.hopf_near(self, even, frame.plain(level)) if is_small else self._doubling_at(even)
+        if end is None or abs(end.y[-1] - point.y[-1]) > 3 * abs(point.tangent[-1]) * distance + 1e-6:
+            return None
+        end.tangent, end.is_singular = -uneven / self.length(point, uneven), True
+        return end
+
+    def halved(self, point: Point) -> Point:
+        frame, y = point.frame, point.y.copy()
+        own = self.clock(frame, y).mesh
+        half = replace(frame, multiple=frame.multiple // 2)
+        y[-2] -= np.log(2) * self.is_free
+        breaks = self.clock(half, y).schedule.breaks
+        stretched = mesh.Mesh(2 * own.edges, own.breaks)
+        first = mesh.Mesh(np.unique(np.minimum(stretched.edges, stretched.edges[0] + 1)), own.breaks)
+        half = replace(half, mesh=mesh.equidistributed(first, np.ones(len(first)), breaks))
+        y = np.append(own.sample(frame.values(y), half.mesh.times / 2, half.mesh.sides / 2), y[frame.size :])
+        return Point(y, np.eye(1, len(y), len(y) - 1)[0], half)
+
+    def _doubling_at(self, even: Point) -> Point | None:
+        if (parent := self.solve(self.halved(even), -1)) is None:
+            return None
+        parent.special = Special.PERIOD_DOUBLING
+        end = self.into(births.doubled(self, parent, with_tangent=False), even.frame)
+        end.known["parent"] = parent
+        return end
+
+
+def through(exponents: Array, level: int) -> float:
+    """Changes sign where a real multiplier passes 1 or -1, and is smooth even where two of them meet there."""
+    gaps = 1 - level * np.exp(np.minimum(exponents.real, 30) + 1j * exponents.imag)
+    return float(np.where(np.abs(gaps) < 1, gaps, gaps / np.abs(gaps) * (1 + np.log(np.abs(gaps)))).prod().real)

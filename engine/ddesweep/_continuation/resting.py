@@ -1,0 +1,227 @@
+"""What all curves of equilibria share: Newton's method, the roots, and the states that stay at zero.
+
+The unknowns are asinh(x/size) for each state that is present, any of the curve's own, and the place.
+"""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._kernels.jit import Array
+from .._stability import batch, branches, nearby, normal_form, roots, transforms
+from . import calls
+from .curves import UNKNOWN, Measures, Point, Problem, Spectrum
+from .family import Family
+
+DIFFERENCE = 4e-6
+CONVERGED, FITS, MOST_ITERATIONS = 1e-9, 1e-7, 9
+STRETCH = 3.0  # a state's factor of e counts as this much less than a whole axis
+SMALLEST = 1e-4  # a state's size, as a share of what is typical for it
+SAME_ROOT = 1e-5
+ZERO = 1e-7  # of a spectrum's rate
+
+
+class Units(NamedTuple):
+    present: Array  # the numbers of the core states that are not zero all along the curve
+    sizes: Array  # of all states
+    rates: Array  # of all states: what a row of the Jacobian is compared with
+    groups: list[Array]  # the absent ones, in sets whose members all act on each other
+
+
+class Local(NamedTuple):
+    """Rows of points. The rates and Jacobians are those of `_model.steady`, in the curve's units."""
+
+    y: Array
+    constants: Array
+    states: Array
+    rates: Array
+    jacobians: Array
+
+
+def steady(family: Family, constants: Array, states: Array) -> tuple[Array, Array]:
+    rates, jacobians = np.empty(states.shape), np.empty((*states.shape, states.shape[1]))
+    calls.at_rest(family.system.steady, constants, states, rates, jacobians)
+    return rates, jacobians
+
+
+def _delayed(family: Family, constants: Array, states: Array) -> Array:
+    arguments = np.repeat(states[:, None], family.system.n_lags + 1, axis=1)
+    return normal_form.jacobians_at(family.system, constants, arguments)
+
+
+def units_at(family: Family, state: Array, q: Array) -> Units:
+    """A state that is zero counts as absent if it stays so, whatever the others and the axes do."""
+    core, nearby_constants = family.system.counter == 0, family.beside(q)[None]
+    present, moved = core & (state != 0), family.typical * (0.1 + 0.01 * np.sin(np.arange(len(state))))
+    for _ in state:
+        trial = np.where(present, state + moved * np.where(state < 0, -1, 1), 0.0)
+        if not (fed := core & ~present & (np.abs(steady(family, nearby_constants, trial[None])[0][0]) > 0)).any():
+            break
+        present |= fed
+    own = np.clip(np.abs(state), SMALLEST * family.typical, family.typical)
+    sizes = np.where(present & family.positive & (state != 0), own, family.typical)
+    at_rest = np.abs(steady(family, nearby_constants, state[None])[1][0])
+    slopes = np.nan_to_num(
+        np.fmax(np.abs(_delayed(family, nearby_constants, state[None])[0]).sum(axis=0), at_rest), posinf=0
+    )
+    rates, absent = slopes @ np.where(present, sizes, 0.0) / sizes + slopes.diagonal(), np.flatnonzero(core & ~present)
+    count, numbers = connected_components(at_rest[absent][:, absent] != 0, connection="strong")
+    groups = [absent[numbers == k] for k in range(count)]
+    return Units(np.flatnonzero(present), sizes, np.where(rates > 0, rates, family.pace), groups)
+
+
+class Resting(Problem):
+    OWN: ClassVar[int] = 0  # unknowns
+
+    def __init__(self, family: Family, units: Units) -> None:
+        super().__init__(family)
+        self.units, self.m, system = units, len(units.present), family.system
+        self.core, self.groups = np.flatnonzero(system.counter == 0), units.groups
+        self._weights = np.repeat([STRETCH**-2 / max(self.m, 1), STRETCH**-2, 1.0], [self.m, self.OWN, self.k])
+        self._scaling = units.sizes / (units.sizes * units.rates)[:, None]
+        self._roots = branches.new_analysis(system).spectrum
+        self._cost = 0.5 + 4e-4 * len(self.core) ** 2 + 2e-6 * len(self.core) ** 4 * (self.k - 1)
+
+    @abstractmethod
+    def conditions(self, local: Local) -> Array:
+        """Beside the rates, what is zero on the curve: (rows, conditions)."""
+
+    def critical(self, point: Point) -> complex | None:
+        """The root that is on the imaginary axis all along the curve."""
+        return None
+
+    def at(self, state: Array, q: Array, *own: float) -> Point:
+        """A guess, whose tangent is not known."""
+        present = self.units.present
+        y = np.concatenate([np.arcsinh(state[present] / self.units.sizes[present]), own, q])
+        return Point(y, np.zeros(len(y)))
+
+    def start(self, state: Array, q: Array) -> Point | None:
+        """The nearest point of the curve."""
+        return self.solve(self.at(state, q, *[np.arcsinh(1.0)] * self.OWN))
+
+    def states(self, y: Array) -> Array:
+        states, present = np.zeros((*y.shape[:-1], len(self.units.sizes))), self.units.present
+        states[..., present] = np.sinh(y[..., : self.m]) * self.units.sizes[present]
+        return states
+
+    def local(self, y: Array) -> Local:
+        constants, states = self.family.constants(y[:, -self.k :]), self.states(y)
+        rates, jacobians = steady(self.family, constants, states)
+        return Local(y, constants, states, rates / (self.units.sizes * self.units.rates), jacobians * self._scaling)
+
+    def determinant(self, local: Local, z: Array, states: Array) -> Array:
+        """Of these states' characteristic matrix, without the roots at zero that conserved totals give."""
+        system, c = self.family.system, local.constants
+        shifts = (
+            c[:, system.at_shifts : system.at_clock] if system.n_weights else c[:, system.at_lags : system.at_switches]
+        )
+        factors = np.exp(-z[:, None] * shifts)
+        if system.n_weights:
+            factors *= (transforms.of_points(system, np.nan_to_num(c), z[:, None])[0] ** system.spreads).prod(axis=2)
+        jacobians = _delayed(self.family, c, local.states)
+        matrix = z[:, None, None] * np.eye(system.n_states) - jacobians[:, 0]
+        matrix -= np.einsum("pa,paij->pij", factors, jacobians[:, 1:])
+        totals = sum(state in states for state in system.dependent[: system.n_constraints])
+        return np.asarray(minor(matrix * self._scaling, states) / (z / self.units.rates.max()) ** totals)
+
+    def weights(self, point: Point) -> Array:
+        return self._weights
+
+    def _equations(self, y: Array) -> tuple[Array, Array]:
+        """And their Jacobian, by one-sided differences of second order."""
+        self.family.work.spend(self._cost)
+        size, step = len(y), np.full(len(y), DIFFERENCE)
+        step[-self.k :] = self.family.inwards(y[-self.k :], DIFFERENCE)
+        local = self.local(y + np.vstack([np.zeros(size), np.diag(step), np.diag(2 * step)]))
+        values = np.hstack([local.rates[:, self.units.present], self.conditions(local)])
+        slopes = (4 * values[1 : size + 1] - values[size + 1 :] - 3 * values[0]).T / (2 * step)
+        norms = self._norms(slopes)
+        return values[0] / norms, slopes / norms[:, None]
+
+    def _norms(self, slopes: Array) -> Array:
+        norms = np.linalg.norm(slopes, axis=1)
+        return np.where(norms > 0, norms, 1.0)
+
+    def solve(self, guess: Point, held: int | None = None) -> Point | None:
+        """Without a tangent or a held unknown, the nearest point."""
+        y, row = guess.y.copy(), self._weights * guess.tangent
+        if held is not None:
+            row = np.eye(len(y))[held]
+        for _ in range(MOST_ITERATIONS):
+            values, slopes = self._equations(y)
+            if not np.isfinite(slopes).all():
+                return None
+            step = np.linalg.lstsq(np.vstack([slopes, row]), -np.append(values, row @ (y - guess.y)), 1e-13)[0]
+            y += step
+            if held is not None:
+                y[held] = guess.y[held]
+            if not (size := np.abs(step).max()) < 2:
+                return None
+            if size < CONVERGED:
+                break
+        if size > FITS or np.abs(values).max(initial=0) > FITS:
+            return None
+        tangent = np.linalg.svd(np.vstack([slopes, 0 * row]))[2][-1]
+        sense = self.dot(guess, tangent, guess.tangent) or tangent[-self.k :].sum() or 1.0
+        return Point(y, tangent * (np.sign(sense) / self.length(guess, tangent)))
+
+    def signature(self, point: Point) -> Array:
+        return marks(self.family, self.states(point.y), self.place(point))
+
+    def _spectrum(self, point: Point) -> Spectrum:
+        self.family.work.spend(0.5 + 1e-3 * len(self.core) ** 2)
+        c, out, critical = (
+            self.family.constants(self.place(point)[None])[0],
+            np.zeros(64, complex),
+            self.critical(point),
+        )
+        share, line = (roots.MARGIN, 0.0) if critical is None else (1e-8 * (not critical), 1e-7 * abs(critical))
+        arguments = c, self.states(point.y), share, line, self._roots, out
+        count, listed, line, rate = nearby.near_the_axis(self.family.system, *arguments)
+        if count < 0 or np.isnan(c[0]):
+            return UNKNOWN
+        found = np.concatenate([out[:listed], out[:listed][out[:listed].imag > 0].conj()])
+        unlisted = max(count - int(np.count_nonzero(found.real > line)), 0)
+        if critical is not None and len(found):
+            gaps = np.minimum(np.abs(found - critical), np.abs(found - critical.conjugate()))
+            own = gaps < SAME_ROOT * abs(critical) if critical else np.arange(len(found)) == gaps.argmin()
+            found = found[~(own & (gaps < SAME_ROOT * max(rate, abs(critical))))]
+        count = unlisted + np.count_nonzero(found.real > roots.MARGIN * rate)
+        return Spectrum(int(count), found[np.argsort(-found.real)], int(unlisted), 1e-3 * rate)
+
+    def has_zero_root(self, point: Point) -> bool:
+        spectrum = self.spectrum(point)
+        return bool((np.abs(spectrum.exponents) < ZERO * spectrum.rate).any())
+
+    def measures(self, points: list[Point]) -> list[Measures]:
+        y = np.array([point.y for point in points])
+        tables = np.pad(self.states(y), ((0, 0), (0, branches.EXTRA_COLUMNS)))[:, None]
+        found = batch.Equilibria(np.ones(len(y), np.int64), tables)
+        states = batch.with_counters(self.family.system, self.family.constants(y[:, -self.k :]), found)[:, 0]
+        omega = np.array([self.omega(point) for point in points])
+        l1, regular = np.full(len(y), np.nan), (omega > 0) & ~np.array([point.is_singular for point in points])
+        l1[regular] = self.first_lyapunov(y[regular], omega[regular]) if regular.any() else []
+        return [Measures(x, x, omega=own, l1=bend) for x, own, bend in zip(states, omega, l1, strict=True)]
+
+    def omega(self, point: Point) -> float:
+        """NaN but at a Hopf point."""
+        return np.nan
+
+    def first_lyapunov(self, y: Array, omega: Array) -> Array:
+        self.family.work.spend(2 + 0.1 * self._cost * len(y))
+        constants = self.family.constants(y[:, -self.k :])
+        return normal_form.first_lyapunov(self.family.system, constants, self.states(y), omega)
+
+
+def minor(matrices: Array, states: Array) -> Array:
+    return np.asarray(np.linalg.det(matrices[:, states[:, None], states]))
+
+
+def marks(family: Family, states: Array, q: Array) -> Array:
+    """The signatures of equilibria."""
+    core = family.system.counter == 0
+    scaled = np.arcsinh(states[..., core] / family.typical[core]) / (STRETCH * np.sqrt(core.sum()))
+    return np.concatenate([scaled, family.whole(q)], axis=-1)

@@ -1,0 +1,123 @@
+"""The bifurcations within one step. Each that is found must account for the counts at both ends, or more are sought."""
+
+import itertools
+
+import numpy as np
+
+from .._labels import Special
+from .curves import Point, Problem, Spectrum
+from .steps import between, zero
+
+BESIDE = 2e-3  # of a step, to either side of a point that is found
+MOST_LEVELS = 6
+ON_THE_AXIS = 1e-5  # of an exponent's size; further off, the count has jumped, as at a corner
+NOISE = 1e-8
+
+
+def within(problem: Problem, a: Point, b: Point, level: int = 0) -> list[Point]:
+    """In order, with any plain points that were needed to tell them apart."""
+    if a.is_singular or b.is_singular:
+        inner = between(problem, a, b, problem.INSET if a.is_singular else 1 - problem.INSET)
+        if inner is None:
+            return []
+        return within(problem, inner, b, level) if a.is_singular else within(problem, a, inner, level)
+    before, after, turning = problem.spectrum(a), problem.spectrum(b), problem.turning(a, b)
+    counts, share = sorted((before.unstable, after.unstable)), 0.5
+
+    def test_zero() -> Point:
+        nonlocal share
+        point, share = zero(problem, a, b, next(iter(turning.values())))
+        return point
+
+    if turning:
+        found, crossing = problem.on_test(next(iter(turning)), a, b, test_zero)
+    elif counts[0] < 0:
+        return []
+    elif counts[0] != counts[1]:
+        found, share = zero(problem, a, b, lambda point: problem.spectrum(point).real_part(counts[0]))
+        if found in (a, b):  # an exponent that was too small to count has grown
+            return []
+        crossing = _name(problem, found)
+        if crossing and (counts[1] - counts[0]) % crossing == 0 and _is_a_jump(problem, a, b, share, counts):
+            crossing, found.known["count"] = found.known.setdefault("crossing", counts[1] - counts[0]), counts[0]
+    elif level < MOST_LEVELS // 2 and _have_swapped(before, after) and (middle := between(problem, a, b, 0.5)):
+        return [*within(problem, a, middle, level + 1), middle, *within(problem, middle, b, level + 1)]
+    else:
+        return []
+    own = [] if found in (a, b) else [found]
+    others = settle(problem, found, crossing)
+    if level == MOST_LEVELS or counts[0] < 0 or (len(turning) < 2 and counts == [others, others + crossing]):
+        return own
+    if found.is_singular:
+        share = _share_of(problem, a, b, found)
+    gap = max(BESIDE, problem.INSET * found.is_singular)
+    left = between(problem, a, b, share - gap) if share > gap else None
+    right = between(problem, a, b, share + gap) if share < 1 - gap else None
+    return [
+        *([*within(problem, a, left, level + 1), left] if left else []),
+        *own,
+        *([right, *within(problem, right, b, level + 1)] if right else []),
+    ]
+
+
+def _is_a_jump(problem: Problem, a: Point, b: Point, share: float, counts: list[int]) -> bool:
+    """Whether the count changes by several pairs at one point, as in a model of identical parts."""
+    if counts[1] - counts[0] < 4:
+        return False
+    beside = [between(problem, a, b, share + step) for step in (-1e-5, 1e-5)]
+    return sorted(problem.spectrum(point).unstable for point in beside if point) == counts
+
+
+def _share_of(problem: Problem, a: Point, b: Point, point: Point) -> float:
+    start = problem.like(a, b).y
+    return problem.dot(b, problem.like(point, b).y - start, b.y - start) / problem.length(b, b.y - start) ** 2
+
+
+def _name(problem: Problem, point: Point) -> int:
+    """Say what crosses at this point, and return how many exponents do."""
+    spectrum = problem.spectrum(point)
+    critical = spectrum.exponents[_is_critical(spectrum)]
+    if len(critical):
+        point.special = problem.on_crossing(complex(critical[np.abs(critical.real).argmin()]))
+    return len(critical) if point.special != Special.NONE else 0
+
+
+def _is_critical(spectrum: Spectrum) -> np.ndarray:
+    sizes = np.maximum(np.abs(spectrum.exponents), 1e-2 * spectrum.rate)
+    return np.asarray(np.abs(spectrum.exponents.real) < ON_THE_AXIS * sizes)
+
+
+def settle(problem: Problem, point: Point, crossing: int) -> int:
+    """The count at a special point leaves out the exponents that cross there."""
+    spectrum = problem.spectrum(point)
+    if "count" not in point.known:
+        nearest = spectrum.exponents[np.argsort(np.abs(spectrum.exponents.real))]
+        others = spectrum.unlisted + np.count_nonzero(nearest[crossing:].real > 0)
+        point.known["count"] = min(others, spectrum.unstable)
+    return int(point.known["count"])
+
+
+def count(problem: Problem, point: Point) -> int:
+    return int(point.known["count"]) if "count" in point.known else problem.spectrum(point).unstable
+
+
+def _have_swapped(before: Spectrum, after: Spectrum) -> bool:
+    """Whether one exponent may have gone right while another went left, which leaves the count as it was."""
+    if not (before.unstable > 0 and len(before.exponents) and len(after.exponents)):
+        return False
+    gaps = np.abs(before.exponents[:, None] - after.exponents)
+    partners = gaps.argmin(axis=1)
+    mutual = gaps.argmin(axis=0)[partners] == np.arange(len(partners))
+    products = before.exponents.real * after.exponents.real[partners]
+    return bool((mutual & (products < -((NOISE * before.rate) ** 2))).any())
+
+
+def decide(problem: Problem, points: list[Point]) -> None:
+    """Beside a special point an exponent may be too small to count. Such a point takes the count of the nearest that
+    is decided, with no special point between. If there is none, as in a family of neutral cycles, it has no count."""
+    for is_special, group in itertools.groupby(points, lambda point: point.special != Special.NONE):
+        stretch = [] if is_special else list(group)
+        decided = [k for k, point in enumerate(stretch) if not problem.is_undecided(point)]
+        for k in set(range(len(stretch))) - set(decided):
+            nearest = min(decided, key=lambda other: abs(other - k), default=None)
+            stretch[k].known["count"] = -1 if nearest is None else problem.spectrum(stretch[nearest]).unstable

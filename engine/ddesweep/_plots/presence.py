@@ -1,0 +1,79 @@
+"""Telling apart the areas of one label by which states are present at rest, such as one strain or the other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from .._kernels.jit import Array
+from .._results.labels import meanings
+from .._results.schema import BRANCH
+from . import style
+
+SHADES = {
+    "disease_free": ("#56B4E9", "#B5DDF5", "#2F7FAF"),
+    "endemic": ("#E69F00", "#F8D99B", "#A86A12", "#FFB482", "#C9B458", "#7A5230"),
+    "steady": ("#009E73", "#A6DDC8", "#4FBF9B", "#006B4E", "#C8E6A0", "#6B8E23"),
+}
+MOST_NAMES = 4
+
+
+class Palette:
+    """The codes of `region` or `behaviour`, with further ones for each label that is split."""
+
+    def __init__(self, slices: Sequence[xr.Dataset], name: str, axes: Sequence[str], states: Sequence[str]) -> None:
+        self._name, self._axes, self._names = name, axes, meanings(slices[0][name])
+        has_states = name in ("region", "behaviour") and "root_real" in slices[0] and BRANCH in slices[0].dims
+        self._states = [state for state in states if has_states and f"{state}_eq" in slices[0]]
+        self._splits: list[tuple[int, list[Array], dict[tuple[bool, ...], int]]] = []  # a label, sets of states, codes
+        self.extra: list[tuple[str, str]] = []  # the words and the colour of each further code
+        if self._states:
+            codes, is_clear, present = map(np.array, zip(*map(self._read, slices), strict=True))
+            for label in (label for label in SHADES if label in self._names):
+                self._split(label, is_clear & (codes == self._names.index(label)), present)
+
+    def _read(self, piece: xr.Dataset) -> tuple[Array, Array, Array]:
+        """The labels, where just one equilibrium is stable, and which states that has."""
+        stable = piece["root_real"].transpose(*self._axes, BRANCH).values < 0
+        levels = np.stack([piece[f"{state}_eq"].transpose(*self._axes, BRANCH).values for state in self._states], -1)
+        present = np.take_along_axis(levels, stable.argmax(axis=-1)[..., None, None], -2)[..., 0, :] != 0
+        return piece[self._name].transpose(*self._axes).values, stable.sum(axis=-1) == 1, present
+
+    def _split(self, label: str, own: Array, present: Array) -> None:
+        """States that come and go together are one set. So a class that is empty only where its delay is zero, on an
+        edge of the map, makes no area of its own."""
+        kinds = np.unique(present[own], axis=0)[::-1]
+        wide = np.array([kind for kind in kinds if _has_area(own & (present == kind).all(axis=-1))] or kinds)
+        patterns = {tuple(column) for column in wide.T.tolist()} if len(kinds) else set()
+        sets = [np.flatnonzero((wide.T == pattern).all(axis=1)) for pattern in sorted(patterns, reverse=True)]
+        sets = [each for each in sets if np.ptp(kinds[:, each].any(axis=1).astype(int))]
+        found = list(dict.fromkeys(tuple(bool(kind[each].any()) for each in sets) for kind in kinds))
+        if 1 < len(found) <= len(SHADES[label]):
+            first = len(self._names) + len(self.extra)
+            self._splits.append((self._names.index(label), sets, {kind: first + k for k, kind in enumerate(found)}))
+            names = [self._states[k] for each in sets for k in each]
+            words = (_words(label, names, np.repeat(kind, list(map(len, sets)))) for kind in found)
+            self.extra += zip(words, SHADES[label], strict=False)
+
+    def codes(self, piece: xr.Dataset) -> Array:
+        if not self._splits:
+            return np.asarray(piece[self._name].transpose(*self._axes).values, float)
+        labels, is_clear, present = self._read(piece)
+        result = labels.astype(float)
+        for label, sets, codes in self._splits:
+            kinds = np.stack([present[..., each].any(axis=-1) for each in sets], axis=-1)
+            for kind, code in codes.items():
+                result[is_clear & (labels == label) & (kinds == kind).all(axis=-1)] = code
+        return result
+
+
+def _has_area(mask: Array) -> bool:
+    """Unless it lies all on one line of the grid, at an edge."""
+    inner = (mask[:, 1:], mask[:, :-1], mask[:, :, 1:], mask[:, :, :-1])
+    return all(part.any() for part in inner) or bool(mask.any() and min(mask.shape[1:]) < 3)
+
+
+def _words(label: str, states: Sequence[str], present: Array) -> str:
+    named = [state for state, is_there in zip(states, present, strict=True) if is_there] or states
+    listing = ", ".join(map(style.symbol, named[:MOST_NAMES])) + ", ..." * (len(named) > MOST_NAMES)
+    return f"{label.replace('_', ' ')} {'with' if present.any() else 'without'} {listing}"

@@ -1,0 +1,91 @@
+"""The curves for a figure: traced for it within a small limit of work, or taken from a saved trace."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, located
+from .._kernels.building import LARGE
+from .._labels import CurveKind, End
+from .._model.text import canonical_name, parse_toml
+from .._results import netcdf
+from .._results.curves import axes_of, is_curves, read
+from .._results.netcdf import Result
+from .._results.starts import Untraceable
+from .._run import sweep
+from .._trace import Settings, traced
+
+EFFORT, OF_PANELS = 0.04, 0.08  # for a figure of one panel, and of several
+TOLERANCE = 1e-5
+
+
+def saved(curves: bool | Result, dataset: xr.Dataset) -> xr.Dataset | None:
+    if isinstance(curves, bool | np.bool_):
+        return None
+    with located("curves"):
+        result = netcdf.open_result(curves)
+        if not is_curves(result):
+            raise InputError("True, False or a result of trace is needed")
+        ours, theirs = (netcdf.model_of(each)._file.plain() for each in (dataset, result))
+        solved = [
+            parse_toml(text).get("axes", {}).get("R0", {}).get("solve_for")
+            for text in (dataset.attrs.get("sweep", ""), result.attrs["curve_sweep"])
+        ]
+        if ours != theirs or solved[0] != solved[1]:
+            raise InputError("they were traced for another model, or for other values of its parameters")
+        return result.compute()
+
+
+def with_their_slice(sel: Mapping[str, Any] | None, curves: xr.Dataset, dataset: xr.Dataset) -> dict[str, Any]:
+    """Axes that the curves hold fixed need not be named again."""
+    held = {str(name): value.item() for name, value in curves.coords.items() if not value.ndim and name in dataset.dims}
+    return held | {canonical_name(key): value for key, value in (sel or {}).items()}
+
+
+def for_panels(slices: Sequence[xr.Dataset], axes: Sequence[str], curves: bool | xr.Dataset) -> list[xr.Dataset | None]:
+    """None where a panel is to be drawn from its grid alone."""
+    if isinstance(curves, xr.Dataset):
+        _check(curves, slices, axes)
+        return [curves]
+    settings = Settings(tolerance=TOLERANCE, effort=min(EFFORT, OF_PANELS / len(slices)))
+    return [_quick(piece, axes, settings) if curves else None for piece in slices]
+
+
+def _quick(dataset: xr.Dataset, axes: Sequence[str], settings: Settings) -> xr.Dataset | None:
+    if len(netcdf.model_of(dataset).states) >= LARGE:
+        return None
+    try:
+        curves = traced(dataset, settings, for_figure=True)
+    except Untraceable:
+        return None
+    of_cycles = np.isfinite(read(curves, "cycle_period")) & (len(axes) == 1)
+    is_cut = (read(curves, "curve_end") == End.WORK_LIMIT)[~of_cycles].any()
+    is_cut |= (
+        "limit of work" in curves.attrs["curve_omissions"] and not (read(curves, "curve_kind") == CurveKind.CYCLE).any()
+    )
+    return None if is_cut or set(axes_of(curves)) != set(axes) or not len(of_cycles) else curves
+
+
+def analysed(dataset: xr.Dataset, values: Mapping[str, float]) -> xr.Dataset:
+    """The stability at these values of a slice's free axes."""
+    axes = {
+        name: {"values": [values[name] if name in values else dataset[name].item()], "solve_for": axis.get("solve_for")}
+        for name, axis in netcdf.sweep_table(dataset)["axes"].items()
+    }
+    result = sweep(netcdf.model_of(dataset), axes, simulation=False, workers=1, progress=False)
+    return result.isel({name: 0 for name in axes if name not in values})
+
+
+def _check(curves: xr.Dataset, slices: Sequence[xr.Dataset], axes: Sequence[str]) -> None:
+    with located("curves"):
+        if set(axes_of(curves)) != set(axes) or len(slices) > 1:
+            raise InputError(
+                f"they are over {' and '.join(axes_of(curves))}, and the figure is not; choose its slice with sel"
+            )
+        for name in netcdf.sweep_table(slices[0])["axes"]:
+            if name not in axes and not (
+                name in curves.coords and np.isclose(curves[name], slices[0][name], 1e-12, 0).all()
+            ):
+                raise InputError(f"they were not traced at {name} = {slices[0][name].item():g}")

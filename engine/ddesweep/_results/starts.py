@@ -1,0 +1,235 @@
+"""What a slice of a result gives to continuation: the model over its free axes, and the starts."""
+
+import functools
+
+import numpy as np
+import xarray as xr
+
+from .. import _interrupts
+from .._continuation.family import Family, Range
+from .._continuation.line import Rests
+from .._continuation.plane import Grid
+from .._continuation.runs import Run
+from .._continuation.work import Work
+from .._errors import InputError
+from .._kernels.building import compiled
+from .._kernels.jit import Array
+from .._labels import Behaviour, BoundaryKind, Remark
+from .._model.steady import is_forced, keeps_positive
+from .._model.structure import structure
+from .._periodic import batch as periodic
+from .._stability import batch, branches
+from .._stability.brackets import Axis
+from .._stability.roots import CERTAIN
+from .._sweep.plan import R0
+from .._sweep.worker import periodic_solver
+from . import netcdf
+from .schema import BRANCH
+from .selection import is_log
+
+MOST_VALUES = {1: 5000, 2: 300}  # of each free axis, that are read for starts
+MOST_ANALYSED = {1: 200, 2: 40}  # the same where the sweep has no equilibria, and they are worked out
+MARGINAL = 1e-9  # a root's real part, as a share of the largest
+AT_REST = (Behaviour.DISEASE_FREE, Behaviour.ENDEMIC, Behaviour.STEADY)
+
+
+class Untraceable(InputError):
+    """A sound result that has no curves."""
+
+
+class Source:
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
+        if not table.get("axes"):
+            what = "a sample has no axes" if "samples" in table else "this is no sweep over axes"
+            raise Untraceable(f"curves are traced over one or two axes, and {what}")
+        if missing := [name for name in table["axes"] if name not in dataset.coords]:
+            raise Untraceable(f"the Dataset has lost the value of {missing[0]}; slice it without drop=True")
+        if empty := [name for name in table["axes"] if not dataset[name].size]:
+            raise Untraceable(f"the Dataset has no values of {empty[0]}")
+        dataset = dataset.isel({name: 0 for name in table["axes"] if dataset.sizes.get(name) == 1})
+        self.axes = [name for name in table["axes"] if name in dataset.dims]
+        if not 1 <= len(self.axes) <= 2:
+            cure = f"{', '.join(self.axes)} are free; fix the others with --sel AXIS=VALUE (sel=)"
+            raise Untraceable(
+                f"curves are traced over one or two axes, and {cure if self.axes else 'none is left free'}"
+            )
+        form = self.model._symbolic
+        if is_forced(form) and not structure(form).repeats:
+            raise Untraceable("the model depends on t in a way that does not repeat, so it has no equilibria or cycles")
+        self.fixed = {name: dataset[name] for name in table["axes"] if name not in self.axes}
+        self.solve_for: str | None = table["axes"].get(R0, {}).get("solve_for")
+        self._keeps_positive = keeps_positive(form, with_classes=True)
+        self.whole, self.system = dataset, compiled(form, stepping=False)
+        self.ranges = [Range(np.unique(dataset[name].values), is_log(dataset[name])) for name in self.axes]
+        self._has_equilibria = BRANCH in dataset.dims and all(
+            name in dataset for name in ("root_real", "unstable_roots", *(f"{x}_eq" for x in self.model._quantities))
+        )
+        most = (MOST_VALUES if self._has_equilibria or self.system.forced else MOST_ANALYSED)[len(self.axes)]
+        orders = {name: np.unique(dataset[name].values, return_index=True)[1] for name in self.axes}
+        picks = {name: np.unique(np.linspace(0, len(o) - 1, most).round().astype(int)) for name, o in orders.items()}
+        self._data = dataset.isel({name: orders[name][picks[name]] for name in self.axes})
+        self.places = [own.places[picks[name]] for name, own in zip(self.axes, self.ranges, strict=True)]
+        self._q = np.stack(np.meshgrid(*self.places, indexing="ij"), axis=-1)
+
+    def _read(self, name: str, *extra: str) -> Array:
+        return np.asarray(self._data[name].transpose(*self.axes, *extra).values)
+
+    def _per_state(self, suffix: str, *extra: str) -> Array:
+        return np.stack([self._read(f"{name}_{suffix}", *extra) for name in self.model._quantities], axis=-1)
+
+    def points(self, values: Array, with_R0: bool = False) -> batch.Points:
+        """For rows of the free axes' values."""
+        names, rows, targets = (
+            list(self.model.parameters),
+            np.tile(self._defaults, (len(values), 1)),
+            np.zeros(len(values)),
+        )
+        for name, column in (*self._held.items(), *zip(self.axes, values.T, strict=True)):
+            (targets if name == R0 and self.solve_for else rows[:, names.index(name)])[:] = column
+        slot = names.index(self.solve_for) if self.solve_for else -1
+        axis = Axis(0, slot, float(self._defaults[slot]) if self.solve_for else 0.0)
+        if self.solve_for and (solver := periodic_solver(self.model)):
+            return periodic.place(solver, rows, axis, targets).points
+        return batch.place(self.system, rows, axis, targets, with_R0)
+
+    @functools.cached_property
+    def _defaults(self) -> Array:
+        return np.array(list(self.model.parameters.values()))
+
+    @functools.cached_property
+    def _held(self) -> dict[str, float]:
+        return {name: value.item() for name, value in self.fixed.items()}
+
+    def _constants(self, values: Array) -> Array:
+        points = self.points(values)
+        points.constants[~points.feasible] = np.nan
+        return points.constants
+
+    @functools.cached_property
+    def _equilibria(self) -> tuple[Array, Array, Array]:
+        """States with their counters at zero, rightmost roots, and the counts as in `Grid`."""
+        if self._has_equilibria:
+            states, real = self._per_state("eq", BRANCH), self._read("root_real", BRANCH)
+            counts = np.nan_to_num(self._read("unstable_roots", BRANCH), nan=-1).astype(int)
+            counts[np.abs(real) <= MARGINAL * np.nanmax(np.abs(real), initial=0.0)] = -2
+        else:
+            values = np.stack([own.value(self._q[..., k]) for k, own in enumerate(self.ranges)], axis=-1)
+            points, cancel = (
+                self.points(values.reshape(-1, len(self.axes))),
+                np.frombuffer(_interrupts.flag(), np.uint8),
+            )
+            tables = batch.equilibria(self.system, points, cancel).tables
+            tables = tables.reshape(*self._q.shape[:-1], *tables.shape[1:])
+            states, real, status = (
+                tables[..., : self.system.n_states],
+                tables[..., branches.REAL],
+                tables[..., branches.STATUS],
+            )
+            counts = np.where(status == CERTAIN, np.nan_to_num(tables[..., branches.UNSTABLE]), -2).astype(int)
+        states = np.where(self.system.counter, 0.0, states)
+        counts[np.isnan(states).any(axis=-1)] = -1
+        return states, real, counts
+
+    @functools.cached_property
+    def _is_positive(self) -> bool:
+        """That a model keeps positive is known only for positive parameters. A negative equilibrium that attracts
+        has a part in `region`, and so is traced."""
+        if self.system.epidemic:
+            return True
+        states, _, counts = self._equilibria
+        varied = {*self.axes, *self._held}
+        values = [*(v for name, v in self.model.parameters.items() if name not in varied), *self._held.values()]
+        if not self._keeps_positive or min([*values, *(own.values[0] for own in self.ranges)]) < 0:
+            return False
+        return bool(self.system.only_positive or not ((states < 0).any(axis=-1) & (counts == 0)).any())
+
+    def _counts(self) -> Array:
+        states, _, counts = self._equilibria
+        return np.where(self.system.forced | (self._is_positive & (states < 0).any(axis=-1)), -1, counts)
+
+    def family(self, tolerance: float, is_thorough: bool, work: Work) -> Family:
+        states, real, counts = self._equilibria
+        sizes = np.abs(states[(self._counts() >= 0) | (self.system.forced & ~np.isnan(states).any(axis=-1))])
+        runs = [np.maximum(np.abs(run.low), np.abs(run.high)) for run in self.runs().values()]
+        history = (self.model._file.history.get(name) for name in self.model._quantities)
+        begin = [abs(level) if isinstance(level, float) else 0.0 for level in history]
+        typical = np.array([_middle(sizes[:, i], [run[i] for run in runs], begin[i]) for i in range(len(begin))])
+        free = tuple(range(len(self.axes)))
+        return Family(
+            self.model._symbolic,
+            self.system,
+            self.ranges,
+            self._constants,
+            typical,
+            _middle(np.abs(real[counts >= 0]), [], 0.0),
+            self._is_positive,
+            self._is_positive and self._keeps_positive,
+            tolerance,
+            is_thorough,
+            work,
+            free,
+            np.zeros(len(free)),
+        )
+
+    def rests(self) -> Rests:
+        found = self._counts() >= 0
+        return Rests(self._q[np.nonzero(found)[0]], self._equilibria[0][found], self._counts()[found])
+
+    def runs(self) -> dict:
+        """By the position on the grid. In a forced model what is at rest, or free of disease, is a cycle too."""
+        return self._runs
+
+    @functools.cached_property
+    def _runs(self) -> dict[tuple[int, ...], Run]:
+        found = {}
+        needed = ["behaviour", "remark", "cycle_period", "t_stop", "step_used"]
+        needed += [f"{name}_{end}" for name in self.model._quantities for end in ("min", "max")]
+        if all(name in self._data for name in needed):
+            labels, periods, ends, steps = (self._read(n) for n in ("behaviour", "cycle_period", "t_stop", "step_used"))
+            wanted = np.isin(labels, [Behaviour.PERIODIC, *(AT_REST if self.system.forced else ())])
+            low, high = (self._per_state(end) for end in ("min", "max")) if wanted.any() else (labels, labels)
+            for node in map(tuple, np.argwhere(wanted & (self._read("remark") != Remark.UNDERFLOW)).tolist()):
+                found[node] = Run(self._q[node], periods[node], low[node], high[node], ends[node], steps[node])
+        return found
+
+    def disease_free(self, only_stable: bool) -> dict:
+        """Guesses at that solution of a periodic epidemic, from its means."""
+        states, real = self._equilibria[0][..., 0, :], self._equilibria[1][..., 0]
+        nodes = np.argwhere(self.system.forced & ~np.isnan(states).any(axis=-1) & ((real < 0) | (not only_stable)))
+        return {n: Run(self._q[n], np.nan, states[n], states[n], np.nan, np.nan) for n in map(tuple, nodes.tolist())}
+
+    def grid(self) -> Grid:
+        labels = self._read("behaviour") if "behaviour" in self._data else np.zeros(self._q.shape[:2], int)
+        return Grid(
+            self.places,
+            self._equilibria[0],
+            self._counts(),
+            self._boundaries(),
+            self.runs(),
+            labels,
+            self.disease_free(True),
+        )
+
+    def _boundaries(self) -> list[tuple[int, Array]]:
+        along = self._data["boundary"].attrs.get("along") if "boundary" in self._data else None
+        if along not in self.axes or "boundary_kind" not in self._data or not self._has_equilibria:
+            return []
+        axis = self.axes.index(along)
+        values, kinds = (
+            self._data[n].transpose(self.axes[1 - axis], BRANCH, ...).values for n in ("boundary", "boundary_kind")
+        )
+        places = self.ranges[axis].place(values)
+        found = np.nonzero((places >= 0) & (places <= 1) & (kinds != BoundaryKind.CORNER))
+        pairs = np.column_stack([places[found], self.places[1 - axis][found[0]]])
+        return [(axis, q if axis == 0 else q[::-1]) for q in pairs]
+
+
+def _middle(first: Array, second: list[float], last: float) -> float:
+    """A typical size: of the first that has any, leaving out what is only rounding."""
+    others = np.nan_to_num(np.array(second), posinf=0.0)
+    floor = 1e-9 * max(np.median(others) if len(others) else 0.0, 1e-3 * last, 1e-290)
+    for sizes in (first, others):
+        if len(sizes := sizes[(sizes > floor) & (sizes < np.inf)]):
+            return float(np.median(sizes[sizes > 1e-12 * sizes.max()]))
+    return last or 1.0

@@ -1,0 +1,88 @@
+"""`trace`: from a result to its curves."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from tqdm import tqdm
+
+from . import _notices
+from ._continuation import following, line, plane
+from ._continuation.line import Diagram
+from ._continuation.work import Work
+from ._interrupts import interruptible
+from ._model.validation import Count, Number, Positive, Table, validated
+from ._results import curves, netcdf, selection, starts
+from ._results.netcdf import Result
+from ._sweep import execution
+
+FULL_WORK = 100_000.0  # at an effort of 1; see `Work`
+
+
+class Settings(Table):
+    tolerance: Annotated[Number, Field(ge=1e-11, le=1e-3)] = 1e-7
+    depth: Annotated[Count, Field(ge=0, le=10)] = 3
+    effort: Positive = 1.0
+    progress: bool | None = None
+
+
+@interruptible
+def trace(
+    ds: Result,
+    sel: Mapping[str, Any] | None = None,
+    *,
+    tolerance: float = 1e-7,
+    depth: int = 3,
+    effort: float = 1.0,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """The bifurcation diagram of a result with one or two free axes, as a Dataset over `curve_point`.
+
+    The sweep supplies every start, and its ranges bound the curves. `sel` fixes other axes at their nearest values.
+    `tolerance` is the error of a cycle, as a share of its swing, and `depth` the number of period doublings that are
+    followed in a row. `effort` multiplies the limit of work. A warning says if a curve is not complete.
+    """
+    settings = validated(Settings, {"tolerance": tolerance, "depth": depth, "effort": effort, "progress": progress})
+    result = traced(selection.nearest(netcdf.open_result(ds), sel), settings)
+    if message := curves.shortfall(result):
+        warnings.warn(message, stacklevel=2)
+    return result
+
+
+def traced(dataset: xr.Dataset, settings: Settings, for_figure: bool = False) -> xr.Dataset:
+    """A figure needs no points on the grid, and only what is stable somewhere. A map does without curves of cycles."""
+    source, limit = starts.Source(dataset), settings.effort * FULL_WORK
+    look = {"total": limit, "bar_format": "{desc} |{bar}| {percentage:3.0f}% of the limit of work, {elapsed}"}
+    with (
+        _notices.shown(settings.progress),
+        tqdm(disable=not _notices.is_shown(), leave=False, miniters=0, **look) as bar,
+        execution.one_blas_thread(),
+        np.errstate(all="ignore"),
+    ):
+        bar.set_description_str("Equilibria")
+        diagram = Diagram(
+            source.family(settings.tolerance, not for_figure, Work(limit, lambda used: bar.update(used - bar.n)))
+        )
+        _fill(diagram, source, settings.depth, bar.set_description_str)
+        for number, curve in enumerate([] if for_figure else diagram.curves):
+            bar.set_description_str(f"Curve {number + 1} of {len(diagram.curves)} on the grid")
+            following.on_the_grid(curve)
+        return curves.dataset(source, diagram, settings.model_dump(exclude={"progress"}))
+
+
+def _fill(diagram: Diagram, source: starts.Source, depth: int, say: Callable[[str], Any]) -> None:
+    if len(source.axes) == 1:
+        line.equilibria(diagram, source.rests())
+        say("Cycles")
+        free = list(source.disease_free(False).values())
+        line.cycles(diagram, [*source.runs().values(), *free[:: len(free) // 4 + 1]], depth)
+        return
+    grid = source.grid()
+    plane.equilibria(diagram, grid)
+    say("Cycles")
+    plane.thresholds(diagram, grid)
+    if diagram.family.is_thorough:
+        plane.cycles(diagram, grid, depth)
