@@ -38,8 +38,8 @@ class Grid(NamedTuple):
 
 
 def equilibria(diagram: Diagram, grid: Grid) -> None:
-    """A thorough search looks also where they are unstable on both sides, and on the edges and the middle lines as a whole,
-    for what cancels between grid points."""
+    """A thorough search also covers what is unstable on both sides. It traces the edges and the middle lines as a
+    whole too, for what cancels between grid points."""
     family, crossed = diagram.family, _Crossings(grid.places)
     counts = grid.counts if family.is_thorough else np.where(grid.counts == 0, 0, -1)
     # Two equilibria that exchange stability leave the counts as they were, but not which of them is stable.

@@ -189,8 +189,8 @@ class Resting(Problem):
             gaps = np.minimum(np.abs(found - critical), np.abs(found - critical.conjugate()))
             own = gaps < SAME_ROOT * abs(critical) if critical else np.arange(len(found)) == gaps.argmin()
             found = found[~(own & (gaps < SAME_ROOT * max(rate, abs(critical))))]
-        count = unlisted + np.count_nonzero(found.real > roots.MARGIN * rate)
-        return Spectrum(int(count), found[np.argsort(-found.real)], int(unlisted), 1e-3 * rate)
+        count = unlisted + int(np.count_nonzero(found.real > roots.MARGIN * rate))
+        return Spectrum(count, found[np.argsort(-found.real)], unlisted, 1e-3 * rate)
 
     def has_zero_root(self, point: Point) -> bool:
         spectrum = self.spectrum(point)
