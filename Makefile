@@ -39,7 +39,7 @@ papers: install
 
 bench: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for name in kernel peers corpus sizes models integrals interventions scaling driver startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in kernel peers corpus sizes models integrals interventions continuation scaling driver startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf $(VENV) out build dist

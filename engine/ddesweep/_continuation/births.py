@@ -38,7 +38,7 @@ def framed(problem: Orbits, plain: Array, own: mesh.Mesh, period: float, q: Arra
         is_absent &= ~(np.abs(equations.evaluate(equations.rates, *here.clock.instants, reads, nearby)[0]) > 0).any(
             axis=0
         )
-        for case in (case for actions in here.clock.leaps.values() for case in actions):
+        for case in (equations.actions[action] for action in {action for _, action in here.clock.schedule.leaps}):
             is_absent[:n] &= ~(np.abs(equations.evaluate(case, *here.clock.instants, reads, nearby)[0]) > 0).any(axis=0)
     top = np.abs(plain).max(axis=(0, 1))
     sizes = np.where(top > 0, top, np.append(problem.family.typical[equations.states], ones[n:]))
@@ -52,8 +52,8 @@ def at_hopf(problem: Orbits, state: Array, omega: float, q: Array) -> Point:
     own, period = mesh.even(frames.FEWEST + 1, np.zeros(0)), 2 * np.pi / omega
     plain = np.broadcast_to(state[problem.equations.states], (len(own), NODES, len(problem.equations.states)))
     point = framed(problem, plain, own, period, q, 0)
-    mode = _mode(here := problem.collocation(point.frame, point.y), omega)
-    frame, size = point.frame, _natural_size(here, mode, omega)
+    mode = _mode(problem.collocation(point.frame, point.y))
+    frame, size = point.frame, _natural_size(problem, point, mode, omega)
     # Invading states may be what oscillates, and a state that is zero has no size but that of its swing.
     is_absent = frame.is_absent & (np.abs(mode) < 1e-7 * np.abs(mode).max())
     sizes = np.where(
@@ -75,7 +75,7 @@ def _marked(problem: Orbits, point: Point, special: Special) -> Point:
     return point
 
 
-def _mode(here: Collocation, omega: float) -> Array:
+def _mode(here: Collocation) -> Array:
     """The null vector of the characteristic matrix, which the collocation gives when it is applied to a wave."""
     rows, columns, values = here.entries
     width, times = here.values.shape[2], here.clock.mesh.times
@@ -91,15 +91,13 @@ def _mode(here: Collocation, omega: float) -> Array:
     return np.asarray(mode / np.abs(mode).max())
 
 
-def _natural_size(here: Collocation, mode: Array, omega: float) -> float:
+def _natural_size(problem: Orbits, point: Point, mode: Array, omega: float) -> float:
     """The multiple of the mode at which the equations are no longer nearly linear."""
-    clock, size = here.clock, 1.0
-    wave = (np.exp(2j * np.pi * clock.mesh.times)[:, None] * mode).real.reshape(here.values.shape)
-    reach = np.maximum(np.abs(mode), 1e-6)
+    frame, size, wave, reach = point.frame, 1.0, np.zeros(len(point.y)), np.maximum(np.abs(mode), 1e-6)
+    wave[: frame.size] = (np.exp(2j * np.pi * frame.mesh.times)[:, None] * mode).real.ravel()
     for _ in range(12):
-        slight, full = (
-            Collocation(clock, here.values + s * wave, np.zeros(0)).rates - here.rates for s in (1e-3 * size, size)
-        )
+        rest, slight, full = (problem.collocation(frame, point.y + s * size * wave, False).rates for s in (0, 1e-3, 1))
+        slight, full = slight - rest, full - rest
         whole = np.abs(1e3 * slight).max(axis=0) + reach * size * omega
         bend = float((np.abs(full - 1e3 * slight).max(axis=0) / whole).max())
         ratio = float(np.clip(np.nan_to_num(BENT / (bend + 1e-12), nan=0.0) ** 0.5, 0.03, 30))

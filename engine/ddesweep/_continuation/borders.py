@@ -57,7 +57,7 @@ class Border(Cycling):
         return float(spectrum.exponents[critical[0]].real) if len(critical) else np.nan
 
     def solve(self, guess: Point, held: int | None = None) -> Point | None:
-        return self.fitted(guess, lambda guess: self._across(guess, self.row(guess, held)))
+        return self.fitted(guess, held is None, lambda guess: self._across(guess, self.row(guess, held)))
 
     def _across(self, guess: Point, row: Array) -> tuple[Point, Collocation] | None:
         """The second row is any that sees the direction across the curve, which at a fold is not one on the axes."""

@@ -14,12 +14,14 @@ import numpy as np
 
 from .._kernels import weights
 from .._kernels.jit import Array
-from . import calls, forcing
-from .equations import NOW, Case, Equations
+from . import calls, forcing, nodes
+from .equations import Equations
 from .family import Family
-from .mesh import DERIVATIVE, FROM_POWERS, NODES, Mesh
+from .mesh import DERIVATIVE, FROM_POWERS, NODES, SHARES, Mesh
+from .nodes import NOW
 
-MOST_MOMENTS = 3e7
+MOST_TURNS, MOST_MOMENTS = 1e4, 3e7  # periods that are read back over; and the weights of all averages
+_NONE = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,52 +61,52 @@ class Stencil(NamedTuple):
     elements: Array  # (times, some), counted on over earlier periods
     weights: Array  # (times, some, NODES)
 
+    def applied(self, values: Array) -> Array:
+        gathered = values[self.elements % len(values)].reshape(len(self.elements), self.weights[0].size, -1)
+        return np.asarray(self.weights.reshape(len(gathered), 1, -1) @ gathered)[:, 0]
+
 
 class Clock:
     """A frame's mesh in the model's time, at one place and period."""
 
     def __init__(self, family: Family, equations: Equations, frame: Frame, c: Array, period: float) -> None:
         self.family, self.equations, self.frame, self.c = family, equations, frame, c
-        self.schedule = forcing.Schedule(period, np.zeros(0), [])
-        if frame.multiple and not np.isnan(c[0]):
-            self.schedule = forcing.schedule(family.system, c, frame.multiple)
+        system, self.schedule = family.system, forcing.Schedule(period, _NONE, [])
+        if frame.multiple and not math.isnan(c[0]):
+            self.schedule = forcing.schedule(system, c, frame.multiple)
         self.period, self.mesh = self.schedule.period, frame.mesh.moved(self.schedule.breaks)
-        system = family.system
-        self.reaches = c[system.at_weights + weights.REACH : system.at_marks : weights.FIELDS]
-        turns = 1 + max([*self.reaches, *c[system.at_lags : system.at_switches]], default=0) / self.period
-        self.is_sound = bool(
-            np.isfinite(turns + c[0]) and turns * len(self.reaches) * (len(self.mesh) * NODES) ** 2 < MOST_MOMENTS
-        )
+        self._reaches = c[system.at_weights + weights.REACH : system.at_marks : weights.FIELDS].tolist()
+        turns = 1 + max([0.0, *self._reaches, *c[system.at_lags : system.at_switches].tolist()]) / self.period
+        moments = turns * len(self._reaches) * (len(self.mesh) * NODES) ** 2
+        self.is_sound = turns < MOST_TURNS and moments < MOST_MOMENTS and not math.isnan(c[0])
+
+    def stencil(self, way: int, times: Array, sides: Array) -> Stencil:
+        system, mesh = self.family.system, self.mesh
+        if way <= system.n_delays:
+            lag = 0.0 if way == NOW else self.c[system.at_lags + way - 1] / self.period
+            return Stencil(*(each[:, None] for each in mesh.locate(times - lag, sides - lag)))
+        k, own = way - 1 - system.n_delays, mesh.locate(times, sides)[0]
+        depth = int((own - mesh.locate(times, sides - self._reaches[k] / self.period)[0]).max()) + 1
+        moments, edges = np.zeros((len(times), depth, NODES)), mesh.edges * self.period
+        calls.past_moments(system, self.c, k, calls.new_table(), edges, times * self.period, own, moments)
+        self.family.work.spend(0.2 + 2e-5 * moments.size)
+        return Stencil(own[:, None] - np.arange(depth), moments @ FROM_POWERS)
 
     @functools.cached_property
-    def stencils(self) -> dict[int, Stencil]:
-        return self.stencils_at(self.mesh.times, self.mesh.sides)
+    def averages(self) -> dict[int, Stencil]:
+        """At the nodes, for each read that is an average."""
+        ways = {
+            read: way for read, way in enumerate(self.equations.read_way.tolist()) if way > self.family.system.n_delays
+        }
+        stencils = {way: self.stencil(way, self.mesh.times, self.mesh.sides) for way in set(ways.values())}
+        return {read: stencils[way] for read, way in ways.items()}
 
-    def stencils_at(self, times: Array, sides: Array) -> dict[int, Stencil]:
-        system, mesh, result = self.family.system, self.mesh, {}
-        for way in set(self.equations.read_way.tolist()) - {NOW}:
-            if way <= system.n_delays:
-                lag = self.c[system.at_lags + way - 1] / self.period
-                result[way] = Stencil(*(each[:, None] for each in mesh.locate(times - lag, sides - lag)))
-                continue
-            k, own = way - 1 - system.n_delays, mesh.locate(times, sides)[0]
-            depth = int((own - mesh.locate(times, sides - self.reaches[k] / self.period)[0]).max()) + 1
-            moments = np.zeros((len(times), depth, NODES))
-            edges = mesh.edges * self.period
-            calls.past_moments(system, self.c, k, calls.new_table(), edges, times * self.period, own, moments)
-            result[way] = Stencil(own[:, None] - np.arange(depth), moments @ FROM_POWERS)
-            self.family.work.spend(1e-5 * moments.size)
-        return result
-
-    def reads(self, values: Array, now: Array, stencils: dict[int, Stencil]) -> Array:
-        """In the model's units. `now` has the values at the stencils' times."""
+    def reads_at(self, values: Array, times: Array, sides: Array) -> Array:
+        """In the model's units."""
         variables, ways = self.equations.read_variable, self.equations.read_way
-        reads = now[:, variables]
-        for way, (elements, shares) in stencils.items():
-            gathered = values[:, :, variables[ways == way]][elements % len(values)]
-            reads[:, ways == way] = (shares.reshape(len(now), 1, -1) @ gathered.reshape(len(now), shares[0].size, -1))[
-                :, 0
-            ]
+        reads = np.empty((len(times), len(ways)))
+        for way in set(ways.tolist()):
+            reads[:, ways == way] = self.stencil(way, times, sides).applied(values[:, :, variables[ways == way]])
         return self.frame.plain(reads, variables)
 
     @functools.cached_property
@@ -113,52 +115,80 @@ class Clock:
         middles = self.mesh.edges[:-1] + self.mesh.widths / 2
         return self.mesh.times * self.period, np.repeat(middles, NODES) * self.period
 
-    @functools.cached_property
-    def leaps(self) -> dict[int, list[Case]]:
-        """For each element that begins with events, their actions."""
-        result: dict[int, list[Case]] = {}
-        for time, action in self.schedule.leaps:
-            element = int(np.abs((self.mesh.edges[:-1] - time + 0.5) % 1.0 - 0.5).argmin())
-            result.setdefault(element, []).append(self.equations.actions[action])
-        return result
+    @property
+    def leaps(self) -> Array:
+        """Rows of the element that an event begins, and the number of its action."""
+        times, actions = np.array(self.schedule.leaps).reshape(-1, 2).T
+        elements = np.abs((self.mesh.edges[:-1] - times[:, None] + 0.5) % 1.0 - 0.5).argmin(axis=1)
+        return np.column_stack([elements, actions]).astype(np.int64)
+
+
+def new_nodes(family: Family, equations: Equations, frame: Frame) -> nodes.Nodes:
+    cases, count, n_reads = [equations.rates, *equations.actions], len(frame.mesh) * NODES, len(equations.read_way)
+    ends, n, width = np.cumsum([0, *(len(case.rows) for case in cases)]), len(equations.states), len(frame.sizes)
+    room = count * ((NODES + 2) * width + NODES * int(ends[1]) + n * n_reads * (len(cases) > 1))
+    return nodes.Nodes(
+        shares=SHARES,
+        derivative=DERIVATIVE,
+        from_powers=FROM_POWERS,
+        kernel=equations.kernel,
+        n_states=n,
+        read_variable=equations.read_variable,
+        read_way=equations.read_way,
+        cases=np.column_stack([[case.number for case in cases], ends[:-1], ends[1:]]),
+        rows=np.concatenate([case.rows for case in cases]),
+        columns=np.concatenate([case.columns for case in cases]),
+        is_log=frame.is_log,
+        sizes=frame.sizes,
+        edges=np.empty(len(frame.mesh) + 1),
+        values=np.empty((count, width)),
+        c=np.empty(family.system.n_constants),
+        lags=np.empty(family.system.n_delays),
+        leaps=np.zeros((0, 2), np.int64),
+        reads=np.empty((count, n_reads)),
+        out=np.empty((count, width + ends[1])),
+        residual=np.empty(count * width),
+        entry_rows=np.empty(room, np.int64),
+        entry_columns=np.empty(room, np.int64),
+        entry_values=np.empty(room),
+        sources=np.empty((count, family.system.n_delays), np.int64),
+        weights=np.empty((count, family.system.n_delays, NODES)),
+        units=np.empty(n_reads),
+        after=np.empty(n_reads + n + ends[-1]),
+        chains=np.empty((2, n, n_reads)),
+    )
 
 
 class Collocation:
-    """At one set of values."""
+    """At one set of values. `w` is a workspace for the clock's frame, and free again afterwards."""
 
-    def __init__(self, clock: Clock, values: Array, leaks: Array, with_slopes: bool = False) -> None:
-        equations, frame, n = clock.equations, clock.frame, len(clock.equations.states)
-        self.clock, self.values, self._n, self._with_slopes = clock, values, n, with_slopes
-        clock.family.work.spend(0.25 + 2e-4 * values.size + 0.05 * len(clock.leaps) + 0.01 * len(clock.mesh.breaks))
-        self.reads = clock.reads(values, values.reshape(-1, values.shape[2]), clock.stencils)
-        rates, self._slopes = equations.evaluate(equations.rates, *clock.instants, self.reads, clock.c, with_slopes)
-        # What a change of 1 in the value is, in the model's units.
-        self._units = np.where(frame.is_log[equations.read_variable], self.reads, frame.sizes[equations.read_variable])
-        self._row_units = np.hstack(
-            [self._units[:, :n], np.broadcast_to(frame.sizes[n:], (len(rates), len(frame.sizes) - n))]
+    def __init__(self, clock: Clock, w: nodes.Nodes, values: Array, leaks: Array, with_slopes: bool) -> None:
+        equations, frame, system, width = clock.equations, clock.frame, clock.family.system, values.shape[2]
+        self.clock, self.values = clock, values
+        clock.family.work.spend(
+            0.06 + (1 + with_slopes) * 4e-5 * values.size + 0.3 * bool(frame.multiple and system.kinked)
         )
-        self.rates = rates / self._row_units
-        self._steps = np.ones(values.shape)  # what the rates are multiplied by
-        self._steps[:, :, :n], self._steps[:, 0, :n] = clock.period * clock.mesh.widths[:, None, None], 0.0
-        residual = values.copy()
-        residual[:, :, :n] = DERIVATIVE @ values[:, :, :n]
-        self._leapt = {element: self._leap(element, actions) for element, actions in clock.leaps.items()}
-        residual[:, 0, :n] = values[:, 0, :n] - values[np.arange(-1, len(values) - 1), -1, :n]
-        for element, (start, _) in self._leapt.items():
-            residual[element, 0, :n] = values[element, 0, :n] - start
-        residual -= self._steps * self.rates.reshape(values.shape)
-        self.residual, self.totals = residual.ravel(), np.zeros(0)
+        w.edges[:], w.values[:], w.c[:] = clock.mesh.edges, values.reshape(-1, width), clock.c
+        w.lags[:] = clock.c[system.at_lags : system.at_lags + system.n_delays]
+        if clock.schedule.leaps:
+            w.leaps = clock.leaps + np.array([0, 1])
+        for read, stencil in clock.averages.items() if system.n_weights else ():
+            i = equations.read_variable[read]
+            w.reads[:, read] = stencil.applied(values[:, :, i : i + 1])[:, 0] * frame.sizes[i]
+        nodes.evaluate(w, clock.period, with_slopes)
+        self.reads, self.whole, out = w.reads.copy(), w.residual.copy(), w.out.copy()
+        self.rates, self._slopes, count = out[:, :width], out[:, width:], w.n_entries
+        self._entries = Entries(
+            w.entry_rows[:count].copy(), w.entry_columns[:count].copy(), w.entry_values[:count].copy()
+        )
         if len(leaks):
-            self.residual += leaks @ self.by_leaks()
             totals, self._total_slopes = equations.evaluate(
                 equations.totals, *clock.instants, self.reads, clock.c, with_slopes
             )
-            held = clock.c[clock.family.system.at_totals + equations.laws]
-            self.totals = (clock.mesh.weights @ totals - held) / frame.sizes[equations.dependents]
-
-    @property
-    def whole(self) -> Array:
-        return np.concatenate([self.residual, self.totals])
+            misses = (clock.mesh.weights @ totals - clock.c[system.at_totals + equations.laws]) / frame.sizes[
+                equations.dependents
+            ]
+            self.whole = np.append(self.whole + leaks @ self.by_leaks(), misses)
 
     def by_leaks(self) -> Array:
         """The slopes of the residual. A leak is in proportion to a state that is kept as its logarithm."""
@@ -167,67 +197,38 @@ class Collocation:
             result[law, :, 1:, variable] = self.clock.mesh.widths[:, None]
         return result.reshape(len(result), self.values.size)
 
-    def _leap(self, element: int, actions: list[Case]) -> tuple[Array, Array]:
-        """The values after the events, and their slopes by the values that are read just before."""
-        clock, n, node = self.clock, self._n, element * NODES
-        reads, chain = self.reads[node - 1].copy(), np.diag(self._units[node - 1])
-        time, side = (each[node : node + 1] for each in clock.instants)
-        for case in actions:
-            after, slopes = clock.equations.evaluate(case, time, side, reads[None], clock.c, True)
-            matrix = np.zeros((n, len(reads)))
-            matrix[case.rows, case.columns] = slopes[0]
-            reads[:n], chain[:n] = after[0], matrix @ chain
-        is_log, sizes = clock.frame.is_log[:n], clock.frame.sizes[:n]
-        start = np.where(is_log, np.log(np.where(is_log, reads[:n] / sizes, 1.0)), reads[:n] / sizes)
-        return start, chain[:n] / np.where(is_log, reads[:n], sizes)[:, None]
-
-    @functools.cached_property
+    @property
     def slopes(self) -> tuple[Array, Array, Array]:
         """Of the rates in the frame's units: rows, reads, and (nodes, entries)."""
         case, logs = self.clock.equations.rates, np.flatnonzero(self.clock.frame.is_log)
-        slopes = self._slopes * (self._units[:, case.columns] / self._row_units[:, case.rows])
-        return np.append(case.rows, logs), np.append(case.columns, logs), np.hstack([slopes, -self.rates[:, logs]])
+        return (
+            np.append(case.rows, logs),
+            np.append(case.columns, logs),
+            np.hstack([self._slopes, -self.rates[:, logs]]),
+        )
 
     @functools.cached_property
     def entries(self) -> Entries:
-        (count, _, width), n, (rows, reads, slopes) = self.values.shape, self._n, self.slopes
-        index = np.arange(self.values.size).reshape(self.values.shape)
-        plain = np.setdiff1d(range(count), list(self._leapt)) if self._leapt else slice(None)
-        parts = [
-            (index[:, 1:, None, :n], index[:, None, :, :n], DERIVATIVE[1:, :, None]),
-            (index[:, 0, :n], index[:, 0, :n], 1.0),
-            (index[:, :, n:], index[:, :, n:], 1.0),
-            (index[plain, 0, :n], index[plain, 0, :n] - width, -1.0),
-        ]
-        nodes = np.arange(count * NODES)
-        parts += self._spread(nodes, nodes, rows, reads, -slopes * self._steps.reshape(-1, width)[:, rows])
-        for element, (_, chain) in self._leapt.items():
-            node, (rows, reads) = np.array([element * NODES]), np.nonzero(chain)
-            parts += self._spread(node, node - 1, rows, reads, -chain[None, rows, reads])
-        flat = zip(*((each.ravel() for each in np.broadcast_arrays(*part)) for part in parts), strict=True)
-        return Entries(*map(np.concatenate, flat))
-
-    def _spread(self, nodes: Array, sources: Array, rows: Array, reads: Array, slopes: Array) -> list:
-        """The entries of these rows at the nodes, for slopes by what is read at the sources."""
-        equations, (count, _, width), parts = self.clock.equations, self.values.shape, []
-        ways, targets = equations.read_way[reads], nodes[:, None] * width + rows
-        for way in np.unique(ways).tolist():
-            own, variables = ways == way, equations.read_variable[reads[ways == way]]
-            if way == NOW:
-                parts.append((targets[:, own], sources[:, None] * width + variables, slopes[:, own]))
-                continue
-            elements, shares = (each[sources] for each in self.clock.stencils[way])
-            elements = elements - count * (sources < 0)[:, None]
-            columns = (elements[:, None, :, None] * NODES + np.arange(NODES)) * width + variables[:, None, None]
-            parts.append((targets[:, own, None, None], columns, slopes[:, own, None, None] * shares[:, None]))
-        return parts
+        """With those of the averages."""
+        clock, width, parts = self.clock, self.values.shape[2], [self._entries]
+        case, steps = clock.equations.rates, np.outer(clock.mesh.widths * clock.period, np.arange(NODES) > 0).ravel()
+        for k, (row, read) in enumerate(zip(case.rows.tolist(), case.columns.tolist(), strict=True)):
+            if stencil := clock.averages.get(read):
+                slopes = -self._slopes[:, k] * (steps if row < len(clock.equations.states) else 1.0)
+                columns = (
+                    stencil.elements[..., None] * NODES + np.arange(NODES)
+                ) * width + clock.equations.read_variable[read]
+                rows = np.repeat(np.arange(len(steps)) * width + row, stencil.weights[0].size)
+                parts.append(Entries(rows, columns.ravel(), (slopes[:, None, None] * stencil.weights).ravel()))
+        return parts[0] if len(parts) == 1 else Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
     def total_rows(self) -> Array:
-        equations, (_, _, width) = self.clock.equations, self.values.shape
+        equations, frame, width = self.clock.equations, self.clock.frame, self.values.shape[2]
         result = np.zeros((len(equations.laws), len(self.reads), width))
         for k, (law, read) in enumerate(zip(equations.totals.rows, equations.totals.columns, strict=True)):
-            size = self.clock.frame.sizes[equations.dependents[law]]
-            result[law, :, read] = self._total_slopes[:, k] * self._units[:, read] * self.clock.mesh.weights / size
+            unit = self.reads[:, read] if frame.is_log[read] else frame.sizes[read]
+            slopes = self._total_slopes[:, k] * unit / frame.sizes[equations.dependents[law]]
+            result[law, :, read] = slopes * self.clock.mesh.weights
         return result.reshape(len(result), self.values.size)
 
 

@@ -92,9 +92,9 @@ class Cycles(Cycling):
             newton = Newton(self, guess, [self.row(guess, held)])
             if (found := newton.solve(guess.y)) is None:
                 return None
-            return self.pointing(found[0], newton.directions(*found, 2)[0], guess), found[1]
+            return self.pointing(found[0], newton.directions(*found, 2 if held is None else 1)[0], guess), found[1]
 
-        return self.fitted(guess, once)
+        return self.fitted(guess, held is None, once)
 
     def turning(self, a: Point, b: Point) -> dict[str, Test]:
         """A fold is found by the tangent, which is more exact than a multiplier is."""

@@ -19,8 +19,7 @@ from .._model.steady import jacobian
 from .._model.structure import structure, without_source
 from .._model.symbolic import Symbolic
 from . import calls
-
-NOW = 0  # the first way to read; then come the fixed lags, and then the weights
+from .nodes import NOW
 
 
 class Case(NamedTuple):

@@ -81,7 +81,11 @@ def multipliers(entries: Entries, size: int, shift: Array | None, work: Work) ->
         raise linear.Singular
     now = columns >= 0
     solve = linear.solver(Entries(rows[now], columns[now], values[now]), size, work, "NATURAL")
-    drive = csr_matrix((-values[is_past], (rows[is_past], np.searchsorted(past, columns[is_past]))), (size, len(past)))
+    places = rows[is_past], np.searchsorted(past, columns[is_past])
+    if len(past) > ALL_UP_TO:
+        drive = csr_matrix((-values[is_past], places), (size, len(past)))
+    else:
+        drive = np.bincount(places[0] * len(past) + places[1], -values[is_past], size * len(past)).reshape(size, -1)
     older, later = np.searchsorted(past, past[past < -size] + size), past[past >= -size] + size
     along = np.zeros(len(past)) if shift is None else shift[past % size]
     along = along / (np.linalg.norm(along) or 1.0)

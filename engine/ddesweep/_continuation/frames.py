@@ -7,8 +7,8 @@ import numpy as np
 from .._kernels.jit import Array
 from . import mesh as meshes
 from .collocation import Clock, Collocation, Frame
-from .equations import NOW
 from .mesh import DEGREE, NODES
+from .nodes import NOW
 
 AIM = 0.05  # of the tolerance, so that a mesh lasts for some steps
 FEWEST = 5  # elements
@@ -16,7 +16,7 @@ MOST_TURNS = 3.5  # the radians or e-foldings of a disturbance on one element
 DAMPED, DEEPEST = 0.2, 700.0  # a decay as a share of the frequency; and the e-foldings that a float can hold
 SLIGHT = 1e-3  # a variable that swings by less than this share of its size counts as if it did
 LONG = 4.0  # the e-foldings of a logarithm that count as a length of 1, at least
-WASTEFUL = 1.5
+WASTEFUL, OUTGROWN = 1.5, 1.5  # factors: on the elements that are needed, and on a variable's size
 
 
 def swings(frame: Frame, values: Array) -> Array:
@@ -33,11 +33,11 @@ def needs(collocation: Collocation, tolerance: float) -> tuple[Array, bool]:
     turns = clock.mesh.widths * clock.period * _pace(collocation) / MOST_TURNS
     pieces = np.maximum(np.maximum((errors / AIM) ** (1 / DEGREE), turns), FEWEST * clock.mesh.widths)
     breaks, edges = clock.schedule.breaks, clock.mesh.edges[clock.mesh.breaks]
-    on_edges = (
-        len(breaks) == len(edges)
-        and np.abs((breaks - edges[:, None] + 0.5) % 1 - 0.5).min(axis=0, initial=1).max(initial=0) < 1e-9
+    on_edges = len(breaks) == len(edges) and (
+        not len(breaks)
+        or np.abs((breaks - edges[:, None] + 0.5) % 1 - 0.5).min(axis=0, initial=1).max(initial=0) < 1e-9
     )
-    return meshes.graded(clock.mesh, pieces), bool(on_edges and errors.max() <= 1 and turns.max() <= 1.4)
+    return pieces, bool(on_edges and errors.max() <= 1 and turns.max() <= 1.4)
 
 
 def _pace(collocation: Collocation) -> Array:
@@ -85,10 +85,14 @@ def improved(collocation: Collocation, tolerance: float, is_thrifty: bool) -> Fr
     pieces, is_fine = needs(collocation, tolerance)
     if is_fine and not is_thrifty:
         return None
-    mesh = meshes.equidistributed(clock.mesh, pieces, clock.schedule.breaks)
-    new = sized(replace(frame, mesh=mesh), frame.plain(collocation.values), logarithms(clock, collocation.reads))
-    is_same = (new.is_log == frame.is_log).all() and (new.spans * new.sizes < 1.5 * frame.spans * frame.sizes).all()
-    return None if is_fine and is_same and WASTEFUL * len(mesh) > len(frame.mesh) else new
+    new = sized(frame, frame.plain(collocation.values), logarithms(clock, collocation.reads))
+    is_fine &= (new.is_log == frame.is_log).all() and (
+        new.spans * new.sizes < OUTGROWN * frame.spans * frame.sizes
+    ).all()
+    if is_fine and WASTEFUL * np.maximum(pieces, 1 / meshes.GRADING).sum() > len(pieces):
+        return None
+    mesh = meshes.equidistributed(clock.mesh, meshes.graded(clock.mesh, pieces), clock.schedule.breaks)
+    return None if is_fine and WASTEFUL * len(mesh) > len(pieces) else replace(new, mesh=mesh)
 
 
 def sized(frame: Frame, plain: Array, is_log: Array) -> Frame:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from .._kernels.jit import Array
+from .nodes import INSIDE
 
 DEGREE = 8
 NODES = DEGREE + 1
 GRADING = 2.2  # an element is at most this many times as long as its neighbour, or as it was before
-INSIDE = 1e-9  # of its element: where a node on an edge is taken to be
 
 _X = np.concatenate([[-1.0], np.sort(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]))[:-1], [1.0]])
 SHARES = (_X + 1) / 2

@@ -7,11 +7,12 @@ import numpy as np
 
 from .._kernels.jit import Array
 from . import floquet, frames, linear
-from .collocation import Clock, Collocation, Frame, period_of
+from .collocation import Clock, Collocation, Frame, new_nodes, period_of
 from .curves import Measures, Point, Problem, Spectrum
 from .equations import equations
 from .family import Family
 from .mesh import NODES
+from .nodes import Nodes
 
 MOST_MESHES = 7
 MOST_UNKNOWNS = 20_000
@@ -29,6 +30,7 @@ class Orbits(Problem):
         self.tolerance = max(family.tolerance, AT_CORNERS * (family.system.core_order < 4))
         self.n_leaks, self.is_free = len(self.equations.laws), not family.system.forced
         self._constants: dict[bytes, Array] = {}
+        self._nodes: tuple[Frame, Nodes] | None = None
         self._latest: Collocation | None = None
 
     def prepare(self, places: Array) -> None:
@@ -45,7 +47,11 @@ class Orbits(Problem):
     def collocation(self, frame: Frame, y: Array, with_slopes: bool = True) -> Collocation:
         if not (clock := self.clock(frame, y)).is_sound:
             raise linear.Singular
-        return Collocation(clock, frame.values(y), y[frame.size : frame.size + self.n_leaks], with_slopes)
+        if self._nodes is None or self._nodes[0] is not frame:
+            self._nodes = frame, new_nodes(self.family, self.equations, frame)
+        return Collocation(
+            clock, self._nodes[1], frame.values(y), y[frame.size : frame.size + self.n_leaks], with_slopes
+        )
 
     def period(self, point: Point) -> float:
         return self.clock(point.frame, point.y).period
@@ -71,13 +77,15 @@ class Orbits(Problem):
         result.tangent /= self.length(result, tangent) or 1.0
         return result
 
-    def fitted(self, guess: Point, solve: Callable[[Point], tuple[Point, Collocation] | None]) -> Point | None:
-        """Solve on ever better meshes."""
+    def fitted(
+        self, guess: Point, is_step: bool, solve: Callable[[Point], tuple[Point, Collocation] | None]
+    ) -> Point | None:
+        """Solve on ever better meshes. After a step along the curve, a cheaper one may do."""
         try:
             for attempt in range(MOST_MESHES):
                 if guess.frame.size > MOST_UNKNOWNS or (found := solve(guess)) is None:
                     return None
-                if (frame := frames.improved(found[1], self.tolerance, attempt == 0)) is None:
+                if (frame := frames.improved(found[1], self.tolerance, is_step and attempt == 0)) is None:
                     self._latest = found[1]
                     return found[0]
                 guess = self.into(found[0], frame)
@@ -130,7 +138,7 @@ class Orbits(Problem):
             return np.asarray(point.frame.plain(mesh.sample(values, times, sides))[:, : len(states)])
 
         def of_outputs(times: Array, sides: Array) -> Array:
-            reads = clock.reads(values, mesh.sample(values, times, sides), clock.stencils_at(times, sides))
+            reads = clock.reads_at(values, times, sides)
             return self.equations.evaluate(
                 self.equations.outputs, times * clock.period, sides * clock.period, reads, clock.c
             )[0]
