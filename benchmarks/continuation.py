@@ -46,6 +46,11 @@ def dense(x: np.ndarray, period: float, count: int) -> tuple[float, float]:
     return period, abs(fourier.multipliers(fourier.mackey_glass, TO, x, period, count)[0])
 
 
+def both(first: partial, second: partial) -> tuple[float, float]:
+    first()
+    return second()
+
+
 def theirs() -> dict[str, partial]:
     """From the same cycle, with the fewest samples and nodes that reach the accuracy, which are found from the answer.
 
@@ -60,7 +65,7 @@ def theirs() -> dict[str, partial]:
             count = next(count for count in range(40, 401, 10) if error(dense(x, period, count)) < ACCURACY)
             print(f"The dense collocation needs {samples} samples for the cycle, and {count} nodes for its multipliers")
             once = partial(dense, x, period, count)
-            return {"unchecked": once, "checked": partial(lambda: once() and dense(*confirmed, 2 * count))}
+            return {"unchecked": once, "checked": partial(both, once, partial(dense, *confirmed, 2 * count))}
     raise SystemExit("The dense collocation does not reach the accuracy")
 
 

@@ -1,5 +1,6 @@
 """Small things that many tests need."""
 
+import io
 import json
 import os
 import re
@@ -118,3 +119,17 @@ def gamma_of(term, mean="m", shape="k"):
 
 def logistic(crowding, history=0.5, **parameters):
     return Model({"x": f"r*x*(1 - {crowding})"}, {"r": 1, "m": 2, "k": 2.5} | parameters, {"x": history})
+
+
+def legend(figure):
+    """Draws the figure, which is when bad mathematics would fail."""
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    return {
+        text.get_text(): handle
+        for box in figure.legends
+        for text, handle in zip(box.texts, box.legend_handles, strict=True)
+    }
+
+
+def lines(figure, label):
+    return np.concatenate([line.get_xydata() for line in figure.axes[0].lines if line.get_label() == label])

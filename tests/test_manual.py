@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     [
         ("README.md", {"screening_map.nc", "screening_map.png", "waves.png"}),
         ("docs/tutorial.md", {"waves.png", "news_map.png", "period.pdf", "diagram.png", "family.svg"}),
+        ("docs/curves.md", {"delay_curves.nc", "delay.png"}),
         ("docs/distributed-delays.md", {"sirs_waning_map.png"}),
         ("docs/interventions.md", {"outbreak_map.png"}),
         ("docs/seasons.md", {"pulse_vaccination_map.png"}),

@@ -10,7 +10,7 @@ from pydantic import Field
 from tqdm import tqdm
 
 from . import _notices
-from ._continuation import following, line, plane
+from ._continuation import following, line, plane, rims
 from ._continuation.line import Diagram
 from ._continuation.work import Work
 from ._interrupts import interruptible
@@ -19,6 +19,7 @@ from ._results import curves, netcdf, selection, starts
 from ._results.netcdf import Result
 from ._sweep import execution
 
+BEFORE_CYCLES = 0.35  # of the work: then curves of stable cycles go before further ones of unstable equilibria
 FULL_WORK = 100_000.0  # at an effort of 1; see `Work`
 
 
@@ -80,9 +81,17 @@ def _fill(diagram: Diagram, source: starts.Source, depth: int, say: Callable[[st
         free = list(source.disease_free(False).values())
         line.cycles(diagram, [*source.runs().values(), *free[:: len(free) // 4 + 1]], depth)
         return
-    grid = source.grid()
-    plane.equilibria(diagram, grid)
-    say("Cycles")
-    plane.thresholds(diagram, grid)
+    grid, work = source.grid(), diagram.family.work
+    plane.boundaries(diagram, grid)
+    rims.thresholds(diagram, grid)
     if diagram.family.is_thorough:
-        plane.cycles(diagram, grid, depth)
+        others = plane.others(diagram, grid)
+        for _ in others:
+            if work.used > BEFORE_CYCLES * work.limit:
+                break
+        say("Cycles")
+        rims.cycles(diagram, grid, depth)
+        say("Equilibria")
+        for _ in others:
+            pass
+    plane.forgive(diagram)

@@ -1,30 +1,14 @@
-import io
-
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 from ddesweep import InputError, Model, analyze, plot, plot_phase, plot_roots, plot_series, simulate, sweep
-from helpers import backward
-
-
-def legend(figure):
-    """Draws the figure, which is when bad mathematics would fail."""
-    figure.savefig(io.BytesIO(), format="png", dpi=40)
-    return {
-        text.get_text(): handle
-        for box in figure.legends
-        for text, handle in zip(box.texts, box.legend_handles, strict=True)
-    }
-
-
-def lines(figure, label):
-    return np.concatenate([line.get_xydata() for line in figure.axes[0].lines if line.get_label() == label])
+from helpers import backward, legend, lines
 
 
 def test_a_map_with_its_exact_boundaries(headline):
-    figure = plot(headline, sel={"beta1": 3e-3})
+    figure = plot(headline, sel={"beta1": 3e-3}, curves=False)
     assert list(legend(figure)) == ["disease free", "endemic", "unstable", "Hopf, subcritical", "$R_0 = 1$"]
     assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == (r"${\tau}$ (year)", "$R_{0}$")
     exact = headline.boundary.isel(beta1=-1).values

@@ -8,6 +8,7 @@ import pytest
 from ddesweep import Model, analyze, load_model, sweep
 from ddesweep._analyze import leading_roots
 from helpers import VACCINATION_FIG3, VACCINATION_FIG4, backward, linear_feedback, names
+from tracing import NEURONS
 
 
 def digits(text):
@@ -110,14 +111,6 @@ def test_regions(model, parameters, region):
 
 
 WRIGHT = Model({"x": "-a*x(t - 1)*(1 + x)"}, {"a": 1}, {"x": 0.1})
-NEURONS = Model(
-    {
-        "x1": "-kappa*x1 + beta*tanh(x1(t - taus)) + a12*tanh(x2(t - tau2))",
-        "x2": "-kappa*x2 + beta*tanh(x2(t - taus)) + a21*tanh(x1(t - tau1))",
-    },
-    {"kappa": 0.5, "beta": -1, "a12": 1, "a21": 0.5, "tau1": 0.2, "tau2": 0.2, "taus": 1.5},
-    {"x1": 0.1, "x2": 0.1},
-)
 REPRESSOR = Model({"y": "-y + 20/(1 + y(t - tau)^2)"}, {"tau": 1}, {"y": 1})
 ALLEE = Model({"x": "0.1 + x*(1 - x(t - tau)/5)*(x - 1) + 4*x^2/(5 + x)"}, {"tau": 0}, {"x": 5})
 

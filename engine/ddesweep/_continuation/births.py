@@ -112,8 +112,11 @@ def hopf_near(problem: Orbits, small: Point, level: Array) -> Point | None:
     family, states, frame = problem.family, problem.equations.states, small.frame
     state, q = np.zeros(family.system.n_states), problem.place(small)
     state[states] = level[: len(states)]
-    hopf = Hopf(family, units_at(family, state, q), 2 * np.pi / problem.period(small))
-    if (found := hopf.start(state, q)) is None or not hopf.omega(found) > 0:
+    for is_multiple in (False, True):
+        hopf = Hopf(family, units_at(family, state, q), 2 * np.pi / problem.period(small), is_multiple)
+        if (found := hopf.start(state, q)) and hopf.omega(found) > 0:
+            break
+    else:
         return None
     state, q, own = hopf.measures([found])[0].low, hopf.place(found), frame.mesh
     plain = np.broadcast_to(state[states], (len(own), NODES, len(states)))

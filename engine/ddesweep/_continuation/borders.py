@@ -30,7 +30,7 @@ class Border(Cycling):
     def __init__(self, family: Family, special: Special, spectrum: Spectrum) -> None:
         super().__init__(family)
         self.kind = KINDS[special]
-        self._is_invasion = special == Special.TRANSCRITICAL and abs(spectrum.invasion) < INVADING
+        self.is_invasion = special == Special.TRANSCRITICAL and abs(spectrum.invasion) < INVADING
 
     def start(self, point: Point, axis: int, q: Array) -> Point | None:
         """From the special point of a branch along that axis, at the place q."""
@@ -40,7 +40,7 @@ class Border(Cycling):
     def _critical(self, spectrum: Spectrum) -> Array:
         """The positions of the exponents that are neutral on this curve."""
         exponents = spectrum.exponents
-        if self._is_invasion:
+        if self.is_invasion:
             return np.argsort(np.abs(exponents.real - spectrum.invasion))[:1]
         if self.kind != CurveKind.TORUS:
             angle = np.pi * (self.kind == CurveKind.PERIOD_DOUBLING)
@@ -51,20 +51,17 @@ class Border(Cycling):
     def _excess(self, spectrum: Spectrum) -> float:
         if spectrum.unstable < 0:
             return np.nan
-        if self.kind != CurveKind.TORUS and not self._is_invasion:
+        if self.kind != CurveKind.TORUS and not self.is_invasion:
             return through(spectrum.exponents, -1 if self.kind == CurveKind.PERIOD_DOUBLING else 1)
         critical = self._critical(spectrum)
         return float(spectrum.exponents[critical[0]].real) if len(critical) else np.nan
 
     def solve(self, guess: Point, held: int | None = None) -> Point | None:
-        return self.fitted(guess, held is None, lambda guess: self._across(guess, self.row(guess, held)))
+        return self.fitted(guess, held is None, lambda guess: self._across(guess, held))
 
-    def _across(self, guess: Point, row: Array) -> tuple[Point, Collocation] | None:
-        """The second row is any that sees the direction across the curve, which at a fold is not one on the axes."""
+    def _across(self, guess: Point, held: int | None) -> tuple[Point, Collocation] | None:
         frame, y, last, slope = guess.frame, guess.y, None, np.nan
-        other = self.weights(guess) * np.sin(np.arange(len(row)) ** 2.0 + 1)
-        other[-2:] = guess.tangent[-1], -guess.tangent[-2]
-        newton = Newton(self, guess, [row, other])
+        newton = Newton(self, guess, self.rows(guess, held))
         across = newton.across
         for _ in range(MOST_TRIALS):
             if (found := newton.solve(y)) is None:

@@ -160,9 +160,18 @@ def new_nodes(family: Family, equations: Equations, frame: Frame) -> nodes.Nodes
 
 
 class Collocation:
-    """At one set of values. `w` is a workspace for the clock's frame, and free again afterwards."""
+    """At one set of values. `w` is a workspace for the clock's frame, and free again afterwards. For a
+    difference from a `base`, each node reads the elements that it reads there."""
 
-    def __init__(self, clock: Clock, w: nodes.Nodes, values: Array, leaks: Array, with_slopes: bool) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        w: nodes.Nodes,
+        values: Array,
+        leaks: Array,
+        with_slopes: bool,
+        base: "Collocation | None" = None,
+    ) -> None:
         equations, frame, system, width = clock.equations, clock.frame, clock.family.system, values.shape[2]
         self.clock, self.values = clock, values
         clock.family.work.spend(
@@ -175,7 +184,10 @@ class Collocation:
         for read, stencil in clock.averages.items() if system.n_weights else ():
             i = equations.read_variable[read]
             w.reads[:, read] = stencil.applied(values[:, :, i : i + 1])[:, 0] * frame.sizes[i]
+        if system.kinked:
+            w.is_frozen, w.sources[:] = base is not None, base.sources if base else 0
         nodes.evaluate(w, clock.period, with_slopes)
+        self.sources: Array = w.sources.copy()
         self.reads, self.whole, out = w.reads.copy(), w.residual.copy(), w.out.copy()
         self.rates, self._slopes, count = out[:, :width], out[:, width:], w.n_entries
         self._entries = Entries(

@@ -21,6 +21,7 @@ class Spectrum(NamedTuple):
     unlisted: int = 0  # of the unstable ones
     rate: float = 1.0  # what they are small beside
     invasion: float = np.nan  # of a cycle: the largest real part among the exponents of its absent states
+    is_delicate: bool = False  # of a cycle: on the way round, a disturbance grows by many powers of ten
 
     def real_part(self, rank: int) -> float:
         """Of the exponent that has so many to its right. It is continuous along a curve, as no single exponent is."""
@@ -68,6 +69,7 @@ class Problem(ABC):
     CHORD: ClassVar[float] = 4e-4  # how far a curve may stray from the line between two of its points
     INSET: ClassVar[float] = 0.01  # the share of a step beside a singular point that is not searched
     LOCATED: ClassVar[float] = 1e-11
+    CRITICAL: ClassVar[float] = 1e-5  # of an exponent's size: further from the axis, a count has jumped, as at a corner
 
     def __init__(self, family: Family) -> None:
         self.family, self.k = family, len(family.free)
@@ -96,6 +98,14 @@ class Problem(ABC):
     def longest(self, point: Point) -> float:
         return np.inf
 
+    def miss(self, a: Point, b: Point) -> float | None:
+        """How far b is from where a was heading, if the turn of the tangent may say nothing of that."""
+        return None
+
+    def follows(self, a: Point, b: Point) -> bool:
+        """False if a step that looks smooth may have passed something by, or landed on another curve."""
+        return True
+
     def _tests(self, point: Point) -> dict[str, float]:
         """Functions whose zeros are special points."""
         return {}
@@ -110,7 +120,7 @@ class Problem(ABC):
         """The special point where a test turns between a and b, and how many exponents cross there."""
         raise NotImplementedError
 
-    def on_crossing(self, exponent: complex) -> Special:
+    def on_crossing(self, point: Point, exponent: complex) -> Special:
         return Special.NONE
 
     def ending(self, points: list[Point], a: Point, b: Point) -> Ending | None:

@@ -14,11 +14,14 @@ from .newton import Newton
 from .orbits import Orbits
 
 NO_TURN = 1e-7  # in the tangent of a branch that stands upright
+ALONG_THE_AXIS = 0.5  # in a tangent
+UPRIGHT = 1e-4  # the same, of a canard
+NEWBORN = 0.3  # an exponent of a cycle that is close to where it is born
 SMALL = 0.012  # a cycle this close to repeating after half its period is about to do so
 STRAIGHT = 0.9999  # the cosine between the branch and the direction of that
 APPROACH = 0.7  # the share of that distance that one step may take
-STILL, NEARLY_STILL, LONGER = 3e-6, 1e-3, 1.4  # how far the place may move while the period grows by this factor
-LINGERING = 1e-3  # the least speed over the greatest
+STILL, NEARLY_STILL, LONGER = 2e-5, 1e-3, 1.3  # how far the place may move while the period grows by this factor
+SETTLED = 5e-3  # and how far the extremes may, as a share of the swing
 LONGEST, LARGEST = 1e4, 1e7  # times the first period; and times a state's typical size
 FAINT, DEEPEST = 1e-7, -650.0  # a state's peak, as a share of its size; and the logarithm of its trough
 
@@ -52,18 +55,19 @@ class Cycling(Orbits):
         return np.array([point.y[-1 - self.k] if self.is_free else 0.0 for point in points])
 
     def _is_homoclinic(self, points: list[Point], still: float) -> bool:
-        """The period grows while the place stands still, and the cycle lingers as it does beside an equilibrium."""
-        periods, frame = self._periods(points), points[-1].frame
+        """The period grows while the place and the extremes stand still. Those of a canard do not."""
+        periods = self._periods(points)
         if not len(shorter := np.flatnonzero(periods < periods[-1] - np.log(LONGER))):
             return False
-        speeds = np.abs(frame.mesh.slopes(frame.plain(frame.values(points[-1].y)) / frame.sizes)).max(axis=2)
-        moved = np.ptp([self.place(point) for point in points[shorter[-1] :]], axis=0).max()
-        return bool(moved < still and speeds.min() < LINGERING * speeds.max())
+        if np.ptp([self.place(point) for point in points[shorter[-1] :]], axis=0).max() > still:
+            return False
+        states = self.equations.states
+        early, late = (np.array(each[:2])[:, states] for each in self.measures([points[shorter[-1]], points[-1]]))
+        return bool((np.abs(late - early) <= SETTLED * np.maximum(late[1] - late[0], 1e-6 * np.abs(late))).all())
 
     def unevenness(self, point: Point, y: Array) -> Array:
         """What is left of a vector over the unknowns when its shift by half a period is taken away."""
-        frame, result = point.frame, np.zeros(len(y))
-        own = self.clock(frame, point.y).mesh
+        frame, own, result = point.frame, point.frame.mesh, np.zeros(len(y))
         later = own.sample(frame.values(y), own.times + 0.5, own.sides + 0.5)
         result[: frame.size] = (y[: frame.size] - later.ravel()) / 2
         return result
@@ -89,7 +93,8 @@ class Cycles(Cycling):
 
     def solve(self, guess: Point, held: int | None = None) -> Point | None:
         def once(guess: Point) -> tuple[Point, Collocation] | None:
-            newton = Newton(self, guess, [self.row(guess, held)])
+            stays = held is None and len(guess.frame.mesh.breaks) and abs(guess.tangent[-1]) > ALONG_THE_AXIS
+            newton = Newton(self, guess, self.rows(guess, -1 if stays else held))  # so that no break moves
             if (found := newton.solve(guess.y)) is None:
                 return None
             return self.pointing(found[0], newton.directions(*found, 2 if held is None else 1)[0], guess), found[1]
@@ -99,7 +104,8 @@ class Cycles(Cycling):
     def turning(self, a: Point, b: Point) -> dict[str, Test]:
         """A fold is found by the tangent, which is more exact than a multiplier is."""
         turns = a.tangent[-1] * b.tangent[-1] < 0 and abs(a.tangent[-1] - b.tangent[-1]) > NO_TURN
-        return {"turn": lambda point: float(point.tangent[-1])} if turns else {}
+        is_blurred = max(abs(a.tangent[-1]), abs(b.tangent[-1])) < UPRIGHT and self._is_even(a) == self._is_even(b)
+        return {"turn": lambda point: float(point.tangent[-1])} if turns and not is_blurred else {}
 
     def on_test(self, name: str, a: Point, b: Point, zero: Callable[[], Point]) -> tuple[Point, int]:
         """A cycle that lacks a symmetry turns where it meets the one that has it, and no multiplier crosses."""
@@ -117,14 +123,27 @@ class Cycles(Cycling):
         exponents = self.spectrum(point).exponents
         return bool(np.count_nonzero((exponents.real > 0) & (np.abs(exponents.imag) < 3)) % 2 == 0)
 
-    def on_crossing(self, exponent: complex) -> Special:
+    def follows(self, a: Point, b: Point) -> bool:
+        """Deep in a cascade, the next doubling comes before the branch has had time to bend."""
+        return not a.is_singular or self._is_newborn(b)
+
+    def _is_newborn(self, point: Point) -> bool:
+        return bool(
+            np.abs(self.spectrum(point).exponents).min(initial=np.inf if self.spectrum(point).unstable >= 0 else 0)
+            < NEWBORN
+        )
+
+    def on_crossing(self, point: Point, exponent: complex) -> Special:
+        """A canard folds where its place changes by less than the error, so that the tangent does not show it."""
         if exponent.imag == 0:
-            return Special.TRANSCRITICAL
+            is_invaded = abs(exponent.real - self.spectrum(point).invasion) < 1e-12
+            return Special.CYCLE_FOLD if abs(point.tangent[-1]) < UPRIGHT and not is_invaded else Special.TRANSCRITICAL
         return Special.PERIOD_DOUBLING if abs(exponent.imag) > np.pi - 1e-9 else Special.TORUS
 
     def ending(self, points: list[Point], a: Point, b: Point) -> Ending | None:
         size, rate = self.closing(a)
-        if size < SMALL and rate > 0.5 and (end := self._birth(a, size / rate, rate > STRAIGHT or size < SMALL**2)):
+        is_close = size < SMALL and rate > 0.5 and self._is_newborn(a)
+        if is_close and (end := self._birth(a, size / rate, rate > STRAIGHT or size < SMALL**2)):
             return End.JOINS, end
         return super().ending(points, a, b)
 
@@ -147,7 +166,7 @@ class Cycles(Cycling):
 
     def halved(self, point: Point) -> Point:
         frame, y = point.frame, point.y.copy()
-        own = self.clock(frame, y).mesh
+        own = frame.mesh
         half = replace(frame, multiple=frame.multiple // 2)
         y[-2] -= np.log(2) * self.is_free
         breaks = self.clock(half, y).schedule.breaks

@@ -14,6 +14,7 @@ import sympy as sp
 
 from .._kernels import building, codegen
 from .._kernels.jit import Array
+from .._model.algebra import Condition, parts
 from .._model.laws import laws
 from .._model.steady import jacobian
 from .._model.structure import structure, without_source
@@ -41,6 +42,7 @@ class Equations:
     read_way: Array
     rates: Case  # and then the integrands
     outputs: Case
+    corners: Case  # what changes sign where a rate has one
     totals: Case  # whose means over a period are the conserved totals
     laws: Array  # the numbers of those,
     dependents: Array  # and the variables that they fix
@@ -79,12 +81,14 @@ def equations(form: Symbolic) -> Equations:
             targets[number + offset] = {f"out[{k}]": function for k, function in enumerate(sided)}
         return Case(number, len(functions), *np.array(list(slopes), np.int64).reshape(-1, 2).T)
 
-    lasting = [
-        fixed.rates[i] - facts.sources[i] if form.integrals else without_source(form, i, facts.sources[i])
-        for i in states
-    ]
-    rates = case([*lasting, *(integral.integrand for integral in form.integrals)])
+    if form.integrals:
+        lasting = [*(fixed.rates[i] - facts.sources[i] for i in states), *form.computed[len(form.states) :]]
+    else:
+        lasting = [without_source(form, i, facts.sources[i]) for i in states]
+    rates = case(lasting)
     outputs = case(fixed.rates[len(form.own_rates) :], sp.nan)
+    conditions = (part for part in parts(lasting) if isinstance(part, Condition))
+    corners = case([part.args[0] for part in conditions if part.free_symbols & reads.keys()])
     totals = case([laws(form)[k].total(form) for k in kept])
     actions = [case([dict(action).get(i, form.states[i]) for i in states]) for action in form.actions]
     return Equations(
@@ -96,6 +100,7 @@ def equations(form: Symbolic) -> Equations:
         np.array([way for _, way in reads.values()]),
         rates,
         outputs,
+        corners,
         totals,
         np.array(kept, np.int64),
         np.array([place[laws(form)[k].dependent] for k in kept], np.int64),

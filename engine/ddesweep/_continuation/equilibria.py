@@ -10,10 +10,11 @@ from .._labels import CurveKind, End, Special
 from . import steps
 from .curves import Curve, Ending, Point, Test
 from .family import Family
-from .resting import STRETCH, Local, Units, minor
+from .resting import STRETCH, Local, Units, least_eigenvalue, minor
 from .thresholds import Bounded, Crossing, ZeroRoot
 
 NO_TURN = 1e-8  # in the tangent of a branch that stands upright
+QUARTER_TURN = 1.6
 SLOWEST = 1e-5  # of the first frequency: stands for zero
 BESIDE, LINEAR = 0.02, 0.15  # where l1 is looked at beside a zero, in steps; and how nearly it must be proportional
 
@@ -49,7 +50,7 @@ class Branch(Bounded):
             return zero(), 0
         return Point(found.y, guess.tangent, special=Special.TRANSCRITICAL, is_singular=True), 1
 
-    def on_crossing(self, exponent: complex) -> Special:
+    def on_crossing(self, point: Point, exponent: complex) -> Special:
         return Special.HOPF if exponent.imag else Special.TRANSCRITICAL
 
     def omega(self, point: Point) -> float:
@@ -86,9 +87,14 @@ class Hopf(Bounded):
     kind, OWN = CurveKind.HOPF, 1
 
     def __init__(self, family: Family, units: Units, omega: float, is_multiple: bool = False) -> None:
-        """Identical parts of a model have the same roots, whose determinant has no simple zero."""
-        super().__init__(family, units)
-        self._unit, self._is_multiple = omega, is_multiple
+        super().__init__(family, units, is_multiple)
+        self._unit = omega
+
+    def follows(self, a: Point, b: Point) -> bool:
+        """At long delays the curves lie close together, each a whole turn of exp(-i omega lag) from the next."""
+        system, constants = self.family.system, self.family.constants(np.array([self.place(a), self.place(b)]))
+        angles = constants[:, system.at_lags : system.at_switches] * np.array([[self.omega(a)], [self.omega(b)]])
+        return bool(np.abs(angles[1] - angles[0]).max(initial=0) < QUARTER_TURN)
 
     def omega(self, point: Point) -> float:
         return float(self._unit * np.sinh(point.y[self.m]))
@@ -99,10 +105,10 @@ class Hopf(Bounded):
     def conditions(self, local: Local) -> Array:
         ratio = np.maximum(np.abs(np.sinh(local.y[:, self.m])), SLOWEST)
         z = 1j * self._unit * ratio
-        value = self.determinant(local, z, self.core)
-        if self._is_multiple:  # Newton's step, which is in proportion to the distance from the root
-            above, below = (self.determinant(local, z * (1 + step), self.core) for step in (1e-4, -1e-4))
-            value /= above - below + 1e-300
+        if self.is_multiple:
+            value = least_eigenvalue(self.characteristic(local.constants, local.states, z), self.core)
+        else:
+            value = self.determinant(local, z, self.core)
         return np.column_stack([value.real, value.imag / ratio])
 
     def signature(self, point: Point) -> Array:
@@ -116,8 +122,8 @@ class Hopf(Bounded):
         point.special = Special.FOLD_HOPF
         return point, 1
 
-    def on_crossing(self, exponent: complex) -> Special:
-        return Special.DOUBLE_HOPF if exponent.imag else Special.NONE
+    def on_crossing(self, point: Point, exponent: complex) -> Special:
+        return Special.DOUBLE_HOPF if exponent.imag else Special.FOLD_HOPF
 
     def ending(self, points: list[Point], a: Point, b: Point) -> Ending | None:
         if (ending := super().ending(points, a, b)) and ending[0] == End.JOINS:

@@ -39,6 +39,7 @@ class Family:
     ranges: Sequence[Range]
     prepare: Callable[[Array], Array]  # from rows of the axes' values to rows of constants, NaN where infeasible
     typical: Array  # the size of each state
+    largest: Array  # and the most that it is in the sweep, if that is more
     pace: float  # a typical rate
     positive: bool  # negative equilibria mean nothing
     stays_positive: bool  # nor do cycles that turn negative

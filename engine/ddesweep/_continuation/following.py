@@ -15,8 +15,9 @@ from .work import Spent
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.01, 0.3, 1e-7
 STRIDE = {True: 0.03, False: 0.07}  # the most that one step moves on the axes, in a thorough search and otherwise
 SHARPEST_TURN = 0.45  # in one step
+AT_A_CORNER = 2e-5  # a step this short may turn by any angle, if a rate has a corner
 MOST_STEPS = 3000
-SHARE = 0.4  # of all work, for one direction
+SHARE = 0.25  # of all work, for one direction
 ON_IT = 1e-9  # in places
 
 Until = Callable[[list[Point]], int | None]  # the point at which a curve ceases to be of interest, if it has
@@ -62,7 +63,7 @@ def _one_way(problem: Problem, start: Point, loose: list[Array], until: Until | 
                 if b and not ending:
                     ending = _meeting(problem, a, b, start if number > 3 else None, loose)
                 if (point := ending[1] if ending else b) is not None and point is not a:
-                    points += [*specials.within(problem, a, point), point]
+                    points += [*specials.on_step(problem, a, point), point]
                 if until and (last := until(points)) is not None:
                     return points[: last + 1], End.UNSTABLE
                 if ending:
@@ -98,7 +99,7 @@ def _step(problem: Problem, a: Point, step: float) -> tuple[Point | None, float]
     step = min(step, LONGEST_STEP, problem.longest(a), STRIDE[problem.family.is_thorough] / max(speed, ON_IT))
     growth = 2.0
     while step >= SHORTEST_STEP:
-        if (b := _attempt(problem, a, step)) is not None:
+        if (b := _attempt(problem, a, step)) is not None and problem.follows(a, b):
             start = problem.like(a, b)
             chord = b.y - start.y
             length = problem.length(b, chord)
@@ -107,6 +108,10 @@ def _step(problem: Problem, a: Point, step: float) -> tuple[Point | None, float]
             if is_smooth and problem.length(a, problem.like(b, a).y - a.y) < 1.5 * step:
                 room = min(0.6 * SHARPEST_TURN / (turn + ON_IT), math.sqrt(7 * problem.CHORD / (step * turn + ON_IT)))
                 return b, step * min(growth, room)
+            if (miss := problem.miss(a, b)) is not None and miss < 4 * problem.CHORD:
+                return b, step * min(growth, math.sqrt(2 * problem.CHORD / (miss + ON_IT)))
+            if problem.family.system.core_order < 4 and step < AT_A_CORNER and length < 30 * step:
+                return b, 2 * step
         step, growth = step * (0.5 if b else 0.35), 1.0
     return None, step
 

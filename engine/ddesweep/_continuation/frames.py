@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._kernels.jit import Array
+from . import corners
 from . import mesh as meshes
 from .collocation import Clock, Collocation, Frame
 from .mesh import DEGREE, NODES
@@ -16,6 +17,7 @@ MOST_TURNS = 3.5  # the radians or e-foldings of a disturbance on one element
 DAMPED, DEEPEST = 0.2, 700.0  # a decay as a share of the frequency; and the e-foldings that a float can hold
 SLIGHT = 1e-3  # a variable that swings by less than this share of its size counts as if it did
 LONG = 4.0  # the e-foldings of a logarithm that count as a length of 1, at least
+ON_AN_EDGE = 2e-10
 WASTEFUL, OUTGROWN = 1.5, 1.5  # factors: on the elements that are needed, and on a variable's size
 
 
@@ -26,18 +28,22 @@ def swings(frame: Frame, values: Array) -> Array:
     return np.asarray(np.maximum(np.minimum(swing, np.where(frame.is_log, 1.0, np.inf)), SLIGHT * size + 1e-9))
 
 
-def needs(collocation: Collocation, tolerance: float) -> tuple[Array, bool]:
+def needs(collocation: Collocation, tolerance: float, astray: Array) -> tuple[Array, bool]:
     """Into how many pieces each element should be cut, and whether the mesh is fine enough as it is."""
     clock, values = collocation.clock, collocation.values
     errors = meshes.roughness(values / swings(clock.frame, values)) / tolerance
     turns = clock.mesh.widths * clock.period * _pace(collocation) / MOST_TURNS
     pieces = np.maximum(np.maximum((errors / AIM) ** (1 / DEGREE), turns), FEWEST * clock.mesh.widths)
-    breaks, edges = clock.schedule.breaks, clock.mesh.edges[clock.mesh.breaks]
-    on_edges = len(breaks) == len(edges) and (
-        not len(breaks)
-        or np.abs((breaks - edges[:, None] + 0.5) % 1 - 0.5).min(axis=0, initial=1).max(initial=0) < 1e-9
-    )
-    return pieces, bool(on_edges and errors.max() <= 1 and turns.max() <= 1.4)
+    pieces[astray] = np.minimum(pieces[astray], 0.9)  # they are rough only for lack of an edge
+    is_cut = has_breaks(clock.mesh, clock.schedule.breaks) and not len(astray)
+    return pieces, bool(is_cut and errors.max() <= 1 and turns.max() <= 1.4)
+
+
+def has_breaks(mesh: meshes.Mesh, breaks: Array) -> bool:
+    edges = mesh.edges[mesh.breaks]
+    if len(breaks) != len(edges) or not len(breaks):
+        return len(breaks) == len(edges)
+    return bool(np.abs((breaks - edges[:, None] + 0.5) % 1 - 0.5).min(axis=0).max() < ON_AN_EDGE)
 
 
 def _pace(collocation: Collocation) -> Array:
@@ -47,8 +53,10 @@ def _pace(collocation: Collocation) -> Array:
     """
     (rows, reads, slopes), equations = collocation.slopes, collocation.clock.equations
     (count, _, width), n = collocation.values.shape, len(equations.states)
-    middles = np.nan_to_num(slopes.reshape(count, NODES, -1)[:, NODES // 2])
-    matrices = np.zeros((2, count, width, width))
+    absent = collocation.clock.frame.is_absent[:n]  # nothing in the cycle shows how their rates vary
+    nodes = [1, NODES // 2, NODES - 1] if absent.any() else [NODES // 2]
+    middles = np.nan_to_num(slopes.reshape(count, NODES, -1)[:, nodes]).reshape(count * len(nodes), -1)
+    matrices = np.zeros((2, len(middles), width, width))
     ways = (equations.read_way[reads] != NOW).astype(int)
     for way, row, variable, slope in zip(ways, rows, equations.read_variable[reads], middles.T, strict=True):
         matrices[way, :, row, variable] += slope
@@ -58,10 +66,18 @@ def _pace(collocation: Collocation) -> Array:
     collocation.clock.family.work.spend(0.1 + 1e-3 * count * n**2)
     roots = whole[..., 0] if n == 1 else np.linalg.eigvals(whole)
     pace = np.where(roots.real > -DAMPED * np.abs(roots), np.abs(roots), 0.0).max(axis=(0, 2))
-    if (absent := collocation.clock.frame.is_absent[:n]).any():  # what they lose in one season counts in the next
+    if absent.any():  # what they lose in one season counts in the next
         slowest = np.linalg.eigvals(whole[0][:, absent][:, :, absent]).real.max(axis=1)
         pace = np.maximum(pace, np.minimum(-slowest, DEEPEST / collocation.clock.period))
-    return np.asarray(pace)
+    return np.asarray(pace.reshape(count, -1).max(axis=1))
+
+
+def for_decay(collocation: Collocation) -> Array:
+    """Into how many pieces each element would have to be cut to follow the state that relaxes fastest."""
+    (rows, reads, slopes), clock = collocation.slopes, collocation.clock
+    own = slopes @ ((rows == reads)[:, None] & (rows[:, None] == np.arange(len(clock.equations.states))))
+    decays = np.maximum(-own, 0).sum(axis=1).reshape(-1, NODES).max(axis=1) * clock.mesh.widths * clock.period
+    return np.maximum(np.ceil(np.minimum(decays / (1.5 * MOST_TURNS), 1e6)), 1).astype(np.int64)
 
 
 def logarithms(clock: Clock, reads: Array) -> Array:
@@ -82,16 +98,18 @@ def logarithms(clock: Clock, reads: Array) -> Array:
 def improved(collocation: Collocation, tolerance: float, is_thrifty: bool) -> Frame | None:
     """A better frame if one is needed; or with `is_thrifty` if one would be much cheaper."""
     clock, frame = collocation.clock, collocation.clock.frame
-    pieces, is_fine = needs(collocation, tolerance)
+    kinks = corners.edges(collocation)
+    pieces, is_fine = needs(
+        collocation, tolerance, corners.astray(clock.mesh, kinks) if len(kinks) else kinks.astype(int)
+    )
     if is_fine and not is_thrifty:
         return None
     new = sized(frame, frame.plain(collocation.values), logarithms(clock, collocation.reads))
-    is_fine &= (new.is_log == frame.is_log).all() and (
-        new.spans * new.sizes < OUTGROWN * frame.spans * frame.sizes
-    ).all()
+    is_outgrown = (new.spans * new.sizes > OUTGROWN * frame.spans * frame.sizes).any()
+    is_fine = is_fine and not is_outgrown and np.array_equal(new.is_log, frame.is_log)
     if is_fine and WASTEFUL * np.maximum(pieces, 1 / meshes.GRADING).sum() > len(pieces):
         return None
-    mesh = meshes.equidistributed(clock.mesh, meshes.graded(clock.mesh, pieces), clock.schedule.breaks)
+    mesh = meshes.equidistributed(clock.mesh, meshes.graded(clock.mesh, pieces), clock.schedule.breaks, kinks)
     return None if is_fine and WASTEFUL * len(mesh) > len(pieces) else replace(new, mesh=mesh)
 
 

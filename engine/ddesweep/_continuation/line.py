@@ -33,6 +33,7 @@ class Diagram:
 
     def __init__(self, family: Family) -> None:
         self.family, self.curves, self.failures = family, list[Curve](), list[Array]()
+        self.remarks: set[str] = set()  # on what is left out
 
     def of_kind(self, kind: CurveKind) -> list[Curve]:
         return [curve for curve in self.curves if curve.problem.kind == kind]
@@ -106,7 +107,9 @@ def cycles(diagram: Diagram, found: Sequence[Run], depth: int) -> None:
     def from_hopfs(chosen: Iterable[tuple[Problem, Point]]) -> None:
         for branch, point in chosen:
             with family.work.start():
-                if start := at_hopf(problem, branch, point):
+                if point.known.get("is_multiple"):
+                    diagram.remarks.add("no cycle is started where several pairs of roots cross at once")
+                elif start := at_hopf(problem, branch, point):
                     diagram.follow(problem, start)
 
     def doublings(stable_only: bool) -> None:
@@ -133,7 +136,7 @@ def cycles(diagram: Diagram, found: Sequence[Run], depth: int) -> None:
 
 
 def at_hopf(problem: Cycles, branch: Problem, point: Point) -> Point | None:
-    """None also where absent states would swing about zero, in a model that keeps them positive."""
+    """None also where absent states would swing about zero, and no run from a positive start could end there."""
     measures = branch.measures([point])[0]
     try:
         q = branch.family.whole(branch.place(point))[list(problem.family.free)]
@@ -144,7 +147,8 @@ def at_hopf(problem: Cycles, branch: Problem, point: Point) -> Point | None:
     leaves_zero = (
         (measures.low[problem.equations.states] == 0) & ~frame.is_absent[:n] & ~problem.equations.is_counter[:n]
     )
-    return None if family.stays_positive and leaves_zero.any() else start
+    is_idle = family.stays_positive or (family.positive and specials.count(branch, point) != 0)
+    return None if is_idle and leaves_zero.any() else start
 
 
 def doubled(problem: Cycles, point: Point) -> Point | None:

@@ -14,6 +14,7 @@ from .nodes import INSIDE
 
 DEGREE = 8
 NODES = DEGREE + 1
+APART = 5e-7  # from a break, for another edge to be wanted
 GRADING = 2.2  # an element is at most this many times as long as its neighbour, or as it was before
 
 _X = np.concatenate([[-1.0], np.sort(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]))[:-1], [1.0]])
@@ -75,6 +76,10 @@ class Mesh:
         edges = np.interp(self.edges, np.append(old, old[0] + 1), np.append(new, new[0] + 1))
         return Mesh(edges, self.breaks) if (np.diff(edges) > 0).all() else self
 
+    def divided(self, pieces: Array) -> "Mesh":
+        numbers = np.concatenate([[0], np.cumsum(pieces)])
+        return Mesh(np.interp(np.arange(numbers[-1] + 1), numbers, self.edges), numbers[self.breaks])
+
     def repeated(self, count: int) -> "Mesh":
         edges = np.append((self.edges[:-1] + np.arange(count)[:, None]).ravel(), self.edges[0] + count) / count
         return Mesh(edges, (self.breaks + len(self) * np.arange(count)[:, None]).ravel())
@@ -99,8 +104,12 @@ def graded(mesh: Mesh, pieces: Array) -> Array:
     return np.asarray(density * mesh.widths)
 
 
-def equidistributed(mesh: Mesh, pieces: Array, breaks: Array) -> Mesh:
-    """The mesh with edges at these breaks whose elements each hold at most one piece."""
+def equidistributed(mesh: Mesh, pieces: Array, breaks: Array, further: Array | None = None) -> Mesh:
+    """The mesh with edges at these breaks, and at any further times, whose elements each hold at most one piece."""
+    own = breaks
+    if further is not None and len(further):
+        further = further[np.abs((further[:, None] - own + 0.5) % 1 - 0.5).min(axis=1, initial=1) > APART]
+        breaks = np.sort(np.append(own, (further - own[:1].sum()) % 1 + own[:1].sum()))
     times = np.append((mesh.edges[:-1] + np.arange(-2, 3)[:, None]).ravel(), mesh.edges[0] + 3)
     counts = np.concatenate([[0.0], np.cumsum(np.tile(pieces, 5))])
     ends = np.append(breaks, breaks[0] + 1) if len(breaks) else mesh.edges[[0, -1]]
@@ -108,4 +117,4 @@ def equidistributed(mesh: Mesh, pieces: Array, breaks: Array) -> Mesh:
     numbers = np.concatenate([[0], np.cumsum(np.maximum(np.ceil(np.diff(levels) - 1e-9), 1))]).astype(np.int64)
     edges = np.interp(np.interp(np.arange(numbers[-1] + 1), numbers, levels), counts, times)
     edges[numbers] = ends
-    return Mesh(edges, numbers[: len(breaks)])
+    return Mesh(edges, numbers[: len(breaks)][np.isin(breaks, own)])

@@ -91,7 +91,7 @@ class Newton:
         )
         for move, step in zip(moves, steps, strict=True):
             near, *far = (
-                problem.collocation(frame, y + times * move, False).whole - base for times in range(1, order + 1)
+                problem.collocation(frame, y + times * move, False, here).whole - base for times in range(1, order + 1)
             )
             columns.append((2 * near - far[0] / 2 if far else near) / step)
         rows = self._rows

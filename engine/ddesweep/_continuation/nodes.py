@@ -45,6 +45,7 @@ class Nodes(Workspace):
     after: Array
     chains: Array  # (2, states, reads)
     n_entries: int = 0
+    is_frozen: bool = False  # `sources` are given, so that a difference sees one side of each kink
 
 
 @entry
@@ -108,6 +109,8 @@ def _locate(w: Nodes, node: int, lag: int, time: float, inside: float) -> None:
     while low < high:
         middle = (low + high + 1) >> 1
         low, high = (middle, high) if w.edges[middle] <= inside - turns else (low, middle - 1)
+    if w.is_frozen:
+        turns, low = w.sources[node, lag] // per // count, w.sources[node, lag] // per % count
     w.sources[node, lag] = (low + int(turns) * count) * per
     x, weights = 2.0 * (time - turns - w.edges[low]) / (w.edges[low + 1] - w.edges[low]) - 1.0, w.weights[node, lag]
     fill(weights, 0.0)
@@ -133,7 +136,7 @@ def _read(w: Nodes, node: int) -> None:
 
 @kernel
 def _spread(w: Nodes, row: int, node: int, read: int, slope: float) -> None:
-    """The entries for a slope by what is read at a node, which may be the last of the period before. Not of averages."""
+    """The entries for a slope by what is read at a node, which may be the last of the period before."""
     way, i, width, own = w.read_way[read], w.read_variable[read], len(w.sizes), node % len(w.values)
     _add(w, way == NOW, row, node * width + i, slope)
     for k in range(len(w.shares) if NOW < way <= len(w.lags) else 0):

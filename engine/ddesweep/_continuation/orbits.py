@@ -2,32 +2,36 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._kernels.jit import Array
-from . import floquet, frames, linear
+from . import floquet, frames, linear, mesh
 from .collocation import Clock, Collocation, Frame, new_nodes, period_of
-from .curves import Measures, Point, Problem, Spectrum
+from .curves import UNKNOWN, Measures, Point, Problem, Spectrum
 from .equations import equations
 from .family import Family
 from .mesh import NODES
+from .newton import Newton
 from .nodes import Nodes
 
-MOST_MESHES = 7
+MOST_MESHES = 9
 MOST_UNKNOWNS = 20_000
-AT_CORNERS = 1e-5  # the tolerance where a rate has a corner that depends on a state
+DRIFT = 1e-8  # the step of the difference that gives the nodes' speeds
+ALONG = 0.05  # the least share of a tangent that is on the axes, for a step to be judged by the signature
+AGREED, NEGLIGIBLE = 0.01, -12.0  # the leading exponent: on two meshes, and where its size no longer matters
 ZOOM = 16  # samples in each closer look at an extreme
 LARGEST = 709.0  # the logarithm of a float
 
 
 class Orbits(Problem):
-    CHORD, INSET, LOCATED = 1.2e-3, 0.3, 1e-9
+    CHORD, INSET, LOCATED, CRITICAL = 1.2e-3, 0.3, 1e-9, 0.02
 
     def __init__(self, family: Family) -> None:
         super().__init__(family)
         self.equations = equations(family.form)
-        self.tolerance = max(family.tolerance, AT_CORNERS * (family.system.core_order < 4))
+        self.tolerance = family.tolerance
         self.n_leaks, self.is_free = len(self.equations.laws), not family.system.forced
         self._constants: dict[bytes, Array] = {}
         self._nodes: tuple[Frame, Nodes] | None = None
@@ -44,13 +48,15 @@ class Orbits(Problem):
         period = period_of(y, self.k) if self.is_free else np.nan
         return Clock(self.family, self.equations, frame, self._constants[key], period)
 
-    def collocation(self, frame: Frame, y: Array, with_slopes: bool = True) -> Collocation:
+    def collocation(
+        self, frame: Frame, y: Array, with_slopes: bool = True, base: Collocation | None = None
+    ) -> Collocation:
         if not (clock := self.clock(frame, y)).is_sound:
             raise linear.Singular
         if self._nodes is None or self._nodes[0] is not frame:
             self._nodes = frame, new_nodes(self.family, self.equations, frame)
         return Collocation(
-            clock, self._nodes[1], frame.values(y), y[frame.size : frame.size + self.n_leaks], with_slopes
+            clock, self._nodes[1], frame.values(y), y[frame.size : frame.size + self.n_leaks], with_slopes, base
         )
 
     def period(self, point: Point) -> float:
@@ -65,12 +71,8 @@ class Orbits(Problem):
     def into(self, point: Point, new: Frame) -> Point:
         if (old := point.frame) is new:
             return point
-        source, target = (
-            self.clock(frame, point.y).mesh if len(frame.mesh.breaks) else frame.mesh for frame in (old, new)
-        )
-        both = source.sample(
-            np.concatenate([old.values(point.y), old.values(point.tangent)], axis=2), target.times, target.sides
-        )
+        both = np.concatenate([old.values(point.y), old.values(point.tangent)], axis=2)
+        both = old.mesh.sample(both, new.mesh.times, new.mesh.sides)
         values, slopes = frames.converted(old, new, *np.split(both, 2, axis=1))
         y, tangent = np.append(values, point.y[old.size :]), np.append(slopes, point.tangent[old.size :])
         result = Point(y, tangent, new, point.special, point.is_singular, point.known)
@@ -82,19 +84,65 @@ class Orbits(Problem):
     ) -> Point | None:
         """Solve on ever better meshes. After a step along the curve, a cheaper one may do."""
         try:
+            guess = self.on_its_breaks(guess)
             for attempt in range(MOST_MESHES):
                 if guess.frame.size > MOST_UNKNOWNS or (found := solve(guess)) is None:
                     return None
+                point = self._pinned(*found)
                 if (frame := frames.improved(found[1], self.tolerance, is_step and attempt == 0)) is None:
                     self._latest = found[1]
-                    return found[0]
-                guess = self.into(found[0], frame)
+                    return point
+                guess = self.into(point, frame)
         except linear.Singular:
             pass
         return None
 
-    def row(self, guess: Point, held: int | None) -> Array:
-        return self.weights(guess) * guess.tangent if held is None else np.eye(1, len(guess.y), held % len(guess.y))[0]
+    def on_its_breaks(self, guess: Point) -> Point:
+        """In a frame whose mesh has the breaks of its own place."""
+        frame, clock = guess.frame, self.clock(guess.frame, guess.y)
+        if frames.has_breaks(frame.mesh, clock.schedule.breaks):
+            return guess
+        if not frames.has_breaks(own := clock.mesh, clock.schedule.breaks):
+            own = mesh.equidistributed(frame.mesh, np.full(len(frame.mesh), 0.9), clock.schedule.breaks)
+        return self.into(guess, replace(frame, mesh=own))
+
+    def _pinned(self, point: Point, here: Collocation) -> Point:
+        """In Newton's method the nodes move with the breaks. Outside it they stand still, so that a tangent means the
+        same on every mesh."""
+        if not len((own := here.clock.mesh).breaks):
+            return point
+        frame, heading = (
+            replace(point.frame, mesh=own),
+            np.append(np.zeros(len(point.y) - self.k), point.tangent[-self.k :]),
+        )
+        step = DRIFT * (-1 if (self.place(point) + DRIFT * heading[-self.k :] < 0).any() else 1)
+        speeds = (self.clock(frame, point.y + step * heading).mesh.times - own.times) / step
+        tangent = point.tangent.copy()
+        tangent[: frame.size] -= (own.slopes(here.values) * speeds.reshape(len(own), NODES, 1)).ravel()
+        result = Point(point.y, tangent, frame, known=point.known)
+        result.tangent /= self.length(result, tangent)
+        return result
+
+    def miss(self, a: Point, b: Point) -> float | None:
+        """Where kinks move, the values are not smooth along the curve, though their means are."""
+        if not (len(a.frame.mesh.breaks) or self.family.system.core_order < 4) or a.is_singular:
+            return None
+        if not (speed := np.linalg.norm(a.tangent[-self.k :])) > ALONG:
+            return None
+        length = np.linalg.norm(self.place(b) - self.place(a)) / speed
+        guess = Point(a.y + length * a.tangent, a.tangent, a.frame)
+        return float(np.linalg.norm(self.signature(guess) - self.mark(b)))
+
+    def rows(self, guess: Point, held: int | None) -> list[Array]:
+        """For `Newton`. On two axes the second is any that sees the direction across the curve, which at a fold is not
+        one on the axes."""
+        size, weights = len(guess.y), self.weights(guess)
+        first = weights * guess.tangent if held is None else np.eye(1, size, held % size)[0]
+        if self.k == 1:
+            return [first]
+        second = weights * np.sin(np.arange(size) ** 2.0 + 1)
+        second[-2:] = guess.tangent[-1], -guess.tangent[-2]
+        return [first, second]
 
     def pointing(self, y: Array, direction: Array, guess: Point) -> Point:
         sense = np.sign(self.dot(guess, direction, guess.tangent)) or 1.0
@@ -105,7 +153,25 @@ class Orbits(Problem):
         return latest if latest and latest.values.base is point.y else self.collocation(point.frame, point.y)
 
     def _spectrum(self, point: Point) -> Spectrum:
-        return floquet.spectrum(self.at(point))
+        """Radau's method takes too little off a decay that the mesh does not follow. That matters where the decay
+        must undo a growth. If it is too fast to follow, multipliers count only if the mesh does not move them."""
+        try:
+            spectrum = floquet.spectrum(here := self.at(point))
+            if not (
+                spectrum.is_delicate
+                and spectrum.real_part(0) > NEGLIGIBLE
+                and (pieces := frames.for_decay(here)).max() > 1
+            ):
+                return spectrum
+            is_followed = pieces.sum() * NODES * len(point.frame.sizes) < MOST_UNKNOWNS / 4
+            own = point.frame.mesh.divided(pieces if is_followed else np.full(len(pieces), 2))
+            guess = self.into(point, replace(point.frame, mesh=own))
+            found = Newton(self, guess, self.rows(guess, None)).solve(guess.y)
+        except linear.Singular:
+            return UNKNOWN
+        finer = floquet.spectrum(found[1]) if found else UNKNOWN
+        agrees = finer.unstable == spectrum.unstable and abs(finer.real_part(0) - spectrum.real_part(0)) < AGREED
+        return finer if is_followed or agrees or finer.unstable == 0 else UNKNOWN
 
     def is_undecided(self, point: Point) -> bool:
         return bool((np.abs(self.spectrum(point).exponents.real) <= floquet.neutral(self.family)).any())
@@ -116,7 +182,7 @@ class Orbits(Problem):
 
     def signature(self, point: Point) -> Array:
         """The mean of each state, its spread, and the sizes of its first two harmonics; the period; and the place."""
-        frame, states, mesh = point.frame, self.equations.states, self.clock(point.frame, point.y).mesh
+        frame, states, mesh = point.frame, self.equations.states, point.frame.mesh
         plain = frame.plain(frame.values(point.y)).reshape(-1, len(frame.sizes))[:, : len(states)]
         scaled = plain / self.family.typical[states]
         mean, waves = mesh.weights @ scaled, np.exp(2j * np.pi * np.outer([1, 2], mesh.times)) * mesh.weights

@@ -1,75 +1,86 @@
-"""The curves over two axes. Wherever neighbours on the grid differ and no curve runs between them, one is sought."""
+"""The curves of equilibria over two axes. Where neighbours on the grid differ and none runs between, one is sought."""
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import Array
 from .._labels import CurveKind, End, Special
-from . import borders, following, line, runs, specials
-from .borders import Border
-from .curves import Curve, Point, Problem
-from .cycles import Cycles
+from . import following, line, specials
+from .curves import Point, Problem
 from .equilibria import Branch, Fold, Hopf, add_bautin_points
+from .grid import ON_A_NODE, Crossings, Grid, Node, is_near
 from .line import Diagram, Rests
 from .resting import Resting, units_at
-from .runs import Run
 from .thresholds import Crossing, Invasion
 
-PARTS = 8  # of a step, when it is laid over the grid
-ON_A_NODE = 1e-6
-JUMP = 0.25  # in the logarithm of the period, between neighbours
+BESIDE = 1e-3
 SLOW = 0.03  # of a typical rate: the frequency at which a Hopf curve is taken up beside a Bogdanov-Takens point
-PROBES = 4  # on each Hopf curve, and each curve of doublings
-
-Node = tuple[int, int]
 
 
-class Grid(NamedTuple):
-    places: list[Array]  # on each axis, of the values that are used
-    states: Array  # (first axis, second axis, branches, states)
-    counts: Array  # of unstable roots: -1 where there is no equilibrium, -2 where it has a root on the imaginary axis
-    boundaries: list[tuple[int, Array]]  # the axis that each was located along, and its place
-    runs: dict[Node, Run]
-    labels: Array  # codes of behaviour
-    disease_free: dict[Node, Run]  # where that solution of a periodic epidemic is stable
+def boundaries(diagram: Diagram, grid: Grid) -> None:
+    """The curves that bound something stable."""
+    for _ in _searches(diagram, grid, only_stable=True):
+        pass
 
 
-def equilibria(diagram: Diagram, grid: Grid) -> None:
-    """A thorough search also covers what is unstable on both sides. It traces the edges and the middle lines as a
-    whole too, for what cancels between grid points."""
-    family, crossed = diagram.family, _Crossings(grid.places)
-    counts = grid.counts if family.is_thorough else np.where(grid.counts == 0, 0, -1)
+def others(diagram: Diagram, grid: Grid) -> Iterator[None]:
+    """The rest, one search at a time: at long delays there are hundreds."""
+    return _searches(diagram, grid, only_stable=False)
+
+
+def _searches(diagram: Diagram, grid: Grid, only_stable: bool) -> Iterator[None]:
+    crossed, finished = Crossings(grid.places), len(diagram.curves)
+    for axis, node, last in _lines(diagram, grid, crossed, only_stable):
+        _search(diagram, grid, axis, node, last, only_stable)
+        for curve in itertools.islice(diagram.curves, finished, None):  # which grow meanwhile
+            finished += 1
+            if curve.problem.kind == CurveKind.HOPF:
+                add_bautin_points(curve)
+            for point in curve.specials(Special.DOUBLE_HOPF, Special.FOLD_HOPF, Special.BOGDANOV_TAKENS):
+                with diagram.family.work.start():
+                    if not only_stable or specials.count(curve.problem, point) == 0:
+                        _switch(diagram, curve.problem, point)
+        yield
+        finished = max(finished, len(diagram.curves))
+
+
+def _lines(diagram: Diagram, grid: Grid, crossed: Crossings, only_stable: bool) -> Iterator[tuple[int, Node, int]]:
+    """Stretches of the grid on which a curve is missing: the axis, the first node, and the last index."""
+
+    def crossings(axis: int) -> Array:
+        return crossed.update([curve for curve in diagram.curves if isinstance(curve.problem, Resting)])[axis]
+
+    counts = np.where(grid.counts == 0, 0, -1) if only_stable else grid.counts
     # Two equilibria that exchange stability leave the counts as they were, but not which of them is stable.
     present = np.where((counts == 0)[..., None], grid.states != 0, False).sum(axis=2)
     is_doubtful = (grid.counts == -2).any(axis=2)
     for axis in (0, 1):
         early, late = np.delete(np.sort(counts), -1, axis), np.delete(np.sort(counts), 0, axis)
         changes = np.where(((early < 0) != (late < 0)).any(axis=2), 1, np.abs(early - late).sum(axis=2))
-        changes = np.maximum(
-            changes, np.diff(present, axis=axis).any(axis=2) | np.diff(counts == 0, axis=axis).any(axis=2)
-        )
-        changes[np.delete(is_doubtful, -1, axis) & np.delete(is_doubtful, 0, axis)] = 0
+        swaps = np.diff(present, axis=axis).any(axis=2) | np.diff(counts == 0, axis=axis).any(axis=2)
+        changes = np.maximum(changes, swaps) * ~(np.delete(is_doubtful, -1, axis) & np.delete(is_doubtful, 0, axis))
         for node in _scattered(np.argwhere(changes > 0)):
-            if crossed.update(diagram.curves)[axis][node] < changes[node]:
-                _search(diagram, grid, axis, node, node[axis] + 1)
-    for axis, index in itertools.product((0, 1), (0, 0.5, 1) if family.is_thorough else ()):
-        across = round(index * (grid.counts.shape[1 - axis] - 1))
-        _search(diagram, grid, axis, (0, across) if axis == 0 else (across, 0), grid.counts.shape[axis] - 1)
-    for axis, q in grid.boundaries:
+            if crossings(axis)[node] < changes[node]:
+                yield axis, node, node[axis] + 1
+    for axis, q in grid.boundaries if only_stable else ():
         lower = [np.searchsorted(own, q[k] + 1e-9) - 1 for k, own in enumerate(grid.places)]
-        node = tuple(np.clip(lower, 0, np.array(crossed.update([])[axis].shape) - 1).tolist())
-        if not crossed.update(diagram.curves)[axis][node]:
-            _search(diagram, grid, axis, node, node[axis] + 1)
-    for curve in diagram.curves:  # which grow meanwhile
-        for point in curve.specials(Special.DOUBLE_HOPF, Special.FOLD_HOPF, Special.BOGDANOV_TAKENS):
-            with family.work.start():
-                if family.is_thorough or specials.count(curve.problem, point) == 0:
-                    _switch(diagram, curve.problem, point)
-    for curve in diagram.of_kind(CurveKind.HOPF):
-        add_bautin_points(curve)
+        i, j = np.clip(lower, 0, np.array(crossings(axis).shape) - 1).tolist()
+        is_negative = diagram.family.positive and (grid.states[i : i + 2 - axis, j : j + 1 + axis] < 0).any()
+        if not (crossings(axis)[i, j] or is_negative):
+            yield axis, (i, j), (i, j)[axis] + 1
+            if not crossings(axis)[i, j]:  # as at a corner
+                diagram.failures.append(q)
+    # The edges and the middle lines as a whole, for what cancels between the points of the grid.
+    for axis, share in itertools.product((0, 1), () if only_stable else (0.5, 0, 1)):
+        across = round(share * (grid.counts.shape[1 - axis] - 1))
+        yield axis, (0, across) if axis == 0 else (across, 0), grid.counts.shape[axis] - 1
+
+
+def forgive(diagram: Diagram) -> None:
+    """A start that failed, as at a cusp, has lost nothing if a curve passes through it."""
+    diagram.failures = [q for q in diagram.failures if not is_near(diagram.curves, q)]
 
 
 def _scattered(nodes: Array) -> Iterator[Node]:
@@ -78,45 +89,7 @@ def _scattered(nodes: Array) -> Iterator[Node]:
         yield int(nodes[k, 0]), int(nodes[k, 1])
 
 
-class _Crossings:
-    """For each axis, and each pair of neighbours along it, by how much the curves between can change the counts."""
-
-    def __init__(self, places: list[Array]) -> None:
-        self._places, self._seen = places, set[Curve]()
-        self._sums = [np.zeros([len(own) - (k == axis) for k, own in enumerate(self._places)], int) for axis in (0, 1)]
-
-    def update(self, curves: list[Curve]) -> list[Array]:
-        for curve in [curve for curve in curves if curve not in self._seen]:
-            self._seen.add(curve)
-            path = _path(curve)
-            for axis, sums in enumerate(self._sums):
-                shifts = itertools.product((-ON_A_NODE, ON_A_NODE), repeat=2)
-                sums += 2 * np.max([self._count(path + shift, axis) for shift in shifts], axis=0)
-        return self._sums
-
-    def _count(self, path: Array, axis: int) -> Array:
-        result, along, lines = np.zeros_like(self._sums[axis]), self._places[axis], self._places[1 - axis]
-        sides = path[:, 1 - axis, None] - lines
-        step, number = np.nonzero((sides[1:] > 0) != (sides[:-1] > 0))
-        share = sides[step, number] / (sides[step, number] - sides[step + 1, number])
-        cell = np.clip(
-            np.searchsorted(along, path[step, axis] + share * np.diff(path[:, axis])[step]) - 1, 0, len(along) - 2
-        )
-        np.add.at(result, (cell, number) if axis == 0 else (number, cell), 1)
-        return result
-
-
-def _path(curve: Curve) -> Array:
-    """Its places, more closely than its points give them."""
-    q, slopes = (np.array([getattr(point, name)[-2:] for point in curve.points]) for name in ("y", "tangent"))
-    chords, s = np.diff(q, axis=0)[:, None], np.linspace(0, 1, PARTS, endpoint=False)[:, None]
-    slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
-    lengths = np.linalg.norm(chords, axis=2, keepdims=True)
-    early, late = lengths * slopes[:-1, None] - chords, lengths * slopes[1:, None] - chords
-    return np.vstack([(q[:-1, None] + s * chords + s * (1 - s) * ((1 - s) * early - s * late)).reshape(-1, 2), q[-1:]])
-
-
-def _search(diagram: Diagram, grid: Grid, axis: int, node: tuple[int, ...], last: int) -> None:
+def _search(diagram: Diagram, grid: Grid, axis: int, node: Node, last: int, only_stable: bool) -> None:
     """Trace the equilibria from this node to a later one along the axis, and follow each bifurcation on them."""
     family, nodes = diagram.family, [(k, node[1]) if axis == 0 else (node[0], k) for k in range(node[axis], last + 1)]
     q, index = np.array([[grid.places[0][i], grid.places[1][j]] for i, j in nodes]), tuple(np.array(nodes).T)
@@ -127,19 +100,23 @@ def _search(diagram: Diagram, grid: Grid, axis: int, node: tuple[int, ...], last
         for point in curve.specials(Special.HOPF, Special.FOLD, Special.TRANSCRITICAL):
             assert isinstance(curve.problem, Branch)
             with family.work.start():
-                if family.is_thorough or specials.count(curve.problem, point) == 0:
+                if not only_stable or specials.count(curve.problem, point) == 0:
                     _follow(diagram, curve.problem, point)
 
 
 def _follow(diagram: Diagram, branch: Branch, point: Point) -> None:
     family, state, q = diagram.family, branch.states(point.y), branch.family.whole(branch.place(point))
-    units = units_at(family, state, q)
+    units, is_multiple = units_at(family, state, q), point.known.get("is_multiple", False)
+    is_multiple |= point.is_singular and branch.nullity(point) > 1
     if point.special == Special.HOPF:
-        problem: Resting = Hopf(family, units, branch.omega(point), point.known.get("crossing", 2) > 2)
+        problem: Resting = Hopf(family, units, branch.omega(point), is_multiple)
     elif point.special == Special.FOLD:
         problem = Fold(family, units)
     elif units.groups and not (point.is_singular and len(units.present) == branch.m):
-        problem = Invasion(family, units, state, q)
+        problem = Invasion(family, units, state, q, is_multiple=is_multiple)
+    elif is_multiple:
+        diagram.failures.append(q)
+        return
     else:
         problem = Crossing(family, branch.units)
     if not _begin(diagram, problem, problem.start(state, q)):
@@ -151,8 +128,9 @@ def _begin(diagram: Diagram, problem: Resting, start: Point | None) -> bool:
         return start is not None
     start.y[-2:] = np.clip(start.y[-2:], 0, 1)
     until = following.until_unstable(problem) if isinstance(problem, Hopf) and not diagram.family.is_thorough else None
-    if (curve := diagram.follow(problem, start, until)) and len(curve.points) == 1 and max(curve.ends) == End.EDGE:
-        diagram.curves.remove(curve)  # it only touches the map
+    if (curve := diagram.follow(problem, start, until)) and len(curve.points) == 1:
+        diagram.curves.remove(curve)
+        return max(curve.ends) != End.GIVEN_UP  # else it only touches the map
     return True
 
 
@@ -162,128 +140,24 @@ def _switch(diagram: Diagram, problem: Problem, point: Point) -> None:
     family, state, q, spectrum = diagram.family, problem.states(point.y), problem.place(point), problem.spectrum(point)
     units, pairs = units_at(family, state, q), spectrum.exponents[spectrum.exponents.imag > 0]
     if isinstance(problem, Hopf) and point.special != Special.DOUBLE_HOPF:
-        others: list[Resting] = [Invasion(family, units, state, q)] if units.groups else []
-        others += [Fold(family, units)] if len(units.present) and Crossing(family, units).is_fold(state, q) else []
-        for other in others:
+        is_multiple = point.known.get("is_multiple", False)
+        zeros: list[Resting] = [Invasion(family, units, state, q, is_multiple=is_multiple)] if units.groups else []
+        zeros += [Fold(family, units)] if len(units.present) and Crossing(family, units).is_fold(state, q) else []
+        for other in zeros:
             if (start := other.start(state, q)) and np.abs(other.place(start) - q).max() < ON_A_NODE:
-                _begin(diagram, other, start)
+                _begin(diagram, other, _beside(other, start))
     elif point.special == Special.BOGDANOV_TAKENS:
         hopf = Hopf(family, units, SLOW * family.pace)
         _begin(diagram, hopf, hopf.solve(hopf.at(state, q, np.arcsinh(1.0)), hopf.m))
     elif len(pairs):
-        hopf = Hopf(family, units, float(pairs[np.abs(pairs.real / pairs.imag).argmin()].imag))
-        _begin(diagram, hopf, hopf.start(state, q))
+        omega = float(pairs[np.abs(pairs.real / pairs.imag).argmin()].imag)
+        hopf = Hopf(family, units, omega, point.known.get("is_multiple", False))
+        _begin(diagram, hopf, _beside(hopf, hopf.start(state, q)))
 
 
-def thresholds(diagram: Diagram, grid: Grid) -> None:
-    """Of a periodic epidemic: where its disease-free solution loses stability."""
-    family, crossed = diagram.family, _Crossings(grid.places)
-    for axis, node, cell in _rims(grid.disease_free, grid.labels * 0):
-        with family.work.start():
-            guess = grid.disease_free[node]
-            if line.has_cycles(family) and not crossed.update(diagram.curves)[axis][cell]:
-                if start := runs.cycle_of(problem := Cycles(family.line(axis, guess.q)), guess):
-                    _from_cycle(diagram, problem, start)
-
-
-def cycles(diagram: Diagram, grid: Grid, depth: int) -> None:
-    """Stable cycles are followed along an axis until they lose stability: from Hopf curves, from the runs at the rim
-    of an area of cycles, and from each curve of doublings."""
-    family, crossed, levels = diagram.family, _Crossings(grid.places), dict[Curve, int]()
-    if not line.has_cycles(family):
-        return
-
-    def doublings() -> None:
-        for curve in diagram.curves:  # which grow meanwhile
-            if curve.problem.kind == CurveKind.PERIOD_DOUBLING and levels.setdefault(curve, 0) in range(depth):
-                level, levels[curve] = levels[curve], -1
-                for point in _probes(curve):
-                    with family.work.start():
-                        problem = _across(curve.problem, point)
-                        y = np.append(point.y[:-2], point.y[problem.family.free[0] - 2])
-                        parent = Point(y, 0 * y, point.frame)
-                        if start := line.doubled(problem, parent):
-                            levels.update(dict.fromkeys(_from_cycle(diagram, problem, start)[1], level + 1))
-
-    for curve in diagram.of_kind(CurveKind.HOPF):
-        for point in _probes(curve):
-            with family.work.start():
-                problem = _across(curve.problem, point)
-                if start := line.at_hopf(problem, curve.problem, point):
-                    _from_cycle(diagram, problem, start)
-    doublings()
-    outlines: dict[tuple[int, int], list[Array]] = {}
-    for axis, node, cell in _rims(grid.runs, grid.labels):
-        run, known = grid.runs[node], outlines.setdefault((axis, node[1 - axis]), [])
-        own = family.line(axis, run.q)
-        bounding = [c for c in diagram.curves if not isinstance(c.problem, Resting) or c.problem.kind == CurveKind.HOPF]
-        if crossed.update(bounding)[axis][cell] or any(line.explains(own, each, run) for each in known):
-            continue
-        with family.work.start():
-            if (start := runs.cycle_of(problem := Cycles(own), run)) is None:
-                diagram.failures.append(run.q)
-            else:
-                known.append(line.outline(_from_cycle(diagram, problem, start)[0]))
-            doublings()
-
-
-def _probes(curve: Curve) -> list[Point]:
-    """A few points at which all else is stable, and those beside each Bautin point."""
-    points = curve.points
-    stable = [
-        k for k, point in enumerate(points[1:-1], 1) if specials.count(curve.problem, point) == 0 and not point.special
-    ]
-    picks = {
-        stretch[int(share * len(stretch))]
-        for stretch in np.split(stable, np.flatnonzero(np.diff(stable) > 2) + 1)
-        if len(stretch)
-        for share in (np.arange(PROBES) + 0.5) / PROBES
-    }
-    picks |= {k + step for k, point in enumerate(points) if point.special == Special.BAUTIN for step in (-2, 2)}
-    return [points[k] for k in sorted(picks & set(stable))]
-
-
-def _across(problem: Problem, point: Point) -> Cycles:
-    return Cycles(problem.family.line(int(np.abs(point.tangent[-2:]).argmin()), problem.place(point)))
-
-
-def _rims(found: dict[Node, Run], labels: Array) -> list[tuple[int, Node, Node]]:
-    """Each run with a neighbour that does something else: the axis, its node, and the lower of the two."""
-    rims = []
-    for (node, run), axis, step in itertools.product(found.items(), (0, 1), (-1, 1)):
-        other = (node[0] + step, node[1]) if axis == 0 else (node[0], node[1] + step)
-        if 0 <= other[axis] < labels.shape[axis]:
-            if (
-                other not in found
-                or labels[other] != labels[node]
-                or abs(np.log(found[other].period / run.period)) > JUMP
-            ):
-                rims.append((axis, node, min(node, other)))
-    return sorted(rims, key=lambda each: np.nan_to_num(found[each[1]].period))
-
-
-def _from_cycle(diagram: Diagram, problem: Cycles, start: Point) -> tuple[Curve, list[Curve]]:
-    """The stable stretch of its branch, and the new curves that bound that."""
-
-    def until(points: list[Point]) -> int | None:
-        """A cycle that is born unstable may yet gain stability in a fold."""
-        counts = [specials.count(problem, point) for point in points]
-        stable = [k for k, point in enumerate(points) if counts[k] == 0 and not point.special]
-        if len(points) > 1 and (
-            counts[-1] > 1 or counts[-1] < 0 or (counts[-1] > 0 and (stable or not start.is_singular))
-        ):
-            return len(points) - 1
+def _beside(problem: Resting, point: Point | None) -> Point | None:
+    """A start that is not itself the special point, towards the middle of the map."""
+    if point is None:
         return None
-
-    branch, new = following.whole(problem, start, until=until), list[Curve]()
-    for point in branch.specials(*borders.KINDS):
-        if specials.count(problem, point) != 0 or (point is branch.points[-1] and not point.is_singular):
-            continue
-        if not (point := point.known.get("parent", point)).is_singular:
-            border = Border(diagram.family, point.special, problem.spectrum(point))
-            q = problem.family.whole(problem.place(point))
-            if first := border.start(point, problem.family.free[0], q):
-                new += filter(None, [diagram.follow(border, first, following.until_unstable(border))])
-            else:
-                diagram.failures.append(q)
-    return branch, new
+    step = BESIDE * (np.sign(point.tangent[-2:] @ (0.5 - problem.place(point))) or 1.0)
+    return problem.solve(Point(point.y + step * point.tangent, point.tangent))

@@ -20,6 +20,10 @@ CONVERGED, FITS, MOST_ITERATIONS = 1e-9, 1e-7, 9
 STRETCH = 3.0  # a state's factor of e counts as this much less than a whole axis
 SMALLEST = 1e-4  # a state's size, as a share of what is typical for it
 SAME_ROOT = 1e-5
+REAL = 3e-7  # of the fastest rate: a double root may split by this much
+NEARLY_SINGULAR = 1e-4
+OFF_THE_AXIS = 1e-8  # of the fastest rate: the line beside a root at zero, right of which the others are counted
+MOST_TURNS = 1e5  # of exp(-z lag) along that line, after which the count is given up
 ZERO = 1e-7  # of a spectrum's rate
 
 
@@ -75,8 +79,10 @@ def units_at(family: Family, state: Array, q: Array) -> Units:
 class Resting(Problem):
     OWN: ClassVar[int] = 0  # unknowns
 
-    def __init__(self, family: Family, units: Units) -> None:
+    def __init__(self, family: Family, units: Units, is_multiple: bool = False) -> None:
+        """Identical parts of a model have the same roots, whose determinant has no simple zero."""
         super().__init__(family)
+        self.is_multiple = is_multiple
         self.units, self.m, system = units, len(units.present), family.system
         self.core, self.groups = np.flatnonzero(system.counter == 0), units.groups
         self._weights = np.repeat([STRETCH**-2 / max(self.m, 1), STRETCH**-2, 1.0], [self.m, self.OWN, self.k])
@@ -112,18 +118,19 @@ class Resting(Problem):
         rates, jacobians = steady(self.family, constants, states)
         return Local(y, constants, states, rates / (self.units.sizes * self.units.rates), jacobians * self._scaling)
 
-    def determinant(self, local: Local, z: Array, states: Array) -> Array:
-        """Of these states' characteristic matrix, without the roots at zero that conserved totals give."""
-        system, c = self.family.system, local.constants
-        shifts = (
-            c[:, system.at_shifts : system.at_clock] if system.n_weights else c[:, system.at_lags : system.at_switches]
-        )
-        factors = np.exp(-z[:, None] * shifts)
+    def characteristic(self, constants: Array, states: Array, z: Array) -> Array:
+        """The matrices, for rows of points."""
+        system, c = self.family.system, constants
+        first, last = (system.at_shifts, system.at_clock) if system.n_weights else (system.at_lags, system.at_switches)
+        factors, jacobians = np.exp(-z[:, None] * c[:, first:last]), _delayed(self.family, c, states)
         if system.n_weights:
             factors *= (transforms.of_points(system, np.nan_to_num(c), z[:, None])[0] ** system.spreads).prod(axis=2)
-        jacobians = _delayed(self.family, c, local.states)
         matrix = z[:, None, None] * np.eye(system.n_states) - jacobians[:, 0]
-        matrix -= np.einsum("pa,paij->pij", factors, jacobians[:, 1:])
+        return np.asarray(matrix - np.einsum("pa,paij->pij", factors, jacobians[:, 1:]))
+
+    def determinant(self, local: Local, z: Array, states: Array) -> Array:
+        """Of these states' characteristic matrix, without the roots at zero that conserved totals give."""
+        system, matrix = self.family.system, self.characteristic(local.constants, local.states, z)
         totals = sum(state in states for state in system.dependent[: system.n_constraints])
         return np.asarray(minor(matrix * self._scaling, states) / (z / self.units.rates.max()) ** totals)
 
@@ -172,25 +179,47 @@ class Resting(Problem):
         return marks(self.family, self.states(point.y), self.place(point))
 
     def _spectrum(self, point: Point) -> Spectrum:
-        self.family.work.spend(0.5 + 1e-3 * len(self.core) ** 2)
-        c, out, critical = (
-            self.family.constants(self.place(point)[None])[0],
-            np.zeros(64, complex),
-            self.critical(point),
-        )
-        share, line = (roots.MARGIN, 0.0) if critical is None else (1e-8 * (not critical), 1e-7 * abs(critical))
-        arguments = c, self.states(point.y), share, line, self._roots, out
-        count, listed, line, rate = nearby.near_the_axis(self.family.system, *arguments)
+        system, c, out = self.family.system, self.family.constants(self.place(point)[None])[0], np.zeros(64, complex)
+        critical, slowest = self.critical(point), self.units.rates[self.core].min()
+        share = roots.MARGIN if critical is None or critical else OFF_THE_AXIS
+        share *= 100 if self.is_multiple else 1  # rounding splits a double root by that much
+        line = max(share * slowest, 10 * OFF_THE_AXIS * abs(critical or 0) * (10 if self.is_multiple else 1))
+        count, listed, line, rate = nearby.near_the_axis(system, c, self.states(point.y), share, line, self._roots, out)
+        turns = min(np.nan_to_num(rate * c[system.at_lags : system.at_switches].max(initial=0)), MOST_TURNS)
+        self.family.work.spend(0.5 + len(self.core) ** 2 * (1e-3 + 3e-4 * turns))
         if count < 0 or np.isnan(c[0]):
             return UNKNOWN
-        found = np.concatenate([out[:listed], out[:listed][out[:listed].imag > 0].conj()])
+        rate = max(rate, slowest)  # at the fold of a single state, its own rate is zero
+        found = np.where(np.abs(out[:listed].imag) < REAL * rate, out[:listed].real, out[:listed])
+        if critical is not None and listed:
+            gaps = np.abs(found - critical)
+            own = gaps < SAME_ROOT * max(rate * (not critical), abs(critical))
+            found = found[~(own & (self.is_multiple | (np.arange(listed) == gaps.argmin())))]
+        found = self._with_copies(c, point, found, count, rate)
+        found = np.concatenate([found, found[found.imag > 0].conj()])
         unlisted = max(count - int(np.count_nonzero(found.real > line)), 0)
-        if critical is not None and len(found):
-            gaps = np.minimum(np.abs(found - critical), np.abs(found - critical.conjugate()))
-            own = gaps < SAME_ROOT * abs(critical) if critical else np.arange(len(found)) == gaps.argmin()
-            found = found[~(own & (gaps < SAME_ROOT * max(rate, abs(critical))))]
         count = unlisted + int(np.count_nonzero(found.real > roots.MARGIN * rate))
         return Spectrum(count, found[np.argsort(-found.real)], unlisted, 1e-3 * rate)
+
+    def _with_copies(self, c: Array, point: Point, found: Array, count: int, rate: float) -> Array:
+        """A multiple root is listed once. That matters for the one nearest the axis, if it is on it or right of it."""
+        if len(self.core) < 2 or not len(found):
+            return found
+        z = found[np.abs(found.real).argmin()]
+        if z.real < -SAME_ROOT * rate or (
+            z.real > SAME_ROOT * rate and count <= np.where(found.imag, 2, 1)[found.real > 0].sum()
+        ):
+            return found
+        matrix = self.characteristic(c[None], self.states(point.y)[None], np.array([z]))[0][self.core][:, self.core]
+        zeros = np.count_nonzero(np.abs(np.linalg.eigvals(np.nan_to_num(matrix))) < REAL * rate)
+        zeros -= self.family.system.n_constraints * (abs(z) < REAL * rate)
+        zeros -= self.critical(point) is not None and abs(z - (self.critical(point) or 0)) < 100 * REAL * rate
+        return np.append(found, [z] * max(zeros - np.count_nonzero(np.abs(found - z) < REAL * rate), 0))
+
+    def nullity(self, point: Point) -> int:
+        """How many roots of the states present are at zero, or nearly."""
+        jacobian, present = self.local(point.y[None]).jacobians[0], self.units.present
+        return int(np.count_nonzero(np.linalg.svd(np.nan_to_num(jacobian[present][:, present]))[1] < NEARLY_SINGULAR))
 
     def has_zero_root(self, point: Point) -> bool:
         spectrum = self.spectrum(point)
@@ -218,6 +247,12 @@ class Resting(Problem):
 
 def minor(matrices: Array, states: Array) -> Array:
     return np.asarray(np.linalg.det(matrices[:, states[:, None], states]))
+
+
+def least_eigenvalue(matrices: Array, states: Array, count: int = 2) -> Array:
+    """In place of a determinant whose zero is multiple. Where a double one splits, the mean of both is smooth."""
+    values = np.linalg.eigvals(np.nan_to_num(matrices[:, states[:, None], states]))
+    return np.asarray(np.take_along_axis(values, np.argsort(np.abs(values), axis=1)[:, :count], 1).mean(axis=1))
 
 
 def marks(family: Family, states: Array, q: Array) -> Array:

@@ -4,18 +4,29 @@ import itertools
 
 import numpy as np
 
+from .._kernels.jit import Array
 from .._labels import Special
 from .curves import Point, Problem, Spectrum
 from .steps import between, zero
 
 BESIDE = 2e-3  # of a step, to either side of a point that is found
 MOST_LEVELS = 6
-ON_THE_AXIS = 1e-5  # of an exponent's size; further off, the count has jumped, as at a corner
-NOISE = 1e-8
+AS_NEAR = 1e-6
+NOISE, TWICE = 1e-8, 1e-6  # in an exponent, and in a signature
+
+
+def on_step(problem: Problem, a: Point, b: Point) -> list[Point]:
+    """In order, with any plain points that were needed to tell them apart. Noise may show one twice."""
+    found, last = within(problem, a, b), None
+    for point in found:
+        if point.special and last and last.special == point.special:
+            if np.linalg.norm(problem.mark(point) - problem.mark(last)) < TWICE:
+                point.special = Special.NONE
+        last = point if point.special else last
+    return found
 
 
 def within(problem: Problem, a: Point, b: Point, level: int = 0) -> list[Point]:
-    """In order, with any plain points that were needed to tell them apart."""
     if a.is_singular or b.is_singular:
         inner = between(problem, a, b, problem.INSET if a.is_singular else 1 - problem.INSET)
         if inner is None:
@@ -35,17 +46,17 @@ def within(problem: Problem, a: Point, b: Point, level: int = 0) -> list[Point]:
         return []
     elif counts[0] != counts[1]:
         found, share = zero(problem, a, b, lambda point: problem.spectrum(point).real_part(counts[0]))
-        if found in (a, b):  # an exponent that was too small to count has grown
+        if found in (a, b) and problem.is_undecided(found):  # an exponent that was too small to count has grown
             return []
         crossing = _name(problem, found)
-        if crossing and (counts[1] - counts[0]) % crossing == 0 and _is_a_jump(problem, a, b, share, counts):
-            crossing, found.known["count"] = found.known.setdefault("crossing", counts[1] - counts[0]), counts[0]
+        found.known["is_multiple"] = crossing > 1 + bool(np.iscomplex(_critical(problem, found)).any())
     elif level < MOST_LEVELS // 2 and _have_swapped(before, after) and (middle := between(problem, a, b, 0.5)):
         return [*within(problem, a, middle, level + 1), middle, *within(problem, middle, b, level + 1)]
     else:
         return []
     own = [] if found in (a, b) else [found]
-    others = settle(problem, found, crossing)
+    if (others := settle(problem, found, crossing)) < 0 <= counts[0]:  # as at a double root
+        others = found.known["count"] = counts[0]
     if level == MOST_LEVELS or counts[0] < 0 or (len(turning) < 2 and counts == [others, others + crossing]):
         return own
     if found.is_singular:
@@ -60,14 +71,6 @@ def within(problem: Problem, a: Point, b: Point, level: int = 0) -> list[Point]:
     ]
 
 
-def _is_a_jump(problem: Problem, a: Point, b: Point, share: float, counts: list[int]) -> bool:
-    """Whether the count changes by several pairs at one point, as in a model of identical parts."""
-    if counts[1] - counts[0] < 4:
-        return False
-    beside = [between(problem, a, b, share + step) for step in (-1e-5, 1e-5)]
-    return sorted(problem.spectrum(point).unstable for point in beside if point) == counts
-
-
 def _share_of(problem: Problem, a: Point, b: Point, point: Point) -> float:
     start = problem.like(a, b).y
     return problem.dot(b, problem.like(point, b).y - start, b.y - start) / problem.length(b, b.y - start) ** 2
@@ -75,16 +78,17 @@ def _share_of(problem: Problem, a: Point, b: Point, point: Point) -> float:
 
 def _name(problem: Problem, point: Point) -> int:
     """Say what crosses at this point, and return how many exponents do."""
-    spectrum = problem.spectrum(point)
-    critical = spectrum.exponents[_is_critical(spectrum)]
+    critical = _critical(problem, point)
     if len(critical):
-        point.special = problem.on_crossing(complex(critical[np.abs(critical.real).argmin()]))
+        point.special = problem.on_crossing(point, complex(critical[np.abs(critical.real).argmin()]))
     return len(critical) if point.special != Special.NONE else 0
 
 
-def _is_critical(spectrum: Spectrum) -> np.ndarray:
-    sizes = np.maximum(np.abs(spectrum.exponents), 1e-2 * spectrum.rate)
-    return np.asarray(np.abs(spectrum.exponents.real) < ON_THE_AXIS * sizes)
+def _critical(problem: Problem, point: Point) -> Array:
+    """The exponent that is nearest the imaginary axis, if it is on it, and any that are as near."""
+    spectrum = problem.spectrum(point)
+    offsets = np.abs(spectrum.exponents.real) / np.maximum(np.abs(spectrum.exponents.imag), spectrum.rate)
+    return np.asarray(spectrum.exponents[offsets < min(offsets.min(initial=np.inf) + AS_NEAR, problem.CRITICAL)])
 
 
 def settle(problem: Problem, point: Point, crossing: int) -> int:

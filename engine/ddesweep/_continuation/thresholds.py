@@ -9,19 +9,19 @@ from .._labels import CurveKind, End, Special
 from . import specials, steps
 from .curves import Ending, Point
 from .family import Family
-from .resting import CONVERGED, DIFFERENCE, Local, Resting, Units, minor, units_at
+from .resting import CONVERGED, DIFFERENCE, Local, Resting, Units, least_eigenvalue, minor, units_at
 
 VANISHED = 1e-2  # a state below this share of its change over a step is zero with the first that is
 NEARLY_GONE = 1e-3
 PLAINLY = 1e-4  # not zero, in the curve's units
-LARGEST = 20.0  # asinh of a state over its size
+BEYOND = 1e4  # times the largest that a state is in the sweep
 
 
 class Bounded(Resting):
     """Ends where a state grows without bound, or in a positive model turns negative."""
 
     def ending(self, points: list[Point], a: Point, b: Point) -> Ending | None:
-        if np.abs(self.states(b.y) / self.family.typical).max() > np.sinh(LARGEST):
+        if (np.abs(self.states(b.y)) > BEYOND * self.family.largest).any():
             return End.UNBOUNDED, b
         falling = np.flatnonzero((b.y[: self.m] < -CONVERGED) & (a.y[: self.m] >= -CONVERGED) & self.family.positive)
         if not len(falling):
@@ -70,6 +70,8 @@ class ZeroRoot(Bounded):
         local, others = self.local(point.y[None]), [*self.groups, self.units.present]
         z = 1j * self.units.rates.min() * (1e-4 if self.family.system.n_constraints else 1e-9)
         tests = {f"other {k}": minor(local.jacobians, s)[0] for k, s in enumerate(others) if s is not self.block}
+        if self.is_multiple:
+            return {}
         return tests | {"double zero": float(self.determinant(local, np.array([z]), self.block)[0].imag)}
 
     def on_test(self, name: str, a: Point, b: Point, zero: Callable[[], Point]) -> tuple[Point, int]:
@@ -78,7 +80,7 @@ class ZeroRoot(Bounded):
         point.special = Special.BOGDANOV_TAKENS if name == "double zero" else Special.TRANSCRITICAL
         return point, 1
 
-    def on_crossing(self, exponent: complex) -> Special:
+    def on_crossing(self, point: Point, exponent: complex) -> Special:
         return Special.FOLD_HOPF if exponent.imag else Special.NONE
 
 
@@ -87,18 +89,28 @@ class Invasion(ZeroRoot):
 
     kind = CurveKind.TRANSCRITICAL
 
-    def __init__(self, family: Family, units: Units, state: Array, q: Array, among: Array | None = None) -> None:
-        super().__init__(family, units)
+    def __init__(
+        self,
+        family: Family,
+        units: Units,
+        state: Array,
+        q: Array,
+        among: Array | None = None,
+        is_multiple: bool = False,
+    ) -> None:
+        super().__init__(family, units, is_multiple)
         here = self.local(self.at(state, q).y[None]).jacobians
         groups = [group for group in self.groups if among is None or np.isin(group, among).any()] or self.groups
-        self._invaders = min(groups, key=lambda group: _least(here[0][group][:, group]))
+        self._invaders = min(groups, key=lambda group: abs(least_eigenvalue(here, group, 1)[0]))
 
     @property
     def block(self) -> Array:
         return self._invaders
 
     def conditions(self, local: Local) -> Array:
-        return minor(local.jacobians, self._invaders)[:, None]
+        if not self.is_multiple:
+            return minor(local.jacobians, self._invaders)[:, None]
+        return least_eigenvalue(local.jacobians * self.units.rates[:, None], self._invaders).real[:, None]
 
 
 class Crossing(ZeroRoot):
@@ -126,7 +138,3 @@ class Crossing(ZeroRoot):
 
     def _norms(self, slopes: Array) -> Array:
         return np.ones(len(slopes))  # some rows are zero at the solution
-
-
-def _least(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(np.nan_to_num(matrix))).min())

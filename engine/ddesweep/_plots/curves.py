@@ -38,7 +38,6 @@ ENDS: dict[int, tuple[str, str]] = {
     End.HOMOCLINIC: ("homoclinic end", "*"),
     **dict.fromkeys((End.UNBOUNDED, End.UNDERFLOW, End.GIVEN_UP, End.WORK_LIMIT), ("not followed further", "X")),
 }
-PLAINLY_UNSTABLE = 1.01  # a multiplier
 HOPF = list(STYLES)[:3]
 UNSTABLE = {"color": "#555555", "linewidth": 0.6, "linestyle": "-", "label": "unstable on both sides"}
 
@@ -77,7 +76,7 @@ def branches(ax: Axes, curves: xr.Dataset, state: str) -> None:
     """The bifurcation diagram of one state or output."""
     x, low, high = curves[axes_of(curves)[0]].values, read(curves, f"{state}_min"), read(curves, f"{state}_max")
     kinds, special, counts = (read(curves, name) for name in ("curve_kind", "special_kind", "curve_unstable"))
-    is_sure = np.isfinite(counts) | (read(curves, "curve_multiplier") > PLAINLY_UNSTABLE)
+    is_sure = np.isfinite(counts)
     for piece in pieces(curves):
         is_cycle, is_known = kinds[piece[0]] == CurveKind.CYCLE, is_sure[piece[1:]] & is_sure[piece[:-1]]
         for status, run in _runs(np.where(is_known, _is_stable(curves, piece), 2)):

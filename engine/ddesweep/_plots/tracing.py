@@ -11,7 +11,7 @@ from .._kernels.building import LARGE
 from .._labels import CurveKind, End
 from .._model.text import canonical_name, parse_toml
 from .._results import netcdf
-from .._results.curves import axes_of, is_curves, read
+from .._results.curves import axes_of, is_curves, read, shortfall
 from .._results.netcdf import Result
 from .._results.starts import Untraceable
 from .._run import sweep
@@ -60,12 +60,13 @@ def _quick(dataset: xr.Dataset, axes: Sequence[str], settings: Settings) -> xr.D
         curves = traced(dataset, settings, for_figure=True)
     except Untraceable:
         return None
-    of_cycles = np.isfinite(read(curves, "cycle_period")) & (len(axes) == 1)
-    is_cut = (read(curves, "curve_end") == End.WORK_LIMIT)[~of_cycles].any()
-    is_cut |= (
-        "limit of work" in curves.attrs["curve_omissions"] and not (read(curves, "curve_kind") == CurveKind.CYCLE).any()
-    )
-    return None if is_cut or set(axes_of(curves)) != set(axes) or not len(of_cycles) else curves
+    ends, kinds = read(curves, "curve_end"), read(curves, "curve_kind")
+    if len(axes) == 2:
+        is_whole = not shortfall(curves)
+    else:  # cycles come last, and one that is cut short is marked
+        has_cycles = (kinds == CurveKind.CYCLE).any() or "limit of work" not in curves.attrs["curve_omissions"]
+        is_whole = has_cycles and not (ends[kinds == CurveKind.EQUILIBRIUM] >= End.GIVEN_UP).any()
+    return curves if is_whole and len(kinds) and set(axes_of(curves)) == set(axes) else None
 
 
 def analysed(dataset: xr.Dataset, values: Mapping[str, float]) -> xr.Dataset:

@@ -113,7 +113,7 @@ def _values(axis: Any, q: Array) -> Array:
 
 
 def _omissions(source: Source, diagram: Diagram) -> str:
-    family, found = diagram.family, []
+    family, found = diagram.family, sorted(diagram.remarks)
     if family.work.is_cut_short:
         found.append("the limit of work was reached before every start had been tried")
     if failures := {tuple(q) for q in diagram.failures}:

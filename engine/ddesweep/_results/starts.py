@@ -7,14 +7,14 @@ import xarray as xr
 
 from .. import _interrupts
 from .._continuation.family import Family, Range
+from .._continuation.grid import Grid
 from .._continuation.line import Rests
-from .._continuation.plane import Grid
 from .._continuation.runs import Run
 from .._continuation.work import Work
 from .._errors import InputError
 from .._kernels.building import compiled
 from .._kernels.jit import Array
-from .._labels import Behaviour, BoundaryKind, Remark
+from .._labels import Behaviour, Remark
 from .._model.steady import is_forced, keeps_positive
 from .._model.structure import structure
 from .._periodic import batch as periodic
@@ -29,7 +29,7 @@ from .selection import is_log
 
 MOST_VALUES = {1: 5000, 2: 300}  # of each free axis, that are read for starts
 MOST_ANALYSED = {1: 200, 2: 40}  # the same where the sweep has no equilibria, and they are worked out
-MARGINAL = 1e-9  # a root's real part, as a share of the largest
+MARGINAL = 1e-9  # a root's real part, as a share of a typical one
 AT_REST = (Behaviour.DISEASE_FREE, Behaviour.ENDEMIC, Behaviour.STEADY)
 
 
@@ -112,7 +112,7 @@ class Source:
         if self._has_equilibria:
             states, real = self._per_state("eq", BRANCH), self._read("root_real", BRANCH)
             counts = np.nan_to_num(self._read("unstable_roots", BRANCH), nan=-1).astype(int)
-            counts[np.abs(real) <= MARGINAL * np.nanmax(np.abs(real), initial=0.0)] = -2
+            counts[np.abs(real) <= MARGINAL * _middle(np.abs(real).ravel(), [], 0.0)] = -2
         else:
             values = np.stack([own.value(self._q[..., k]) for k, own in enumerate(self.ranges)], axis=-1)
             points, cancel = (
@@ -133,8 +133,8 @@ class Source:
 
     @functools.cached_property
     def _is_positive(self) -> bool:
-        """That a model keeps positive is known only for positive parameters. A negative equilibrium that attracts
-        has a part in `region`, and so is traced."""
+        """That a model keeps positive is known only for positive parameters. Where it takes a class of fixed length
+        for that, a negative equilibrium that attracts shows that there is no such class."""
         if self.system.epidemic:
             return True
         states, _, counts = self._equilibria
@@ -142,7 +142,7 @@ class Source:
         values = [*(v for name, v in self.model.parameters.items() if name not in varied), *self._held.values()]
         if not self._keeps_positive or min([*values, *(own.values[0] for own in self.ranges)]) < 0:
             return False
-        return bool(self.system.only_positive or not ((states < 0).any(axis=-1) & (counts == 0)).any())
+        return bool(self.system.keeps_positive or not ((states < 0).any(axis=-1) & (counts == 0)).any())
 
     def _counts(self) -> Array:
         states, _, counts = self._equilibria
@@ -162,6 +162,7 @@ class Source:
             self.ranges,
             self._constants,
             typical,
+            np.fmax(typical, sizes.max(axis=0, initial=0.0)),
             _middle(np.abs(real[counts >= 0]), [], 0.0),
             self._is_positive,
             self._is_positive and self._keeps_positive,
@@ -213,14 +214,12 @@ class Source:
 
     def _boundaries(self) -> list[tuple[int, Array]]:
         along = self._data["boundary"].attrs.get("along") if "boundary" in self._data else None
-        if along not in self.axes or "boundary_kind" not in self._data or not self._has_equilibria:
+        if along not in self.axes or not self._has_equilibria:
             return []
         axis = self.axes.index(along)
-        values, kinds = (
-            self._data[n].transpose(self.axes[1 - axis], BRANCH, ...).values for n in ("boundary", "boundary_kind")
-        )
+        values = self._data["boundary"].transpose(self.axes[1 - axis], BRANCH, ...).values
         places = self.ranges[axis].place(values)
-        found = np.nonzero((places >= 0) & (places <= 1) & (kinds != BoundaryKind.CORNER))
+        found = np.nonzero((places >= 0) & (places <= 1))
         pairs = np.column_stack([places[found], self.places[1 - axis][found[0]]])
         return [(axis, q if axis == 0 else q[::-1]) for q in pairs]
 

@@ -23,7 +23,7 @@ def _argument(z: complex) -> float:
 
 
 @kernel
-def _evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
+def evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
     """det M up to a positive factor; (det M)'/det M; and how far z can move upwards while E = M(z)^-1 M(z') - I keeps
     a Frobenius norm below `bound`."""
     part.factors[0] = 1.0
@@ -70,7 +70,7 @@ def count_right_of(part: Part, n: int, terms: int, line: float) -> tuple[int, in
     previous, pull, rising, guess = 0.0j, 0.0, True, 0.0j
     for node in range(MAX_NODES):
         z = complex(line, height)
-        determinant, slope, stride = _evaluate(part, n, terms, z, bound)
+        determinant, slope, stride = evaluate(part, n, terms, z, bound)
         if not norm2(determinant) > 0.0:
             break
         if node == 0:
@@ -116,7 +116,7 @@ def polish(part: Part, n: int, terms: int, z: complex) -> complex:
     for _ in range(NEWTON_ITERATIONS):
         if z.real < limit:
             break
-        determinant, slope, _ = _evaluate(part, n, terms, z, 0.0)
+        determinant, slope, _ = evaluate(part, n, terms, z, 0.0)
         step = reciprocal(slope) if norm2(determinant) != 0.0 else 0.0j
         z -= step
         size = max(np.sqrt(norm2(z)), TINY_ROOT)

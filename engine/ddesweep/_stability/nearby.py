@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .._kernels.jit import Array, entry
+from .._kernels.jit import Array, entry, kernel
 from .._kernels.system import System
-from . import blocks, roots, sparse
-from .characteristic import count_right_of
+from . import blocks, roots, sparse, spread
+from .characteristic import NEWTON_ITERATIONS, TINY_ROOT, count_right_of, evaluate, polish
+from .matrices import Part, reciprocal
+
+MULTIPLE = 1e-6  # the most that rounding leaves of Newton's step at a multiple root, as a share of the part's rate
 
 
 @entry
@@ -47,8 +50,36 @@ def near_the_axis(
                 return -1, 0, line, fastest
             total += count
             for guess in range(guesses):
-                known = roots.add_root(part, size, terms, part.guesses[guess], own, spectrum.roots, known)
+                known = _add(part, size, terms, part.guesses[guess], own, spectrum.roots, known)
         for k in range(min(known, len(out) - listed)):
             out[listed] = complex(spectrum.roots[k].real * rate, spectrum.roots[k].imag * rate)
             listed += 1
     return total, listed, line, fastest
+
+
+@kernel
+def _add(part: Part, n: int, terms: int, guess: complex, line: float, found: Array, known: int) -> int:
+    if guess.imag == 0.0:  # a real guess could never reach a complex root
+        guess = complex(guess.real, 0.05 * (guess.real - line))
+    root, near = polish(part, n, terms, guess), roots.SAME_ROOT
+    if np.isnan(root.real):
+        root, near = _multiple(part, n, terms, guess), MULTIPLE
+    for k in range(known):
+        if abs(root - found[k]) <= near * max(abs(root), TINY_ROOT if near < MULTIPLE else 1.0):
+            return known
+    found[known] = root
+    return known + (not np.isnan(root.real))
+
+
+@kernel
+def _multiple(part: Part, n: int, terms: int, z: complex) -> complex:
+    """Where Newton's steps are least, if they are tiny there."""
+    best, least = complex(np.nan, np.nan), MULTIPLE
+    for _ in range(NEWTON_ITERATIONS):
+        if z.real < spread.limit(part, terms):
+            break
+        step = reciprocal(evaluate(part, n, terms, z, 0.0)[1])
+        if abs(step) < least:
+            best, least = z - 2.0 * step, abs(step)
+        z -= step
+    return complex(best.real, abs(best.imag))

@@ -174,7 +174,7 @@ def _of_part(part: Part, n: int, terms: int, margin: float, floor: float, roots:
         for guess in range(guesses):
             if count > 0 and listed == count:
                 break
-            known = add_root(part, n, terms, part.guesses[guess], line, roots, known)
+            known = _add_root(part, n, terms, part.guesses[guess], line, roots, known)
             listed = _listed_right_of(roots, known, line)
         for i in range(known):
             if roots[i].real > best.real:
@@ -216,7 +216,7 @@ def _listed_right_of(roots: Array, known: int, line: float) -> int:
 
 
 @kernel
-def add_root(part: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
+def _add_root(part: Part, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
     if guess.imag == 0.0:  # a real guess could never reach a complex root
         guess = complex(guess.real, 0.05 * (guess.real - line))
     root = polish(part, n, terms, guess)

@@ -152,7 +152,7 @@ def _product(part: Part, term: int, fixed: bool, vectors: int) -> tuple[complex,
 
 @kernel
 def evaluate(part: Part, n: int, terms: int, z: complex, bound: float) -> tuple[complex, complex, float]:
-    """As `characteristic._evaluate`."""
+    """As `characteristic.evaluate`."""
     vectors = -(-n // ROW_WIDTH)
     _assemble(part, n, terms, z, vectors)
     determinant = _invert(part, n, vectors)
