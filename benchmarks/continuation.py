@@ -30,8 +30,8 @@ def ours() -> partial:
     """From the cycle at a nearby delay, with the tangent and the check of the mesh that continuation needs."""
     source = Source(ddesweep.sweep("mackey_glass", {"tau": [12.0, FROM, TO]}))
     problem = Cycles(source.family(ACCURACY, True, Work(np.inf)))
-    near = runs.cycle_of(problem, source.runs()[(0,)])
-    for q in np.linspace(0, source.places[0][1], 20):
+    near = runs.cycle_of(problem, source.runs[(0,)])
+    for q in np.linspace(0, source.ranges[0].places[1], 20):
         near = problem.solve(Point(np.append(near.y[:-1], q), near.tangent, near.frame), -1)
 
     def solve(guess: Point) -> tuple[float, float]:

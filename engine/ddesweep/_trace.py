@@ -9,11 +9,10 @@ import xarray as xr
 from pydantic import Field
 from tqdm import tqdm
 
-from . import _notices
+from . import _interrupts, _notices
 from ._continuation import following, line, plane, rims
 from ._continuation.line import Diagram
 from ._continuation.work import Work
-from ._interrupts import interruptible
 from ._model.validation import Count, Number, Positive, Table, validated
 from ._results import curves, netcdf, selection, starts
 from ._results.netcdf import Result
@@ -30,7 +29,6 @@ class Settings(Table):
     progress: bool | None = None
 
 
-@interruptible
 def trace(
     ds: Result,
     sel: Mapping[str, Any] | None = None,
@@ -47,7 +45,7 @@ def trace(
     followed in a row. `effort` multiplies the limit of work. A warning says if a curve is not complete.
     """
     settings = validated(Settings, {"tolerance": tolerance, "depth": depth, "effort": effort, "progress": progress})
-    result = traced(selection.nearest(netcdf.open_result(ds), sel), settings)
+    result = _interrupts.aside(lambda: traced(selection.nearest(netcdf.open_result(ds), sel), settings))
     if message := curves.shortfall(result):
         warnings.warn(message, stacklevel=2)
     return result
@@ -79,7 +77,7 @@ def _fill(diagram: Diagram, source: starts.Source, depth: int, say: Callable[[st
         line.equilibria(diagram, source.rests())
         say("Cycles")
         free = list(source.disease_free(False).values())
-        line.cycles(diagram, [*source.runs().values(), *free[:: len(free) // 4 + 1]], depth)
+        line.cycles(diagram, [*source.runs.values(), *free[:: len(free) // 4 + 1]], depth)
         return
     grid, work = source.grid(), diagram.family.work
     plane.boundaries(diagram, grid)

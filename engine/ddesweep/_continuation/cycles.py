@@ -16,6 +16,7 @@ from .orbits import Orbits
 NO_TURN = 1e-7  # in the tangent of a branch that stands upright
 ALONG_THE_AXIS = 0.5  # in a tangent
 UPRIGHT = 1e-4  # the same, of a canard
+BESIDE = 0.03  # of a step
 NEWBORN = 0.3  # an exponent of a cycle that is close to where it is born
 SMALL = 0.012  # a cycle this close to repeating after half its period is about to do so
 STRAIGHT = 0.9999  # the cosine between the branch and the direction of that
@@ -110,13 +111,17 @@ class Cycles(Cycling):
     def on_test(self, name: str, a: Point, b: Point, zero: Callable[[], Point]) -> tuple[Point, int]:
         """A cycle that lacks a symmetry turns where it meets the one that has it, and no multiplier crosses."""
         point = zero()
-        counts = [self.spectrum(each).unstable for each in (a, b)]
-        point.special = (
-            Special.TRANSCRITICAL if min(counts) >= 0 and self._is_even(a) == self._is_even(b) else Special.CYCLE_FOLD
-        )
-        if point.special == Special.TRANSCRITICAL:
-            point.known["count"] = min(counts)
-        return point, int(point.special == Special.CYCLE_FOLD)
+        if self._is_even(a) == self._is_even(b):  # or two have crossed, or a huge one has no sign but that of rounding
+            step = BESIDE * self.length(b, b.y - self.like(a, b).y)
+            beside = [
+                self.solve(Point(point.y + k * step * point.tangent, point.tangent, point.frame)) for k in (-1, 1)
+            ]
+            spectra = [self.spectrum(each) for each in beside if each and self.spectrum(each).unstable >= 0]
+            if len(spectra) == 2 and len({min(each.exponents, key=abs).real > 0 for each in spectra}) == 1:
+                point.special, point.known["count"] = Special.TRANSCRITICAL, min(each.unstable for each in spectra)
+                return point, 0
+        point.special = Special.CYCLE_FOLD
+        return point, 1
 
     def _is_even(self, point: Point) -> bool:
         """In its number of real multipliers above 1."""

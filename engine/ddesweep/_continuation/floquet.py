@@ -12,7 +12,7 @@ from . import linear
 from .collocation import Collocation, Entries, restricted
 from .curves import UNKNOWN, Spectrum
 from .family import Family
-from .work import Work
+from .work import BREAKDOWNS, Work
 
 ALL_UP_TO = 80  # unknowns of the past; of more, only the largest multipliers are found
 SMALL = 0.7  # the modulus down to which they are
@@ -37,7 +37,7 @@ def spectrum(collocation: Collocation) -> Spectrum:
             if shift is not None and not period.drift() < DRIFT:
                 period, is_delicate = _Map(*_across(entries, shift), None, clock.family.work), True
             own = period.multipliers()
-        except (linear.Singular, np.linalg.LinAlgError):
+        except BREAKDOWNS:
             return UNKNOWN
         for _ in range(np.count_nonzero(kept[equations.dependents]) + (shift is not None and not shift.any())):
             own = _without_one(own)

@@ -10,7 +10,7 @@ from .._kernels.jit import Array
 from .._labels import End
 from . import specials, steps
 from .curves import Curve, Ending, Point, Problem
-from .work import Spent
+from .work import BREAKDOWNS, Spent
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.01, 0.3, 1e-7
 STRIDE = {True: 0.03, False: 0.07}  # the most that one step moves on the axes, in a thorough search and otherwise
@@ -68,6 +68,8 @@ def _one_way(problem: Problem, start: Point, loose: list[Array], until: Until | 
                     return points[: last + 1], End.UNSTABLE
                 if ending:
                     return points, ending[0]
+    except BREAKDOWNS:
+        return points, End.GIVEN_UP
     except Spent:
         pass
     return points, End.WORK_LIMIT

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.jit import Array
 from .._labels import CurveKind, Special
-from . import births, following, linear, resting, runs, specials, steps
+from . import births, following, resting, runs, specials, steps
 from .curves import Curve, Point, Problem
 from .cycles import Cycles
 from .equilibria import Branch
@@ -123,9 +123,10 @@ def cycles(diagram: Diagram, found: Sequence[Run], depth: int) -> None:
                     if parent := point.known.get("parent"):
                         diagram.follow(problem, parent)
                     elif point.special == Special.PERIOD_DOUBLING and not point.is_singular:
-                        if levels.get(curve, 0) < depth and (start := doubled(problem, point)):
-                            if new := diagram.follow(problem, start):
-                                levels[new] = levels.get(curve, 0) + 1
+                        level = levels.get(curve, 0)
+                        is_wanted = level < (depth if specials.count(problem, point) == 0 else min(depth, 1))
+                        if is_wanted and (new := diagram.follow(problem, births.doubled(problem, point))):
+                            levels[new] = level + 1
 
     from_hopfs(each for each in hopfs if specials.count(*each) == 0)
     doublings(stable_only=True)
@@ -137,25 +138,13 @@ def cycles(diagram: Diagram, found: Sequence[Run], depth: int) -> None:
 
 def at_hopf(problem: Cycles, branch: Problem, point: Point) -> Point | None:
     """None also where absent states would swing about zero, and no run from a positive start could end there."""
-    measures = branch.measures([point])[0]
-    try:
-        q = branch.family.whole(branch.place(point))[list(problem.family.free)]
-        start = births.at_hopf(problem, measures.low, measures.omega, q)
-    except (linear.Singular, np.linalg.LinAlgError):
-        return None
-    frame, family, n = start.frame, problem.family, len(problem.equations.states)
-    leaves_zero = (
-        (measures.low[problem.equations.states] == 0) & ~frame.is_absent[:n] & ~problem.equations.is_counter[:n]
-    )
-    is_idle = family.stays_positive or (family.positive and specials.count(branch, point) != 0)
-    return None if is_idle and leaves_zero.any() else start
-
-
-def doubled(problem: Cycles, point: Point) -> Point | None:
-    try:
-        return births.doubled(problem, point)
-    except linear.Singular:
-        return None
+    assert isinstance(branch, resting.Resting)
+    family = problem.family
+    if family.stays_positive or (family.positive and specials.count(branch, point) != 0):
+        if branch.is_of_absent(point, 1j * branch.omega(point)):
+            return None
+    measures, q = branch.measures([point])[0], branch.family.whole(branch.place(point))[list(family.free)]
+    return births.at_hopf(problem, measures.low, measures.omega, q)
 
 
 def _from_runs(diagram: Diagram, problem: Cycles, found: Sequence[Run]) -> None:

@@ -12,13 +12,12 @@ from .collocation import Entries
 from .work import Work
 
 DENSE = 330  # unknowns
-PIVOT = 0.01  # a diagonal entry is taken if it is this share of the largest
 BLOCK, FIRST_BLOCKS, MOST_VECTORS = 3, 5, 900  # an eigenvalue is found as often as it occurs, up to BLOCK times
 CONVERGED = 1e-10  # a residual, as a share of the largest eigenvalue or of 1
 
 
-class Singular(Exception):
-    pass
+class Singular(np.linalg.LinAlgError):
+    """Or too large, or not finite."""
 
 
 def solver(entries: Entries, size: int, work: Work, order: str = "COLAMD") -> Callable[[Array], Array]:
@@ -33,7 +32,9 @@ def solver(entries: Entries, size: int, work: Work, order: str = "COLAMD") -> Ca
             raise Singular
         return lambda right: np.asarray(lapack.dgetrs(factors, pivots, right)[0])
     try:
-        factors = splu(csc_matrix((values, (rows, columns)), (size, size)), order, PIVOT)
+        factors = splu(
+            csc_matrix((values, (rows, columns)), (size, size)), order, 1.0
+        )  # any laxer pivoting fails on very unstable cycles
     except RuntimeError:
         raise Singular from None
     work.spend(0.3 + 6e-5 * factors.nnz)

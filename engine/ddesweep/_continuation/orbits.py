@@ -15,6 +15,7 @@ from .family import Family
 from .mesh import NODES
 from .newton import Newton
 from .nodes import Nodes
+from .work import BREAKDOWNS
 
 MOST_MESHES = 9
 MOST_UNKNOWNS = 20_000
@@ -93,7 +94,7 @@ class Orbits(Problem):
                     self._latest = found[1]
                     return point
                 guess = self.into(point, frame)
-        except linear.Singular:
+        except BREAKDOWNS:
             pass
         return None
 
@@ -167,7 +168,7 @@ class Orbits(Problem):
             own = point.frame.mesh.divided(pieces if is_followed else np.full(len(pieces), 2))
             guess = self.into(point, replace(point.frame, mesh=own))
             found = Newton(self, guess, self.rows(guess, None)).solve(guess.y)
-        except linear.Singular:
+        except BREAKDOWNS:
             return UNKNOWN
         finer = floquet.spectrum(found[1]) if found else UNKNOWN
         agrees = finer.unstable == spectrum.unstable and abs(finer.real_part(0) - spectrum.real_part(0)) < AGREED

@@ -216,6 +216,11 @@ class Resting(Problem):
         zeros -= self.critical(point) is not None and abs(z - (self.critical(point) or 0)) < 100 * REAL * rate
         return np.append(found, [z] * max(zeros - np.count_nonzero(np.abs(found - z) < REAL * rate), 0))
 
+    def is_of_absent(self, point: Point, root: complex) -> bool:
+        constants = self.family.constants(self.place(point)[None])
+        matrix = self.characteristic(constants, self.states(point.y)[None], np.array([root]))
+        return any(abs(least_eigenvalue(matrix, group, 1)[0]) < SAME_ROOT * abs(root) for group in self.groups)
+
     def nullity(self, point: Point) -> int:
         """How many roots of the states present are at zero, or nearly."""
         jacobian, present = self.local(point.y[None]).jacobians[0], self.units.present

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.jit import Array
 from .._labels import CurveKind, Special
-from . import borders, following, line, runs, specials
+from . import births, borders, following, line, runs, specials
 from .borders import Border
 from .curves import Curve, Point, Problem
 from .cycles import Cycles
@@ -44,8 +44,8 @@ def cycles(diagram: Diagram, grid: Grid, depth: int) -> None:
                     with family.work.start():
                         problem = _along(curve.problem, point, axis)
                         y = np.append(point.y[:-2], point.y[axis - 2])
-                        if start := line.doubled(problem, Point(y, 0 * y, point.frame)):
-                            levels.update(dict.fromkeys(_from_cycle(diagram, problem, start)[1], level + 1))
+                        start = births.doubled(problem, Point(y, 0 * y, point.frame))
+                        levels.update(dict.fromkeys(_from_cycle(diagram, problem, start)[1], level + 1))
 
     for curve in diagram.of_kind(CurveKind.HOPF):
         for point, axis in _probes(curve):

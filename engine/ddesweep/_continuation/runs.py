@@ -9,9 +9,10 @@ from .. import _interrupts
 from .._integration import trajectory
 from .._kernels.building import compiled
 from .._kernels.jit import Array
-from . import births, forcing, frames, linear
+from . import births, forcing, frames
 from .curves import Point
 from .cycles import Cycles
+from .work import BREAKDOWNS
 
 SAMPLES = 4096  # in a period
 FADING, FAINT = 1e-4, 1e-2  # a state that falls by this share in a period, and is this small, may be dying out
@@ -34,7 +35,7 @@ def cycle_of(problem: Cycles, run: Run) -> Point | None:
             guess.tangent = np.eye(1, len(guess.y), len(guess.y) - 1)[0]
             if (point := problem.solve(guess, -1)) and (not problem.is_free or _swings(point)):
                 return point
-    except linear.Singular:
+    except BREAKDOWNS:
         pass
     return None
 

@@ -11,6 +11,7 @@ from .steps import between, zero
 
 BESIDE = 2e-3  # of a step, to either side of a point that is found
 MOST_LEVELS = 6
+MANY = 6  # exponents that cross in one step, for it to be halved first
 AS_NEAR = 1e-6
 NOISE, TWICE = 1e-8, 1e-6  # in an exponent, and in a signature
 
@@ -40,6 +41,9 @@ def within(problem: Problem, a: Point, b: Point, level: int = 0) -> list[Point]:
         point, share = zero(problem, a, b, next(iter(turning.values())))
         return point
 
+    if counts[0] >= 0 and counts[1] - counts[0] > MANY and problem.length(b, b.y - problem.like(a, b).y) > TWICE:
+        if middle := between(problem, a, b, 0.5):
+            return [*within(problem, a, middle, level), middle, *within(problem, middle, b, level)]
     if turning:
         found, crossing = problem.on_test(next(iter(turning)), a, b, test_zero)
     elif counts[0] < 0:

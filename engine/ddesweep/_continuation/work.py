@@ -4,7 +4,11 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 
+from numpy.linalg import LinAlgError
+
 from .. import _interrupts
+
+BREAKDOWNS = LinAlgError, ArithmeticError
 
 
 class Spent(Exception):
@@ -16,7 +20,7 @@ class Work:
 
     def __init__(self, limit: float, show: Callable[[float], None] = lambda used: None) -> None:
         self.limit, self.used, self._until, self._show = limit, 0.0, math.inf, show
-        self.is_cut_short = False  # some start was not tried
+        self.is_cut_short = self.has_broken_down = False  # at some start
 
     def spend(self, units: float) -> None:
         _interrupts.check()
@@ -42,12 +46,14 @@ class Work:
 
     @contextlib.contextmanager
     def start(self) -> Iterator[None]:
-        """Around the use of one start, which is dropped if the work runs out."""
+        """Around the use of one start, which is dropped if the work runs out or the arithmetic fails."""
         try:
             with self._up_to(self.limit):
                 yield
         except Spent:
             self.is_cut_short = True
+        except BREAKDOWNS:
+            self.has_broken_down = True
 
     @contextlib.contextmanager
     def _up_to(self, until: float) -> Iterator[None]:

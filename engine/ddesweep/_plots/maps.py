@@ -63,9 +63,7 @@ def _panels(
     if name in ("region", "behaviour"):
         palette, pixels = presence.Palette(slices, name, (y, x), states), PIXELS if len(slices) == 1 else PIXELS // 2
         values, extra = np.array(list(map(palette.codes, slices))), palette.extra
-        images = [
-            _filled(piece, curves, palette, name, axes, pixels) for piece, curves in zip(slices, traced, strict=True)
-        ]
+        images = [_filled(*each, palette, name, axes, pixels) for each in zip(values, slices, traced, strict=True)]
     shown = np.concatenate([values.ravel(), *(np.unique(image) for image in images if image is not None)])
     colours, handles = _colouring(fields[0], shown, extra)
     if any(image is not None and np.isnan(image).any() for image in images):
@@ -96,10 +94,15 @@ def _panels(
 
 
 def _filled(
-    piece: xr.Dataset, curves: xr.Dataset | None, palette: presence.Palette, name: str, axes: Sequence[str], pixels: int
+    cells: Array,
+    piece: xr.Dataset,
+    curves: xr.Dataset | None,
+    palette: presence.Palette,
+    name: str,
+    axes: Sequence[str],
+    pixels: int,
 ) -> Array | None:
     """None where the grid's own cells are as good."""
-    cells = palette.codes(piece)
     if curves is None or not (stretches := traced_curves.bounding(curves)) or 3 * max(cells.shape) > pixels:
         return None
     ranges = [Range(piece[axis].values, style.is_log(piece[axis])) for axis in axes[:2]]

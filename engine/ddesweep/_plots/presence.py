@@ -16,6 +16,7 @@ SHADES = {
     "steady": ("#009E73", "#A6DDC8", "#4FBF9B", "#006B4E", "#C8E6A0", "#6B8E23"),
 }
 MOST_NAMES = 4
+MOST_NUMBERS = 5e7  # of the equilibria; a larger map is not split
 
 
 class Palette:
@@ -24,7 +25,8 @@ class Palette:
     def __init__(self, slices: Sequence[xr.Dataset], name: str, axes: Sequence[str], states: Sequence[str]) -> None:
         self._name, self._axes, self._names = name, axes, meanings(slices[0][name])
         has_states = name in ("region", "behaviour") and "root_real" in slices[0] and BRANCH in slices[0].dims
-        self._states = [state for state in states if has_states and f"{state}_eq" in slices[0]]
+        is_small = sum(piece[name].size * piece.sizes.get(BRANCH, 1) for piece in slices) * len(states) < MOST_NUMBERS
+        self._states = [state for state in states if has_states and is_small and f"{state}_eq" in slices[0]]
         self._splits: list[tuple[int, list[Array], dict[tuple[bool, ...], int]]] = []  # a label, sets of states, codes
         self.extra: list[tuple[str, str]] = []  # the words and the colour of each further code
         if self._states:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import _interrupts
 from .._errors import InputError, located
 from .._kernels.building import LARGE
 from .._labels import CurveKind, End
@@ -49,15 +50,15 @@ def for_panels(slices: Sequence[xr.Dataset], axes: Sequence[str], curves: bool |
     if isinstance(curves, xr.Dataset):
         _check(curves, slices, axes)
         return [curves]
+    if curves and len(netcdf.model_of(slices[0]).states) >= LARGE:
+        curves = False
     settings = Settings(tolerance=TOLERANCE, effort=min(EFFORT, OF_PANELS / len(slices)))
     return [_quick(piece, axes, settings) if curves else None for piece in slices]
 
 
 def _quick(dataset: xr.Dataset, axes: Sequence[str], settings: Settings) -> xr.Dataset | None:
-    if len(netcdf.model_of(dataset).states) >= LARGE:
-        return None
     try:
-        curves = traced(dataset, settings, for_figure=True)
+        curves = _interrupts.aside(lambda: traced(dataset, settings, for_figure=True))
     except Untraceable:
         return None
     ends, kinds = read(curves, "curve_end"), read(curves, "curve_kind")

@@ -1,13 +1,14 @@
 """Traced curves as a Dataset: its variables, what it lacks, and its summary."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._continuation import specials
+from .._continuation.family import Range
 from .._continuation.line import Diagram
 from .._kernels.jit import Array
 from .._labels import MISSING, CurveKind, End, Special
@@ -19,7 +20,7 @@ POINT = "curve_point"
 ON_THE_GRID = 1e-9  # of the axis
 
 
-def own_name(name: str, axes: Any) -> str:
+def own_name(name: str, axes: Container[Any]) -> str:
     """An axis keeps its name, and what it would collide with gets an underscore."""
     return own_name(f"{name}_", axes) if name in axes else name
 
@@ -105,7 +106,7 @@ def dataset(source: Source, diagram: Diagram, settings: Mapping[str, Any]) -> xr
     return result
 
 
-def _values(axis: Any, q: Array) -> Array:
+def _values(axis: Range, q: Array) -> Array:
     """Those on the grid are its own, to the last bit."""
     places = axis.places
     nearest = np.searchsorted((places[1:] + places[:-1]) / 2, q)
@@ -114,6 +115,8 @@ def _values(axis: Any, q: Array) -> Array:
 
 def _omissions(source: Source, diagram: Diagram) -> str:
     family, found = diagram.family, sorted(diagram.remarks)
+    if family.work.has_broken_down:
+        found.append("the arithmetic broke down at some starts")
     if family.work.is_cut_short:
         found.append("the limit of work was reached before every start had been tried")
     if failures := {tuple(q) for q in diagram.failures}:
@@ -125,7 +128,7 @@ def _omissions(source: Source, diagram: Diagram) -> str:
             f"no curve could be started from {len(failures)} of the sweep's points, such as {', '.join(first)}"
         )
     if family.system.core_order < 2 and (
-        source.runs() or any(c.specials(Special.HOPF) or c.problem.kind == CurveKind.HOPF for c in diagram.curves)
+        source.runs or any(c.specials(Special.HOPF) or c.problem.kind == CurveKind.HOPF for c in diagram.curves)
     ):
         found.append("cycles are not followed where a rate jumps with a state")
     if not diagram.curves and not found and len(source.axes) == 1:
@@ -157,19 +160,17 @@ def shortfall(curves: xr.Dataset) -> str:
 
 
 def summary(curves: xr.Dataset) -> str:
-    kinds, special, ends, axes = (
-        *(read(curves, name) for name in ("curve_kind", "special_kind", "curve_end")),
-        axes_of(curves),
+    kinds, special, ends, periods = (
+        read(curves, n) for n in ("curve_kind", "special_kind", "curve_end", "cycle_period")
     )
     counted = Counter(CurveKind(kinds[piece[0]]).name.lower() for piece in pieces(curves))
     lines = [f"{curves.attrs['title']}: {', '.join(f'{count} {kind}' for kind, count in counted.items()) or 'none'}"]
     for number, piece in enumerate(pieces(curves)):
         lines.append(f"\n{number}: {CurveKind(kinds[piece[0]]).name.lower()}, {len(piece)} points")
         for k in piece[(special[piece] > 0) | (ends[piece] > 0)]:
-            place = ", ".join(f"{name} = {curves[name].values[k]:.9g}" for name in axes)
-            period = read(curves, "cycle_period")[k]
-            words = [Special(special[k]).name.lower()] * bool(special[k]) + [
-                f"end: {End(ends[k]).name.lower()}"
-            ] * bool(ends[k])
-            lines.append(f"  {place + (f', period {period:.7g}' if period > 0 else ''):<48} {', '.join(words)}")
+            place = [f"{name} = {curves[name].values[k]:.9g}" for name in axes_of(curves)]
+            place += [f"period {periods[k]:.7g}"] if periods[k] > 0 else []
+            words = [Special(special[k]).name.lower()] if special[k] else []
+            words += [f"end: {End(ends[k]).name.lower()}"] if ends[k] else []
+            lines.append(f"  {', '.join(place):<48} {', '.join(words)}")
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 """What a slice of a result gives to continuation: the model over its free axes, and the starts."""
 
 import functools
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,9 @@ from .selection import is_log
 
 MOST_VALUES = {1: 5000, 2: 300}  # of each free axis, that are read for starts
 MOST_ANALYSED = {1: 200, 2: 40}  # the same where the sweep has no equilibria, and they are worked out
+MOST_NUMBERS = 2e7  # of the equilibria
 MARGINAL = 1e-9  # a root's real part, as a share of a typical one
+PERIODIC_R0 = 5.0  # the work of solving for one
 AT_REST = (Behaviour.DISEASE_FREE, Behaviour.ENDEMIC, Behaviour.STEADY)
 
 
@@ -66,25 +69,27 @@ class Source:
             name in dataset for name in ("root_real", "unstable_roots", *(f"{x}_eq" for x in self.model._quantities))
         )
         most = (MOST_VALUES if self._has_equilibria or self.system.forced else MOST_ANALYSED)[len(self.axes)]
-        orders = {name: np.unique(dataset[name].values, return_index=True)[1] for name in self.axes}
-        picks = {name: np.unique(np.linspace(0, len(o) - 1, most).round().astype(int)) for name, o in orders.items()}
-        self._data = dataset.isel({name: orders[name][picks[name]] for name in self.axes})
-        self.places = [own.places[picks[name]] for name, own in zip(self.axes, self.ranges, strict=True)]
-        self._q = np.stack(np.meshgrid(*self.places, indexing="ij"), axis=-1)
+        most = min(
+            most, int((MOST_NUMBERS / dataset.sizes.get(BRANCH, 1) / self.system.n_states) ** (1 / len(self.axes)))
+        )
+        self._data = dataset.isel({name: slice(None, None, -(-dataset.sizes[name] // most)) for name in self.axes})
+        self._orders = [np.unique(self._data[name].values, return_index=True)[1] for name in self.axes]
+        self._places = [
+            own.place(np.unique(self._data[name].values)) for name, own in zip(self.axes, self.ranges, strict=True)
+        ]
+        self._q = np.stack(np.meshgrid(*self._places, indexing="ij"), axis=-1)
 
     def _read(self, name: str, *extra: str) -> Array:
-        return np.asarray(self._data[name].transpose(*self.axes, *extra).values)
+        """By rising values of the axes."""
+        return np.asarray(self._data[name].transpose(*self.axes, *extra).values[np.ix_(*self._orders)])
 
     def _per_state(self, suffix: str, *extra: str) -> Array:
         return np.stack([self._read(f"{name}_{suffix}", *extra) for name in self.model._quantities], axis=-1)
 
     def points(self, values: Array, with_R0: bool = False) -> batch.Points:
         """For rows of the free axes' values."""
-        names, rows, targets = (
-            list(self.model.parameters),
-            np.tile(self._defaults, (len(values), 1)),
-            np.zeros(len(values)),
-        )
+        names = list(self.model.parameters)
+        rows, targets = np.tile(self._defaults, (len(values), 1)), np.zeros(len(values))
         for name, column in (*self._held.items(), *zip(self.axes, values.T, strict=True)):
             (targets if name == R0 and self.solve_for else rows[:, names.index(name)])[:] = column
         slot = names.index(self.solve_for) if self.solve_for else -1
@@ -101,7 +106,9 @@ class Source:
     def _held(self) -> dict[str, float]:
         return {name: value.item() for name, value in self.fixed.items()}
 
-    def _constants(self, values: Array) -> Array:
+    def _constants(self, work: Work, values: Array) -> Array:
+        if self.solve_for and self.system.forced:
+            work.spend(PERIODIC_R0 * len(values))
         points = self.points(values)
         points.constants[~points.feasible] = np.nan
         return points.constants
@@ -115,17 +122,11 @@ class Source:
             counts[np.abs(real) <= MARGINAL * _middle(np.abs(real).ravel(), [], 0.0)] = -2
         else:
             values = np.stack([own.value(self._q[..., k]) for k, own in enumerate(self.ranges)], axis=-1)
-            points, cancel = (
-                self.points(values.reshape(-1, len(self.axes))),
-                np.frombuffer(_interrupts.flag(), np.uint8),
-            )
-            tables = batch.equilibria(self.system, points, cancel).tables
+            points = self.points(values.reshape(-1, len(self.axes)))
+            tables = batch.equilibria(self.system, points, np.frombuffer(_interrupts.flag(), np.uint8)).tables
             tables = tables.reshape(*self._q.shape[:-1], *tables.shape[1:])
-            states, real, status = (
-                tables[..., : self.system.n_states],
-                tables[..., branches.REAL],
-                tables[..., branches.STATUS],
-            )
+            states = tables[..., : self.system.n_states]
+            real, status = tables[..., branches.REAL], tables[..., branches.STATUS]
             counts = np.where(status == CERTAIN, np.nan_to_num(tables[..., branches.UNSTABLE]), -2).astype(int)
         states = np.where(self.system.counter, 0.0, states)
         counts[np.isnan(states).any(axis=-1)] = -1
@@ -151,38 +152,35 @@ class Source:
     def family(self, tolerance: float, is_thorough: bool, work: Work) -> Family:
         states, real, counts = self._equilibria
         sizes = np.abs(states[(self._counts() >= 0) | (self.system.forced & ~np.isnan(states).any(axis=-1))])
-        runs = [np.maximum(np.abs(run.low), np.abs(run.high)) for run in self.runs().values()]
+        runs = [np.maximum(np.abs(run.low), np.abs(run.high)) for run in self.runs.values()]
         history = (self.model._file.history.get(name) for name in self.model._quantities)
         begin = [abs(level) if isinstance(level, float) else 0.0 for level in history]
         typical = np.array([_middle(sizes[:, i], [run[i] for run in runs], begin[i]) for i in range(len(begin))])
         free = tuple(range(len(self.axes)))
         return Family(
-            self.model._symbolic,
-            self.system,
-            self.ranges,
-            self._constants,
-            typical,
-            np.fmax(typical, sizes.max(axis=0, initial=0.0)),
-            _middle(np.abs(real[counts >= 0]), [], 0.0),
-            self._is_positive,
-            self._is_positive and self._keeps_positive,
-            tolerance,
-            is_thorough,
-            work,
-            free,
-            np.zeros(len(free)),
+            form=self.model._symbolic,
+            system=self.system,
+            ranges=self.ranges,
+            prepare=functools.partial(self._constants, work),
+            typical=typical,
+            largest=np.fmax(typical, sizes.max(axis=0, initial=0.0)),
+            pace=_middle(np.abs(real[counts >= 0]), [], 0.0),
+            positive=self._is_positive,
+            stays_positive=self._is_positive and self._keeps_positive,
+            tolerance=tolerance,
+            is_thorough=is_thorough,
+            work=work,
+            free=free,
+            anchor=np.zeros(len(free)),
         )
 
     def rests(self) -> Rests:
         found = self._counts() >= 0
         return Rests(self._q[np.nonzero(found)[0]], self._equilibria[0][found], self._counts()[found])
 
-    def runs(self) -> dict:
-        """By the position on the grid. In a forced model what is at rest, or free of disease, is a cycle too."""
-        return self._runs
-
     @functools.cached_property
-    def _runs(self) -> dict[tuple[int, ...], Run]:
+    def runs(self) -> dict[Any, Run]:
+        """By the position on the grid. In a forced model what is at rest, or free of disease, is a cycle too."""
         found = {}
         needed = ["behaviour", "remark", "cycle_period", "t_stop", "step_used"]
         needed += [f"{name}_{end}" for name in self.model._quantities for end in ("min", "max")]
@@ -194,7 +192,7 @@ class Source:
                 found[node] = Run(self._q[node], periods[node], low[node], high[node], ends[node], steps[node])
         return found
 
-    def disease_free(self, only_stable: bool) -> dict:
+    def disease_free(self, only_stable: bool) -> dict[Any, Run]:
         """Guesses at that solution of a periodic epidemic, from its means."""
         states, real = self._equilibria[0][..., 0, :], self._equilibria[1][..., 0]
         nodes = np.argwhere(self.system.forced & ~np.isnan(states).any(axis=-1) & ((real < 0) | (not only_stable)))
@@ -203,11 +201,11 @@ class Source:
     def grid(self) -> Grid:
         labels = self._read("behaviour") if "behaviour" in self._data else np.zeros(self._q.shape[:2], int)
         return Grid(
-            self.places,
+            self._places,
             self._equilibria[0],
             self._counts(),
             self._boundaries(),
-            self.runs(),
+            self.runs,
             labels,
             self.disease_free(True),
         )
@@ -217,10 +215,10 @@ class Source:
         if along not in self.axes or not self._has_equilibria:
             return []
         axis = self.axes.index(along)
-        values = self._data["boundary"].transpose(self.axes[1 - axis], BRANCH, ...).values
+        values = self._data["boundary"].transpose(self.axes[1 - axis], BRANCH, ...).values[self._orders[1 - axis]]
         places = self.ranges[axis].place(values)
         found = np.nonzero((places >= 0) & (places <= 1))
-        pairs = np.column_stack([places[found], self.places[1 - axis][found[0]]])
+        pairs = np.column_stack([places[found], self._places[1 - axis][found[0]]])
         return [(axis, q if axis == 0 else q[::-1]) for q in pairs]
 
 
