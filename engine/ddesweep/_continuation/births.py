@@ -1,4 +1,4 @@
-"""Where a branch of cycles begins: at a Hopf point, at a period doubling, or in samples of one period."""
+"""Where a branch of cycles begins: at a Hopf point, or at a period doubling."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.jit import Array
 from .._labels import Special
-from . import floquet, forcing, frames, mesh, specials
+from . import floquet, frames, mesh, specials
 from .collocation import Collocation, Frame
 from .curves import Point
 from .equilibria import Hopf
@@ -15,7 +15,8 @@ from .orbits import Orbits
 from .resting import units_at
 
 BENT = 0.3  # the amplitude that counts as a length of 1 changes the rates' slopes by about this share
-ROUGH, ROUNDS = 1e-4, 5  # the tolerance of the first mesh for samples, and the meshes tried
+SLIGHT, ADJUSTMENTS = 1e-3, 12  # a share of it at which they are linear; and the trials in the search for it
+LEAST_SIZE = 0.3  # of a variable that hardly takes part, as a share of its level
 
 
 def _point(problem: Orbits, frame: Frame, values: Array, period: float, q: Array) -> Point:
@@ -33,13 +34,12 @@ def framed(problem: Orbits, plain: Array, own: mesh.Mesh, period: float, q: Arra
         here = problem.collocation(frame, _point(problem, frame, plain, period, q).y, False)
         plain[..., n:] = here.rates.reshape(plain.shape)[..., n:]
     is_absent, nearby = np.abs(plain).max(axis=(0, 1)) == 0, problem.family.beside(q)
-    for _ in range(np.count_nonzero(is_absent)):
+    actions = {action for _, action in here.clock.schedule.leaps}
+    for _ in range(np.count_nonzero(is_absent)):  # a variable that is zero may yet be fed nearby
         reads = np.where(is_absent[equations.read_variable], 0.0, 1.01 * here.reads + (here.reads == 0))
-        is_absent &= ~(np.abs(equations.evaluate(equations.rates, *here.clock.instants, reads, nearby)[0]) > 0).any(
-            axis=0
-        )
-        for case in (equations.actions[action] for action in {action for _, action in here.clock.schedule.leaps}):
-            is_absent[:n] &= ~(np.abs(equations.evaluate(case, *here.clock.instants, reads, nearby)[0]) > 0).any(axis=0)
+        for case in (equations.rates, *(equations.actions[action] for action in actions)):
+            results = equations.evaluate(case, *here.clock.instants, reads, nearby)[0]
+            is_absent[: case.size] &= ~(np.abs(results) > 0).any(axis=0)
     top = np.abs(plain).max(axis=(0, 1))
     sizes = np.where(top > 0, top, np.append(problem.family.typical[equations.states], ones[n:]))
     frame = replace(frame, is_absent=is_absent, sizes=sizes)
@@ -57,20 +57,22 @@ def at_hopf(problem: Orbits, state: Array, omega: float, q: Array) -> Point:
     # Invading states may be what oscillates, and a state that is zero has no size but that of its swing.
     is_absent = frame.is_absent & (np.abs(mode) < 1e-7 * np.abs(mode).max())
     sizes = np.where(
-        frame.is_log | is_absent, frame.sizes, frame.sizes * np.maximum(size * np.abs(mode), 0.3 * min(size, 1.0))
+        frame.is_log | is_absent,
+        frame.sizes,
+        frame.sizes * np.maximum(size * np.abs(mode), LEAST_SIZE * min(size, 1.0)),
     )
     wave = (np.exp(2j * np.pi * own.times)[:, None] * mode * ~is_absent).real
     point.tangent[: frame.size] = wave.ravel()
     point = problem.into(point, replace(frame, is_absent=is_absent, sizes=sizes))
     if better := frames.improved(problem.collocation(point.frame, point.y), problem.tolerance, False):
         point = problem.into(point, better)
-    return _marked(problem, point, Special.HOPF)
+    return _as_hopf(problem, point)
 
 
-def _marked(problem: Orbits, point: Point, special: Special) -> Point:
+def _as_hopf(problem: Orbits, point: Point) -> Point:
     values = point.frame.values(point.y)
-    values[:] = values[0, 0] if special == Special.HOPF else values
-    point.special, point.is_singular, point.known = special, True, {}
+    values[:] = values[0, 0]  # to the last bit
+    point.special, point.is_singular, point.known = Special.HOPF, True, {}
     specials.settle(problem, point, 1)
     return point
 
@@ -95,11 +97,11 @@ def _natural_size(problem: Orbits, point: Point, mode: Array, omega: float) -> f
     """The multiple of the mode at which the equations are no longer nearly linear."""
     frame, size, wave, reach = point.frame, 1.0, np.zeros(len(point.y)), np.maximum(np.abs(mode), 1e-6)
     wave[: frame.size] = (np.exp(2j * np.pi * frame.mesh.times)[:, None] * mode).real.ravel()
-    for _ in range(12):
-        rest, slight, full = (problem.collocation(frame, point.y + s * size * wave, False).rates for s in (0, 1e-3, 1))
-        slight, full = slight - rest, full - rest
-        whole = np.abs(1e3 * slight).max(axis=0) + reach * size * omega
-        bend = float((np.abs(full - 1e3 * slight).max(axis=0) / whole).max())
+    rest = problem.collocation(frame, point.y, False).rates
+    for _ in range(ADJUSTMENTS):
+        slight, full = (problem.collocation(frame, point.y + s * size * wave, False).rates - rest for s in (SLIGHT, 1))
+        whole = np.abs(slight / SLIGHT).max(axis=0) + reach * size * omega
+        bend = float((np.abs(full - slight / SLIGHT).max(axis=0) / whole).max())
         ratio = float(np.clip(np.nan_to_num(BENT / (bend + 1e-12), nan=0.0) ** 0.5, 0.03, 30))
         if 0.7 < ratio < 1.4:
             break
@@ -122,9 +124,8 @@ def hopf_near(problem: Orbits, small: Point, level: Array) -> Point | None:
     plain = np.broadcast_to(state[states], (len(own), NODES, len(states)))
     if (plain[..., frame.is_log[: len(states)]] <= 0).any():
         return None
-    return _marked(
-        problem, problem.into(framed(problem, plain, own, 2 * np.pi / hopf.omega(found), q, 0), frame), Special.HOPF
-    )
+    point = framed(problem, plain, own, 2 * np.pi / hopf.omega(found), q, 0)
+    return _as_hopf(problem, problem.into(point, frame))
 
 
 def doubled(problem: Orbits, parent: Point, with_tangent: bool = True) -> Point:
@@ -141,34 +142,4 @@ def doubled(problem: Orbits, parent: Point, with_tangent: bool = True) -> Point:
     point.special, point.is_singular = Special.PERIOD_DOUBLING, True
     point.known["spectrum"] = problem.spectrum(parent)._replace(exponents=twice)
     specials.settle(problem, point, 1)
-    return point
-
-
-def from_samples(problem: Orbits, samples: Array, period: float, q: Array, multiple: int) -> Point:
-    """`samples` has the states at even times over one period, both ends included, from where the forcing is at zero."""
-    times, c = np.linspace(0, 1, len(samples)), problem.family.constants(q[None])[0]
-    breaks = forcing.schedule(problem.family.system, c, multiple).breaks if multiple else np.zeros(0)
-    samples, is_positive = samples[:, problem.equations.states], (samples[:, problem.equations.states] > 0).all(axis=0)
-    smooth = np.where(is_positive, np.log(np.where(is_positive, samples, 1.0)), samples)
-    smooth -= np.outer(times, smooth[-1] - smooth[0])  # what is left of the approach
-    swings = np.maximum(
-        np.minimum(np.ptp(smooth, axis=0), np.where(is_positive, 1, np.inf)),
-        1e-3 * np.where(is_positive, 1, np.abs(smooth).max(axis=0)) + 1e-300,
-    )
-    own = mesh.even(16 * max(multiple, 1), breaks)
-    for attempt in range(ROUNDS):
-        clear = np.minimum(times[1], own.widths / 2) * bool(len(breaks))  # of jumps
-        at = np.clip(
-            own.times,
-            np.repeat(own.edges[:-1] + clear * np.isin(range(len(own)), own.breaks), NODES),
-            np.repeat(own.edges[1:] - clear * np.isin(np.arange(1, len(own) + 1) % len(own), own.breaks), NODES),
-        )
-        values = np.column_stack([np.interp(at % 1, times, each) for each in smooth.T]).reshape(len(own), NODES, -1)
-        if attempt < ROUNDS - 1:
-            pieces = np.minimum(
-                (mesh.roughness(values / swings) / ROUGH) ** (1 / mesh.DEGREE), own.widths / (20 * times[1])
-            )
-            own = mesh.equidistributed(own, mesh.graded(own, np.maximum(1.3 * pieces, 8 * own.widths)), breaks)
-    point = framed(problem, np.where(is_positive, np.exp(values * is_positive), values), own, period, q, multiple)
-    point.tangent[-1] = 1.0
     return point

@@ -14,7 +14,7 @@ from .curves import UNKNOWN, Spectrum
 from .family import Family
 from .work import BREAKDOWNS, Work
 
-ALL_UP_TO = 80  # unknowns of the past; of more, only the largest multipliers are found
+ALL_UP_TO, ALL_WHERE_MANY = 80, 320  # unknowns of the past; of more, only the largest multipliers are found
 SMALL = 0.7  # the modulus down to which they are
 MOST_PAST = 40_000
 NEUTRAL = 1e-6
@@ -108,6 +108,8 @@ class _Map:
         read[columns[is_past]] = True
         for first in range(size, len(read), size):  # what is read later must be carried along
             read[first : first + size] |= read[first - size : first]
+        self._turns = len(read) // size
+        self._small = SMALL ** (1 / self._turns)  # a long delay leaves many that are not much smaller than 1
         self._past = past = np.flatnonzero(read) - len(read)
         if len(past) > MOST_PAST:
             raise linear.Singular
@@ -137,7 +139,7 @@ class _Map:
     def multipliers(self) -> Array:
         if not len(self._past):
             return np.zeros(1)
-        found = self._eigenvalues(self._apply, SMALL)
+        found = self._eigenvalues(self._apply, self._small)
         if np.abs(found).max() < LARGE or len(self._past) == 1:
             return found
         rest, large = self._beside_large(), found[np.argsort(-np.abs(found))]
@@ -156,14 +158,14 @@ class _Map:
 
         def with_pole(past: Array, period: Array) -> Array:
             result = past
-            for _ in range(-(self._past[0] // self._size)):
+            for _ in range(self._turns):
                 result = past + self._onwards(result, period) / POLE
             return result
 
         def apply(past: Array) -> Array:
             return past - with_pole(past, solve(self._drive @ with_pole(past, np.zeros((self._size, *past.shape[1:])))))
 
-        found = self._eigenvalues(apply, SMALL / (SMALL + POLE))
+        found = self._eigenvalues(apply, self._small / (self._small + POLE))
         return np.asarray(POLE * found / np.where(found == 1, 1e-300, found - 1))
 
     def _eigenvalues(self, apply: Callable[[Array], Array], least: float) -> Array:
@@ -176,9 +178,9 @@ class _Map:
                 raise linear.Singular
             return np.asarray(result - np.multiply.outer(self._along, self._along @ result))
 
-        if size > ALL_UP_TO:
+        if size > (ALL_UP_TO if self._turns <= 2 else ALL_WHERE_MANY):
             return linear.largest_eigenvalues(divided, size, least, self._work)
-        self._work.spend(1e-4 * size**2)
+        self._work.spend(1e-4 * size**2 + 6e-7 * size**3)
         return np.linalg.eigvals(divided(np.eye(size)))
 
 

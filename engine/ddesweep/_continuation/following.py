@@ -16,6 +16,7 @@ FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.01, 0.3, 1e-7
 STRIDE = {True: 0.03, False: 0.07}  # the most that one step moves on the axes, in a thorough search and otherwise
 SHARPEST_TURN = 0.45  # in one step
 AT_A_CORNER = 2e-5  # a step this short may turn by any angle, if a rate has a corner
+BESIDE = 1e-3
 MOST_STEPS = 3000
 SHARE = 0.25  # of all work, for one direction
 ON_IT = 1e-9  # in places
@@ -40,6 +41,14 @@ def whole(problem: Problem, start: Point, known: Sequence[Curve] = (), until: Un
     with problem.family.work.finishing():
         specials.decide(problem, points)
     return Curve(problem, points, (first, last))
+
+
+def beside(problem: Problem, point: Point | None) -> Point | None:
+    """A start that is not this special point itself, towards the middle of the axes."""
+    if point is None:
+        return None
+    step = BESIDE * (np.sign(point.tangent[-problem.k :] @ (0.5 - problem.place(point))) or 1.0)
+    return problem.solve(Point(point.y + step * point.tangent, point.tangent, point.frame))
 
 
 def until_unstable(problem: Problem) -> Until:

@@ -21,17 +21,17 @@ ON_AN_EDGE = 2e-10
 WASTEFUL, OUTGROWN = 1.5, 1.5  # factors: on the elements that are needed, and on a variable's size
 
 
-def swings(frame: Frame, values: Array) -> Array:
+def swings(is_log: Array, values: Array) -> Array:
     """What the error of each variable is compared with."""
     swing = np.ptp(values, axis=(0, 1))
-    size = np.where(frame.is_log, 1.0, np.abs(values).max(axis=(0, 1)))
-    return np.asarray(np.maximum(np.minimum(swing, np.where(frame.is_log, 1.0, np.inf)), SLIGHT * size + 1e-9))
+    size = np.where(is_log, 1.0, np.abs(values).max(axis=(0, 1)))
+    return np.asarray(np.maximum(np.minimum(swing, np.where(is_log, 1.0, np.inf)), SLIGHT * size + 1e-9))
 
 
 def needs(collocation: Collocation, tolerance: float, astray: Array) -> tuple[Array, bool]:
     """Into how many pieces each element should be cut, and whether the mesh is fine enough as it is."""
     clock, values = collocation.clock, collocation.values
-    errors = meshes.roughness(values / swings(clock.frame, values)) / tolerance
+    errors = meshes.roughness(values / swings(clock.frame.is_log, values)) / tolerance
     turns = clock.mesh.widths * clock.period * _pace(collocation) / MOST_TURNS
     pieces = np.maximum(np.maximum((errors / AIM) ** (1 / DEGREE), turns), FEWEST * clock.mesh.widths)
     pieces[astray] = np.minimum(pieces[astray], 0.9)  # they are rough only for lack of an edge

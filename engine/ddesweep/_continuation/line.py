@@ -97,12 +97,11 @@ def has_cycles(family: Family) -> bool:
 
 def cycles(diagram: Diagram, found: Sequence[Run], depth: int) -> None:
     """Those that can be stable go first, in case the work runs out. Only a thorough search follows the others."""
-    family, problem = diagram.family, Cycles(diagram.family) if has_cycles(diagram.family) else None
+    if not has_cycles(family := diagram.family):
+        return
+    problem, levels = Cycles(family), dict[Curve, int]()
     hopfs = [(curve.problem, point) for curve in diagram.curves for point in curve.specials(Special.HOPF)]
     hopfs.sort(key=lambda each: specials.count(*each))
-    if problem is None:
-        return
-    levels: dict[Curve, int] = {}
 
     def from_hopfs(chosen: Iterable[tuple[Problem, Point]]) -> None:
         for branch, point in chosen:
@@ -121,7 +120,8 @@ def cycles(diagram: Diagram, found: Sequence[Run], depth: int) -> None:
                     continue
                 with family.work.start():
                     if parent := point.known.get("parent"):
-                        diagram.follow(problem, parent)
+                        if start := following.beside(problem, parent):
+                            diagram.follow(problem, start)
                     elif point.special == Special.PERIOD_DOUBLING and not point.is_singular:
                         level = levels.get(curve, 0)
                         is_wanted = level < (depth if specials.count(problem, point) == 0 else min(depth, 1))

@@ -52,15 +52,15 @@ def largest_eigenvalues(apply: Callable[[Array], Array], size: int, least: float
         for _ in range(2):
             block = np.linalg.qr(block - basis @ (basis.T @ block))[0][:, : size - basis.shape[1]]
         basis, images = np.hstack([basis, block]), np.hstack([images, block := apply(block)])
-        work.spend(0.1 + 3e-6 * basis.size)
+        work.spend(0.1 + 1e-5 * basis.size)
         if (count := basis.shape[1]) < min(check, size):
             continue
-        work.spend(2e-4 * count**2)
+        work.spend(2e-4 * count**2 + 2e-6 * count**3)
         values, vectors = np.linalg.eig(basis.T @ images)
         moduli = np.abs(values)
         wanted = moduli >= min(least, moduli.max())
         misses = np.linalg.norm(images @ vectors[:, wanted] - basis @ (vectors * values)[:, wanted], axis=0)
         if count == size or misses.max() < CONVERGED * max(moduli.max(), 1.0):
             return np.asarray(values)
-        check = int(1.35 * check)
+        check = int(1.5 * check)
     raise Singular

@@ -15,7 +15,6 @@ from .line import Diagram, Rests
 from .resting import Resting, units_at
 from .thresholds import Crossing, Invasion
 
-BESIDE = 1e-3
 SLOW = 0.03  # of a typical rate: the frequency at which a Hopf curve is taken up beside a Bogdanov-Takens point
 
 
@@ -145,19 +144,11 @@ def _switch(diagram: Diagram, problem: Problem, point: Point) -> None:
         zeros += [Fold(family, units)] if len(units.present) and Crossing(family, units).is_fold(state, q) else []
         for other in zeros:
             if (start := other.start(state, q)) and np.abs(other.place(start) - q).max() < ON_A_NODE:
-                _begin(diagram, other, _beside(other, start))
+                _begin(diagram, other, following.beside(other, start))
     elif point.special == Special.BOGDANOV_TAKENS:
         hopf = Hopf(family, units, SLOW * family.pace)
         _begin(diagram, hopf, hopf.solve(hopf.at(state, q, np.arcsinh(1.0)), hopf.m))
     elif len(pairs):
         omega = float(pairs[np.abs(pairs.real / pairs.imag).argmin()].imag)
         hopf = Hopf(family, units, omega, point.known.get("is_multiple", False))
-        _begin(diagram, hopf, _beside(hopf, hopf.start(state, q)))
-
-
-def _beside(problem: Resting, point: Point | None) -> Point | None:
-    """A start that is not itself the special point, towards the middle of the map."""
-    if point is None:
-        return None
-    step = BESIDE * (np.sign(point.tangent[-2:] @ (0.5 - problem.place(point))) or 1.0)
-    return problem.solve(Point(point.y + step * point.tangent, point.tangent))
+        _begin(diagram, hopf, following.beside(hopf, hopf.start(state, q)))
