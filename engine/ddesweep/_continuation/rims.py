@@ -17,6 +17,7 @@ from .orbits import Orbits
 from .runs import Run
 
 JUMP = 0.25  # between neighbours: in the logarithm of the period, or in an extreme as a share of the swing
+SUDDEN = 3.0  # and times the change between the next pair, or it is only a coarse grid
 PROBES = 4  # on each stable stretch of a Hopf curve, or of a curve of doublings
 ALONGSIDE = 0.98  # the cosine between a curve and an axis that does not lead away from it
 PATIENCE = 40  # points of a cycle that is born unstable, and may yet gain stability
@@ -111,15 +112,20 @@ def _rims(found: dict[Node, Run], labels: Array, diagram: Diagram) -> list[Start
     """Each run with a neighbour that does something else."""
     rims, core = list[Start](), diagram.family.system.counter == 0
 
-    def differ(one: Run, other: Run) -> bool:
-        swing = np.maximum(one.high - one.low, other.high - other.low) + 0.1 * diagram.family.typical
-        moves = np.maximum(np.abs(one.high - other.high), np.abs(one.low - other.low)) / swing
-        return bool(abs(np.log(one.period / other.period)) > JUMP or (one.period > 0 and moves[core].max() > JUMP))
+    def gap(one: Node, other: Node) -> float:
+        if one not in found or other not in found or not found[one].period > 0:
+            return 0.0
+        a, b = found[one], found[other]
+        swing = np.maximum(a.high - a.low, b.high - b.low) + 0.1 * diagram.family.typical
+        moves = np.maximum(np.abs(a.high - b.high), np.abs(a.low - b.low)) / swing
+        return float(max(abs(np.log(a.period / b.period)), moves[core].max()))
 
-    for (node, run), axis, step in itertools.product(found.items(), (0, 1), (-1, 1)):
-        other = (node[0] + step, node[1]) if axis == 0 else (node[0], node[1] + step)
+    for node, axis, step in itertools.product(found, (0, 1), (-1, 1)):
+        before, other, after = ((node[0] + k * step * (1 - axis), node[1] + k * step * axis) for k in (-1, 1, 2))
         if 0 <= other[axis] < labels.shape[axis]:
-            if other not in found or labels[other] != labels[node] or differ(run, found[other]):
+            gaps = [each for each in (gap(before, node), gap(other, after)) if each]
+            is_jump = gap(node, other) > max(JUMP, SUDDEN * min(gaps, default=0.0))
+            if other not in found or labels[other] != labels[node] or is_jump:
                 rims.append((axis, node, min(node, other)))
     return rims
 
