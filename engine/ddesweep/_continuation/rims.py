@@ -141,7 +141,9 @@ def _from_cycle(diagram: Diagram, problem: Cycles, start: Point) -> tuple[Curve,
 
     branch, new = following.whole(problem, start, until=until), list[Curve]()
     for point in branch.specials(*borders.KINDS):
-        if specials.count(problem, point) != 0 or (point is branch.points[-1] and not point.is_singular):
+        if specials.count(problem, point) != 0 or (
+            point in (branch.points[0], branch.points[-1]) and not point.is_singular
+        ):
             continue
         if (point := point.known.get("parent", point)).is_singular:
             continue

@@ -61,9 +61,8 @@ def _criticality(l1: Array) -> Array:
 
 
 def _mark(ax: Axes, x: Array, y: Array, name: str, look: dict[str, Any], size: float) -> None:
-    if len(x):
-        look = {"color": "black", **look, "linestyle": "none"}
-        ax.plot(x, y, **look, markersize=size, label=name, zorder=5, clip_on=True)
+    for place in zip(x, y, strict=True):
+        ax.plot(*place, **{"color": "black", **look, "linestyle": "none"}, markersize=size, label=name, zorder=5)
 
 
 def _mark_ends(ax: Axes, curves: xr.Dataset, shown: Array, x: Array, y: Array, size: float) -> None:

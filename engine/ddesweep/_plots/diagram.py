@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 from scipy.optimize import linear_sum_assignment
 
 from .._kernels.jit import Array
-from .._labels import Behaviour
+from .._labels import Behaviour, CurveKind
 from .._results import selection
+from .._results.curves import read
 from .._results.labels import meanings
 from .._results.schema import BRANCH
 from . import boundaries, maps, style
@@ -31,7 +32,13 @@ def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
 
 @style.drawing
 def bifurcation(
-    dataset: xr.Dataset, state: str, states: Sequence[str], axis: str, title: str, curves: xr.Dataset | None
+    dataset: xr.Dataset,
+    state: str,
+    states: Sequence[str],
+    axis: str,
+    title: str,
+    curves: xr.Dataset | None,
+    is_forced: bool,
 ) -> Figure:
     dataset = _rising(dataset, axis)
     figure, (ax,) = style.canvas()
@@ -54,6 +61,7 @@ def bifurcation(
         )
         strip.set_axis_off()
         ax.yaxis.get_offset_text().set(x=-0.01, horizontalalignment="right")  # a multiplier, which the strip would hide
+    has_equilibria = curves is not None and (is_forced or CurveKind.EQUILIBRIUM in read(curves, "curve_kind"))
     if curves is not None:
         traced_curves.branches(ax, curves, state)
         seen = [
@@ -72,7 +80,7 @@ def bifurcation(
                 va="bottom",
                 fontsize="x-small",
             )
-    elif "region" in dataset:
+    if "region" in dataset and not has_equilibria:
         _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, states, axis)
     fixed = style.fixed_values(dataset)
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)

@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._labels import Region
 from .._model.laws import laws
 from .._model.model import Model
+from .._model.steady import is_forced
 from .._model.structure import structure
 from .._model.text import canonical_name
 from .._model.validation import known
@@ -74,7 +75,7 @@ def plot(
     if len(axes) == 1:
         if var is None or var in model._quantities:
             state, (traced,) = var or _main_state(dataset, model), tracing.for_panels([dataset], axes, wish)
-            return diagram.bifurcation(dataset, state, model.states, axes[0], title, traced)
+            return diagram.bifurcation(dataset, state, model.states, axes[0], title, traced, is_forced(model._symbolic))
         return diagram.single(dataset, name, axes[0], model._quantities, title)
     if var in model._quantities:
         name = _of_state(dataset, model, var)

@@ -9,7 +9,7 @@ import xarray as xr
 from .. import _interrupts
 from .._errors import InputError, located
 from .._kernels.building import LARGE
-from .._labels import CurveKind, End
+from .._labels import BoundaryKind, CurveKind, End
 from .._model.text import canonical_name, parse_toml
 from .._results import netcdf
 from .._results.curves import axes_of, is_curves, read, shortfall
@@ -61,13 +61,20 @@ def _quick(dataset: xr.Dataset, axes: Sequence[str], settings: Settings) -> xr.D
         curves = _interrupts.aside(lambda: traced(dataset, settings, for_figure=True))
     except Untraceable:
         return None
+    if set(axes_of(curves)) != set(axes) or (len(axes) == 2 and shortfall(curves)):
+        return None
+    if len(axes) == 1 and not _has_equilibria(curves, dataset):  # the grid's take their place
+        curves = curves.isel({curves[axes[0]].dims[0]: read(curves, "curve_kind") == CurveKind.CYCLE})
+    return curves if curves[axes[0]].size else None
+
+
+def _has_equilibria(curves: xr.Dataset, dataset: xr.Dataset) -> bool:
+    """All of them. Cycles come after them, and one that is cut short is marked. Only the sweep locates corners."""
     ends, kinds = read(curves, "curve_end"), read(curves, "curve_kind")
-    if len(axes) == 2:
-        is_whole = not shortfall(curves)
-    else:  # cycles come last, and one that is cut short is marked
-        has_cycles = (kinds == CurveKind.CYCLE).any() or "limit of work" not in curves.attrs["curve_omissions"]
-        is_whole = has_cycles and not (ends[kinds == CurveKind.EQUILIBRIUM] >= End.GIVEN_UP).any()
-    return curves if is_whole and len(kinds) and set(axes_of(curves)) == set(axes) else None
+    if "boundary_kind" in dataset and (dataset["boundary_kind"] == BoundaryKind.CORNER).any():
+        return False
+    is_cut = "limit of work" in curves.attrs["curve_omissions"] and not (kinds == CurveKind.CYCLE).any()
+    return not (is_cut or (ends[kinds == CurveKind.EQUILIBRIUM] >= End.GIVEN_UP).any())
 
 
 def analysed(dataset: xr.Dataset, values: Mapping[str, float]) -> xr.Dataset:
