@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import ddesweep
 from common import hardware, in_turn, one_core, report, require, timed
@@ -87,7 +88,8 @@ def main() -> None:
     one_core()
     warnings.simplefilter("ignore")
     print(hardware())
-    seconds, found = in_turn({"ours": ours(), **theirs()}, 100)
+    with threadpool_limits(1):  # as `trace` does
+        seconds, found = in_turn({"ours": ours(), **theirs()}, 200)
     require(max(map(error, found.values())) < ACCURACY, f"{found} against {EXACT}")
     for peer in ("checked", "unchecked"):
         detail = f"ours {1e3 * seconds['ours']:.2g} ms; dense NumPy {1e3 * seconds[peer]:.2g} ms"
