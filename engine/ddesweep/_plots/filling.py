@@ -21,9 +21,12 @@ def filled(
     for path in paths:
         lengths = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))])
         along = np.linspace(0, lengths[-1], int(2 * pixels * lengths[-1]) + 2)
-        x, y = (_pixel(np.interp(along, lengths, each), pixels) for each in path.T)
+        dense = np.array([np.interp(along, lengths, each) for each in path.T])
+        x, y = _pixel(
+            dense[:, (np.abs(dense - 0.5) <= 0.5 + 1 / pixels).all(axis=0)], pixels
+        )  # saved curves may reach further
         walls[y, x] = True
-        for k in (0, -1):  # so that it meets the curve on which it ends
+        for k in (0, -1) if len(x) else ():  # so that it meets the curve on which it ends
             walls[max(y[k] - 1, 0) : y[k] + 2, max(x[k] - 1, 0) : x[k] + 2] = True
     seeds = np.full(walls.shape, np.nan)
     seeds[np.ix_(_pixel(places[1], pixels), _pixel(places[0], pixels))] = cells
