@@ -24,7 +24,12 @@ class Schedule(NamedTuple):
 
 def common_period(system: System, c: Array) -> float:
     """NaN if there is none."""
-    turns = np.abs(c[system.at_frequencies : system.at_divisors]) / (2 * np.pi)
+    return least_period(c[system.at_frequencies : system.at_divisors])
+
+
+def least_period(frequencies: Array) -> float:
+    """That all these angular frequencies share, or NaN."""
+    turns = np.abs(frequencies) / (2 * np.pi)
     if not len(turns := turns[(turns > 0) & (turns < np.inf)]):
         return np.nan
     multiples = np.arange(1, MOST_PERIODS + 1)

@@ -101,7 +101,7 @@ def branches(ax: Axes, curves: xr.Dataset, state: str) -> None:
 def limit_view(ax: Axes, curves: xr.Dataset, state: str, others: Array) -> None:
     """A branch that grows without bound leaves the figure, so that the rest can be seen."""
     levels, ends = np.array([read(curves, f"{state}_{end}") for end in ("min", "max")]), read(curves, "curve_end")
-    if not (ends == End.UNBOUNDED).any():
+    if ax.get_yscale() == "log" or not (ends == End.UNBOUNDED).any():
         return
     x, seen = curves[axes_of(curves)[0]].values, [others.ravel()]
     for piece in pieces(curves):
@@ -151,7 +151,7 @@ def boundaries(ax: Axes, curves: xr.Dataset, x_name: str, y_name: str, size: flo
 
 
 @style.drawing
-def alone(curves: xr.Dataset, state: str, title: str) -> Figure:
+def alone(curves: xr.Dataset, state: str, title: str, log: bool | None) -> Figure:
     """A result of `trace`, without its sweep."""
     figure, (ax,) = style.canvas()
     axes = axes_of(curves)
@@ -163,6 +163,8 @@ def alone(curves: xr.Dataset, state: str, title: str) -> Figure:
         boundaries(ax, curves, axes[0], axes[1], every=True)
     else:
         ax.set_ylabel(style.label(curves[f"{state}_max"], name=state))
+        if log:
+            ax.set_yscale("log", nonpositive="mask")
         branches(ax, curves, state)
         limit_view(ax, curves, state, np.zeros(0))
     fixed = style.fixed_values(curves)

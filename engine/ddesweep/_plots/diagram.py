@@ -13,14 +13,19 @@ from scipy.optimize import linear_sum_assignment
 
 from .._kernels.jit import Array
 from .._labels import Behaviour, CurveKind
+from .._model.model import Model
+from .._model.steady import is_forced
 from .._results import selection
 from .._results.curves import read
 from .._results.labels import meanings
 from .._results.schema import BRANCH
 from . import boundaries, maps, style
 from . import curves as traced_curves
+from .paint import Paint
 
 MAX_POINTS = 20_000
+INCOMPLETE = "Some branches may be missing: see `trace`."
+IN_FORCINGS = "period, over that of the forcing"
 OTHER_STATES = 1e3  # the cost of joining equilibria that differ in which states are present
 FOLD, TRANSCRITICAL = map(list(boundaries.STYLES).index, ("fold", "transcritical"))
 _MOVING = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC)
@@ -34,34 +39,31 @@ def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
 def bifurcation(
     dataset: xr.Dataset,
     state: str,
-    states: Sequence[str],
+    model: Model,
     axis: str,
     title: str,
     curves: xr.Dataset | None,
-    is_forced: bool,
+    log: bool | None,
 ) -> Figure:
     dataset = _rising(dataset, axis)
     figure, (ax,) = style.canvas()
     x, handles = dataset[axis].values, list[Patch]()
     style.set_axis(ax, "x", dataset[axis])
     ax.set_ylabel(style.label(dataset[f"{state}_eq" if "region" in dataset else f"{state}_mean"], name=state))
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
     if "behaviour" in dataset:
         codes = dataset["behaviour"].values
         _long_run(ax, dataset, state, x, codes, curves is not None)
         strip = ax.inset_axes((0, 1.01, 1, 0.04), sharex=ax)  # the behaviour at each point, above the diagram
-        colours, handles = maps.categories(dataset["behaviour"], codes)
-        strip.pcolormesh(
-            maps.edges(dataset[axis]),
-            [0, 1],
-            codes[None],
-            cmap=colours,
-            vmin=-0.5,
-            vmax=colours.N - 0.5,
-            rasterized=True,
-        )
+        paint = Paint([dataset], "behaviour", (axis,), model)
+        strip.pcolormesh(maps.edges(dataset[axis]), [0, 1], paint.codes, rasterized=True, **paint.look())
+        handles = paint.patches()
         strip.set_axis_off()
         ax.yaxis.get_offset_text().set(x=-0.01, horizontalalignment="right")  # a multiplier, which the strip would hide
-    has_equilibria = curves is not None and (is_forced or CurveKind.EQUILIBRIUM in read(curves, "curve_kind"))
+    has_equilibria = curves is not None and (
+        is_forced(model._symbolic) or CurveKind.EQUILIBRIUM in read(curves, "curve_kind")
+    )
     if curves is not None:
         traced_curves.branches(ax, curves, state)
         seen = [
@@ -70,18 +72,11 @@ def bifurcation(
             if "behaviour" in dataset
         ]
         traced_curves.limit_view(ax, curves, state, np.array(seen))
+        ax.set_xlim(x[0], x[-1])
         if curves.attrs["curve_omissions"]:
-            ax.text(
-                1,
-                0.005,
-                "Some branches may be missing: see `trace`. ",
-                transform=ax.transAxes,
-                ha="right",
-                va="bottom",
-                fontsize="x-small",
-            )
+            ax.text(0.995, 0.005, INCOMPLETE, transform=ax.transAxes, ha="right", va="bottom", fontsize="x-small")
     if "region" in dataset and not has_equilibria:
-        _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, states, axis)
+        _equilibria(ax, dataset if BRANCH in dataset.dims else dataset.expand_dims(BRANCH), state, model.states, axis)
     fixed = style.fixed_values(dataset)
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)
 
@@ -191,25 +186,23 @@ def _curves(x: Array, states: Array, exists: Array) -> list[list[tuple[int, int]
 
 
 @style.drawing
-def single(dataset: xr.Dataset, name: str, axis: str, states: Sequence[str], title: str) -> Figure:
-    variable = selection.one_branch(_rising(dataset[[name]], axis)[name])
+def single(dataset: xr.Dataset, name: str, axis: str, model: Model, title: str, log: bool | None) -> Figure:
+    needed = [name, *(own for own in model.parameters if own in dataset.data_vars and own != name)]
+    dataset = _rising(dataset[needed], axis)
+    variable, paint = selection.one_branch(dataset[name]), Paint([dataset], name, (axis,), model)
     figure, (ax,) = style.canvas()
     style.set_axis(ax, "x", variable[axis])
     if "flag_meanings" in variable.attrs:
-        colours, _ = maps.categories(variable, variable.values)
-        ax.scatter(
-            variable[axis],
-            variable,
-            c=variable,
-            cmap=colours,
-            vmin=-0.5,
-            vmax=colours.N - 0.5,
-            edgecolors="grey",
-            linewidths=0.3,
-        )
-        ax.set_yticks(range(colours.N), [text.replace("_", " ") for text in meanings(variable)])
+        ax.scatter(variable[axis], variable, c=paint.codes[0], edgecolors="grey", linewidths=0.3, **paint.look())
+        ax.set_yticks(range(len(words := meanings(variable))), [each.replace("_", " ") for each in words])
+    elif paint.ratios is not None:
+        ax.plot(variable[axis], paint.ratios[0], ".", color=style.LINES[0])
+        ax.set(ylabel=IN_FORCINGS, ylim=(0, None))
+        ax.locator_params("y", integer=True)
     else:
         ax.plot(variable[axis], variable, color=style.LINES[0], marker=".", markersize=3)
-        ax.set_ylabel(style.label(variable, states))
+        ax.set_ylabel(style.label(variable, model._quantities))
+        if log:
+            ax.set_yscale("log", nonpositive="mask")
     fixed = style.fixed_values(variable)
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""))

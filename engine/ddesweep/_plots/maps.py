@@ -5,28 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.patches import Patch
 
 from .._continuation.family import Range
 from .._errors import InputError
 from .._kernels.jit import Array
+from .._model.model import Model
 from .._results import selection
-from .._results.labels import meanings
 from . import boundaries, filling, presence, style, tracing
 from . import curves as traced_curves
+from .paint import Paint, patch
 
 MAX_PANELS = 12
 MAX_CELLS = 2000  # along one side; a finer grid is thinned, since no figure could show it
 PIXELS = 900  # along a side, of a map that is filled up to its curves
-SIGNED = ("root_real", "lyapunov", "boundary_l1")
-DECADES_FOR_LOG = 3
 
 
 def draw(
-    dataset: xr.Dataset, name: str, axes: Sequence[str], states: Sequence[str], title: str, curves: bool | xr.Dataset
+    dataset: xr.Dataset,
+    name: str,
+    axes: Sequence[str],
+    model: Model,
+    title: str,
+    curves: bool | xr.Dataset,
+    log: bool | None,
 ) -> Figure:
     """`axes` are x, y, and perhaps the one that the panels run over."""
     dataset = dataset.isel(
@@ -38,7 +41,7 @@ def draw(
         slices = [dataset.isel({axes[2]: pick}) for pick in picks]
     traced = tracing.for_panels(slices, axes[:2], False if name.startswith("boundary") else curves)
     thinned = {axis: slice(None, None, -(-dataset.sizes[axis] // MAX_CELLS)) for axis in axes[:2]}
-    return _panels([piece.isel(thinned) for piece in slices], traced, name, axes, states, title)
+    return _panels([piece.isel(thinned) for piece in slices], traced, name, axes, model, title, log)
 
 
 @style.drawing
@@ -47,49 +50,50 @@ def _panels(
     traced: list[xr.Dataset | None],
     name: str,
     axes: Sequence[str],
-    states: Sequence[str],
+    model: Model,
     title: str,
+    log: bool | None,
 ) -> Figure:
     x, y = axes[:2]
     columns = 2 if len(slices) == 4 else 3 if len(slices) <= 9 else 4
     figure, panels = style.canvas(
         len(slices), columns, (5.6, 4.4) if len(slices) == 1 else (3.0, 2.5), sharex=True, sharey=True
     )
-    fields = [selection.one_branch(piece[name]).transpose(y, x) for piece in slices]
-    values = np.array([field.values for field in fields], float)
-    if not np.isfinite(values).any():
+    paint, first = Paint(slices, name, (y, x), model, log, model._quantities), selection.one_branch(slices[0][name])
+    if not np.isfinite(paint.numbers).any():
         raise InputError(f"{name} is missing at every point of this slice, so there is nothing to draw")
-    extra, images = list[tuple[str, str]](), list[Array | None]([None] * len(slices))
-    if name in ("region", "behaviour"):
-        palette, pixels = presence.Palette(slices, name, (y, x), states), PIXELS if len(slices) == 1 else PIXELS // 2
-        values, extra = np.array(list(map(palette.codes, slices))), palette.extra
-        images = [_filled(*each, palette, name, axes, pixels) for each in zip(values, slices, traced, strict=True)]
-    shown = np.concatenate([values.ravel(), *(np.unique(image) for image in images if image is not None)])
-    colours, handles = _colouring(fields[0], shown, extra)
+    images, pixels = list[Array | None]([None] * len(slices)), PIXELS if len(slices) == 1 else PIXELS // 2
+    if palette := paint.palette:
+        images = [_filled(*each, palette, name, axes, pixels) for each in zip(paint.codes, slices, traced, strict=True)]
+    handles = paint.patches(*(image for image in images if image is not None))
     if any(image is not None and np.isnan(image).any() for image in images):
-        handles.append(Patch(facecolor="white", edgecolor="grey", linewidth=0.5, label="between grid points"))
-    for index, (ax, piece, cells, curves, image) in enumerate(zip(panels, slices, values, traced, images, strict=True)):
+        handles.append(patch("between grid points", "white"))
+    for index, (ax, piece, curves, image) in enumerate(zip(panels, slices, traced, images, strict=True)):
         corners = edges(piece[x]), edges(piece[y])
         style.set_axis(ax, "x", piece[x])
         style.set_axis(ax, "y", piece[y])
         if image is None:
-            mesh = ax.pcolormesh(*corners, cells, rasterized=True, **colours)
+            if paint.bar:
+                scale: dict = {"cmap": paint.bar.cmap, "norm": paint.bar.norm}
+                ax.pcolormesh(*corners, paint.numbers[index], rasterized=True, **scale)
+            if not np.isnan(paint.codes[index]).all():
+                ax.pcolormesh(*corners, paint.codes[index], rasterized=True, **paint.look())
         else:  # its pixels are even on the axes' own scales
             extent = ax.transScale.transform(np.array([each[[0, -1]] for each in corners]).T).T.ravel()
-            look = {"origin": "lower", "interpolation": "nearest", "extent": tuple(extent), **colours}
+            look = {"origin": "lower", "interpolation": "nearest", "extent": tuple(extent), **paint.look()}
             ax.add_image(AxesImage(ax, transform=ax.transLimits + ax.transAxes, **look)).set_data(image)
         ax.set(xlim=corners[0][[0, -1]], ylim=corners[1][[0, -1]])
         if not name.startswith("boundary"):
-            _overlay(ax, piece, x, y, curves, 6.0 if len(slices) == 1 else 4.5)
+            overlay(ax, piece, x, y, curves, 6.0 if len(slices) == 1 else 4.5)
         if len(axes) == 3:
             ax.set_title(f"{style.symbol(axes[2])} = {piece[axes[2]].item():.3g}", fontsize="medium")
             ax.set(
                 ylabel=ax.get_ylabel() if index % columns == 0 else "",
                 xlabel=ax.get_xlabel() if index + columns >= len(panels) else "",
             )
-    if not handles:
-        figure.colorbar(mesh, ax=panels, label=style.label(fields[0], states))
-    fixed = style.fixed_values(fields[0].drop_vars(axes[2:]))
+    if paint.bar:
+        figure.colorbar(paint.bar, ax=panels, label=style.label(first, model._quantities))
+    fixed = style.fixed_values(first.drop_vars(axes[2:]))
     return style.finish(figure, title + (f" at {fixed}" if fixed else ""), handles)
 
 
@@ -116,31 +120,6 @@ def _filled(
     return filling.filled(cells, [own.places for own in ranges], [places[each] for each in stretches], pixels, label_at)
 
 
-def categories(
-    variable: xr.DataArray, values: Array, extra: Sequence[tuple[str, str]] = ()
-) -> tuple[ListedColormap, list[Patch]]:
-    """Colours by code, and a legend entry for each label that is present. `extra` has further words and colours."""
-    names = meanings(variable)
-    spare = (style.COLOURS["undecided"], *style.LINES, "#999933", "#44AA99")
-    colours = [style.COLOURS.get(name, spare[code % len(spare)]) for code, name in enumerate(names)]
-    names = [*(name.replace("_", " ") for name in names), *(words for words, _ in extra)]
-    colours += [colour for _, colour in extra]
-    present = np.unique(values[np.isfinite(values)]).astype(int)
-    patches = [Patch(facecolor=colours[c], edgecolor="grey", linewidth=0.5, label=names[c]) for c in present]
-    return ListedColormap(colours), patches
-
-
-def _colouring(variable: xr.DataArray, values: Array, extra: Sequence[tuple[str, str]]) -> tuple[dict, list[Patch]]:
-    if "flag_meanings" in variable.attrs:
-        colours, patches = categories(variable, values, extra)
-        return {"cmap": colours, "norm": Normalize(-0.5, colours.N - 0.5)}, patches
-    finite = values[np.isfinite(values)]
-    low, high = finite.min(), finite.max()
-    if variable.name in SIGNED and low < 0 < high:
-        return {"cmap": "RdBu_r", "norm": TwoSlopeNorm(0.0, low, high)}, []
-    return {"cmap": "viridis", "norm": (LogNorm if 0 < low * 10**DECADES_FOR_LOG < high else Normalize)(low, high)}, []
-
-
 def edges(axis: xr.DataArray) -> Array:
     """Cells meet halfway between grid values, and the map ends at the last of them."""
     values = axis.values
@@ -148,7 +127,7 @@ def edges(axis: xr.DataArray) -> Array:
     return np.concatenate([values[:1], middles, values[-1:]])
 
 
-def _overlay(ax: Axes, piece: xr.Dataset, x: str, y: str, curves: xr.Dataset | None, size: float) -> None:
+def overlay(ax: Axes, piece: xr.Dataset, x: str, y: str, curves: xr.Dataset | None, size: float) -> None:
     along = piece["boundary"].attrs["along"] if "boundary" in piece else None
     if along in (x, y):
         boundaries.draw_curves(ax, piece, y if along == x else x, along == x, only_corners=curves is not None)

@@ -10,7 +10,6 @@ from .._errors import InputError
 from .._labels import Region
 from .._model.laws import laws
 from .._model.model import Model
-from .._model.steady import is_forced
 from .._model.structure import structure
 from .._model.text import canonical_name
 from .._model.validation import known
@@ -26,7 +25,12 @@ from .trajectories import plot_series
 
 
 def plot(
-    ds: Result, var: str | None = None, sel: Mapping[str, Any] | None = None, *, curves: bool | Result = True
+    ds: Result,
+    var: str | None = None,
+    sel: Mapping[str, Any] | None = None,
+    *,
+    curves: bool | Result = True,
+    log: bool | None = None,
 ) -> Figure:
     """Draw a result, given as a Dataset or a path. Only what is drawn is read.
 
@@ -35,28 +39,29 @@ def plot(
     are fixed at their middle. A sample gives a tornado chart, a trajectory its time series, and one point its roots.
 
     The main curves are traced for the figure, within a few seconds. `curves=False` draws from the grid alone, and a
-    result of `trace`, or its path, is drawn in their place.
+    result of `trace`, or its path, is drawn in their place. `log` makes the scale of the values logarithmic, or
+    linear; by default a series or a map is logarithmic where it spans decades.
     """
     dataset = netcdf.open_result(ds)
     model, table = netcdf.model_of(dataset), netcdf.sweep_table(dataset)
     if not isinstance(var, str | None):
         raise InputError("var: one name is needed")
+    style.check_log(log)
     if (empty := [str(name) for name, size in dataset.sizes.items() if size == 0]) and not is_curves(dataset):
         raise InputError(f"the Dataset has no values of {empty[0]}, so there is nothing to draw")
     var = var and canonical_name(var)
     if is_curves(dataset):
         if var is not None:
             known(var, model._quantities, "a state or an output")
-        return traced_curves.alone(dataset.compute(), var or _main_state(dataset, model), style.plain(model.name))
+        return traced_curves.alone(dataset.compute(), var or main_state(dataset, model), style.plain(model.name), log)
     if not table:
-        return plot_series(dataset, [var] if var else None)
+        return plot_series(dataset, [var] if var else None, log=log)
     if (saved := tracing.saved(curves, dataset)) is not None:
         sel = tracing.with_their_slice(sel, saved, dataset)
     wish = bool(curves) if saved is None else saved
     dataset, title = selection.nearest(dataset, sel), style.plain(model.name)
     if "samples" in table:
-        by_default = "reproduction_number" in dataset and "R0" not in dataset.coords
-        name = _of_state(dataset, model, var or ("reproduction_number" if by_default else _main_state(dataset, model)))
+        name = _of_state(dataset, model, var) if var else main_number(dataset, model)
         indices = sensitivity(dataset, name)
         return tornado.draw(
             indices, f"{title}: what drives {style.label(dataset[indices.attrs['variable']], model._quantities)}"
@@ -74,19 +79,33 @@ def plot(
         raise InputError(f"no axis is left to draw {name} over; `ddesweep show` prints a single point's summary")
     if len(axes) == 1:
         if var is None or var in model._quantities:
-            state, (traced,) = var or _main_state(dataset, model), tracing.for_panels([dataset], axes, wish)
-            return diagram.bifurcation(dataset, state, model.states, axes[0], title, traced, is_forced(model._symbolic))
-        return diagram.single(dataset, name, axes[0], model._quantities, title)
+            state, (traced,) = var or main_state(dataset, model), tracing.for_panels([dataset], axes, wish)
+            return diagram.bifurcation(dataset, state, model, axes[0], title, traced, log)
+        return diagram.single(dataset, name, axes[0], model, title, log)
     if var in model._quantities:
         name = _of_state(dataset, model, var)
-    elif var is None and "behaviour" in dataset and (dataset[name] >= Region.UNDETERMINED).all():
-        tracked = table["simulation"].get("track")  # as in a forced model, where regions say nothing
-        name = f"{tracked[0]}_peak" if tracked else "behaviour"
+    elif var is None:
+        name = main_variable(dataset, table)
     if len(axes) == 3:
         along = dataset["boundary"].attrs["along"] if "boundary" in dataset else None
         axes.append(axes.pop(min(range(3), key=lambda k: (axes[k] == along, dataset.sizes[axes[k]], -k))))
     what = f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
-    return maps.draw(dataset, name, axes, model._quantities, title + what, wish)
+    return maps.draw(dataset, name, axes, model, title + what, wish, log)
+
+
+def main_variable(dataset: xr.Dataset, table: Mapping[str, Any]) -> str:
+    """Of a map."""
+    name = "region" if "region" in dataset else "behaviour"
+    if "behaviour" in dataset and (dataset[name] >= Region.UNDETERMINED).all():
+        tracked = table["simulation"].get("track")  # as in a forced model, where regions say nothing
+        return f"{tracked[0]}_peak" if tracked else "behaviour"
+    return name
+
+
+def main_number(dataset: xr.Dataset, model: Model) -> str:
+    """Of a sample."""
+    has_R0 = "reproduction_number" in dataset and "R0" not in dataset.coords
+    return "reproduction_number" if has_R0 else _of_state(dataset, model, main_state(dataset, model))
 
 
 def _of_state(dataset: xr.Dataset, model: Model, name: str) -> str:
@@ -104,7 +123,7 @@ def _only_counts(model: Model, name: str) -> bool:
     return any(form.state_of.get(x) in counting for x in form.rates[i].free_symbols)
 
 
-def _main_state(dataset: xr.Dataset, model: Model) -> str:
+def main_state(dataset: xr.Dataset, model: Model) -> str:
     if "peaks" in dataset:
         return str(dataset["peaks"].attrs["state"])
     names = [*(model._file.epidemic.infected if model._file.epidemic else ()), *model.states]

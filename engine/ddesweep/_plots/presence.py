@@ -1,6 +1,6 @@
 """Telling apart the areas of one label by which states are present at rest, such as one strain or the other."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,7 +8,6 @@ import xarray as xr
 from .._kernels.jit import Array
 from .._results.labels import meanings
 from .._results.schema import BRANCH
-from . import style
 
 SHADES = {
     "disease_free": ("#56B4E9", "#B5DDF5", "#2F7FAF"),
@@ -22,7 +21,15 @@ MOST_NUMBERS = 5e7  # of the equilibria; a larger map is not split
 class Palette:
     """The codes of `region` or `behaviour`, with further ones for each label that is split."""
 
-    def __init__(self, slices: Sequence[xr.Dataset], name: str, axes: Sequence[str], states: Sequence[str]) -> None:
+    def __init__(
+        self,
+        slices: Sequence[xr.Dataset],
+        name: str,
+        axes: Sequence[str],
+        states: Sequence[str],
+        symbol: Callable[[str], str],
+    ) -> None:
+        self._symbol = symbol
         self._name, self._axes, self._names = name, axes, meanings(slices[0][name])
         has_states = name in ("region", "behaviour") and "root_real" in slices[0] and BRANCH in slices[0].dims
         is_small = sum(piece[name].size * piece.sizes.get(BRANCH, 1) for piece in slices) * len(states) < MOST_NUMBERS
@@ -53,7 +60,7 @@ class Palette:
         if 1 < len(found) <= len(SHADES[label]):
             first = len(self._names) + len(self.extra)
             self._splits.append((self._names.index(label), sets, {kind: first + k for k, kind in enumerate(found)}))
-            names = [self._states[k] for each in sets for k in each]
+            names = [self._symbol(self._states[k]) for each in sets for k in each]
             words = (_words(label, names, np.repeat(kind, list(map(len, sets)))) for kind in found)
             self.extra += zip(words, SHADES[label], strict=False)
 
@@ -77,5 +84,5 @@ def _has_area(mask: Array) -> bool:
 
 def _words(label: str, states: Sequence[str], present: Array) -> str:
     named = [state for state, is_there in zip(states, present, strict=True) if is_there] or states
-    listing = ", ".join(map(style.symbol, named[:MOST_NAMES])) + ", ..." * (len(named) > MOST_NAMES)
+    listing = ", ".join(named[:MOST_NAMES]) + ", ..." * (len(named) > MOST_NAMES)
     return f"{label.replace('_', ' ')} {'with' if present.any() else 'without'} {listing}"

@@ -7,14 +7,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from .._errors import InputError
 from .._files import replacing
 from .._interrupts import interruptible
+from .._kernels.jit import Array
 from .._model import latex
 from .._results.selection import is_log
 from .._results.units import AS_GIVEN
@@ -23,12 +25,15 @@ P = ParamSpec("P")
 
 FORMATS = (".png", ".pdf", ".svg")
 DPI = 200
+DECADES_FOR_LOG = 3
+FIRST_RISE = 0.05  # the share of a series that is not counted, if it starts from zero
+PLAIN_POWERS = (-3, 5)  # of ten, between which ticks are written out
 THRESHOLD = "$R_0 = 1$"
 THRESHOLD_LINE: dict[str, Any] = {"label": THRESHOLD, "color": "#1F3FD9", "linewidth": 1.0, "zorder": 1.5}
 
 # Okabe and Ito's palette with two darker reds, so that neighbours differ in lightness too.
 # Greys are for the points that have no answer.
-COLOURS = {
+COLOURS: dict[str, str] = {
     "disease_free": "#56B4E9",
     "endemic": "#E69F00",
     "steady": "#009E73",
@@ -44,7 +49,7 @@ COLOURS = {
     "undecided": "#DDDDDD",
     "infeasible": "#FFFFFF",
 }
-LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
+LINES: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
 _SUFFIXES = {
     "_eq": "{}^*",
     "_min": r"\min\,{}",
@@ -138,6 +143,20 @@ def set_axis(ax: Axes, which: str, axis: xr.DataArray) -> None:
         getattr(ax, f"{which}axis").set_minor_formatter(NullFormatter())
 
 
+def check_log(log: object) -> None:
+    if not isinstance(log, bool | np.bool_ | None):
+        raise InputError("log: True, False or None is needed")
+
+
+def spans_decades(series: Array) -> bool:
+    """So that a logarithm shows it best. Whatever rises from zero passes through any number of them."""
+    values = series[np.isfinite(series)]
+    if (values < 0).any() or np.mean(values > 0) <= 0.5 if len(values) else True:
+        return False
+    low = np.quantile(values[values > 0], FIRST_RISE * (values == 0).any())
+    return bool(low * 10**DECADES_FOR_LOG < values.max())
+
+
 def fixed_values(data: xr.Dataset | xr.DataArray) -> str:
     """The coordinates that a slice holds fixed."""
     fixed = [(str(name), value) for name, value in data.coords.items() if value.ndim == 0]
@@ -149,6 +168,9 @@ def fixed_values(data: xr.Dataset | xr.DataArray) -> str:
 
 def finish(figure: Figure, title: str, handles: Sequence[Any] = ()) -> Figure:
     """Add the title, and a legend with each label once."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_powerlimits(PLAIN_POWERS)
     figure.suptitle(title, fontsize="medium", x=0.01, ha="left")
     found: list[Any] = [*handles, *(handle for ax in figure.axes for handle in ax.get_legend_handles_labels()[0])]
     found.sort(key=lambda handle: handle.get_label() == THRESHOLD)

@@ -42,34 +42,62 @@ def _states(run: xr.Dataset, states: Sequence[str] | None) -> list[str]:
     return chosen
 
 
+def _is_log(runs: Sequence[xr.Dataset], name: str, wish: bool | None) -> bool:
+    """Never where it would leave nothing to see, and unasked not where it would hide a negative value."""
+    series = [run[name].values for run in runs]
+    if wish is None:
+        return any(map(style.spans_decades, series)) and not any((each < 0).any() for each in series)
+    return bool(wish) and any((each > 0).any() for each in series)
+
+
 @style.drawing
-def plot_series(ds: Result | Sequence[Result], states: Sequence[str] | None = None) -> Figure:
-    """States against time, one panel each, from a result of `simulate` or from a list of them."""
+def plot_series(
+    ds: Result | Sequence[Result], states: Sequence[str] | None = None, *, log: bool | None = None
+) -> Figure:
+    """States against time, one panel each, from a result of `simulate` or from a list of them.
+
+    A state that spans decades gets a logarithmic axis, unless `log` says which all are to have.
+    """
+    style.check_log(log)
     runs, looks, title = _members(ds)
     names = _states(runs[0], states)
     size = (6.0, max(1.4, 3.6 / len(names))) if len(names) <= 6 else (3.2, 1.4)
-    figure, panels = style.canvas(len(names), 1 if len(names) <= 6 else 3, size, sharex=True)
+    columns = 1 if len(names) <= 6 else 3
+    figure, panels = style.canvas(len(names), columns, size, sharex=True)
     for ax, name in zip(panels, names, strict=True):
         for run, look in zip(runs, looks, strict=True):
             run = run.sortby("time")
             ax.plot(run["time"], run[name], **look)
         ax.set_ylabel(style.label(runs[0][name]))
-    panels[-1].set_xlabel(style.label(runs[0]["time"]))
+        ax.ticklabel_format(axis="y", useMathText=True)  # as a logarithmic axis beside it has its powers
+        if _is_log(runs, name, log):
+            ax.set_yscale("log", nonpositive="mask")
+    for ax in panels[-columns:]:
+        ax.set_xlabel(style.label(runs[0]["time"]))
     return style.finish(figure, title)
 
 
 @style.drawing
-def plot_phase(ds: Result | Sequence[Result], states: Sequence[str] | None = None) -> Figure:
-    """Two or three states against each other (default: the first two). A dot marks each start."""
+def plot_phase(ds: Result | Sequence[Result], states: Sequence[str] | None = None, *, log: bool = False) -> Figure:
+    """Two or three states against each other (default: the first two). A dot marks each start.
+
+    With `log`, two states get logarithmic axes.
+    """
+    style.check_log(log)
     runs, looks, title = _members(ds)
     names = _states(runs[0], states)[: 2 if states is None else None]
     if len(names) not in (2, 3):
         raise InputError("states: a phase portrait needs two or three states")
+    if log and len(names) == 3:
+        raise InputError("log: a portrait of three states has linear axes; choose two")
     figure, (ax,) = style.canvas(size=(5.0, 4.6), subplot_kw={"projection": "3d"} if len(names) == 3 else {})
     for run, look in zip(runs, looks, strict=True):
         run = run.sortby("time")
         ax.plot(*(run[name].values for name in names), marker="o", markevery=[0], markersize=4, **look)
     ax.set(**{f"{which}label": style.label(runs[0][name]) for which, name in zip("xyz", names, strict=False)})
+    for name, set_scale in zip(names, (ax.set_xscale, ax.set_yscale), strict=False):
+        if log and _is_log(runs, name, True):
+            set_scale("log", nonpositive="mask")
     if len(names) == 3:
         ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.85)  # type: ignore[call-arg]  # or the labels fall off the figure

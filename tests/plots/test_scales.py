@@ -1,0 +1,74 @@
+"""Logarithmic axes, and the colours of periods and of missing values."""
+
+import numpy as np
+import pytest
+from matplotlib.colors import LogNorm, to_hex
+
+from ddesweep import InputError, Model, plot, plot_phase, plot_series, simulate, sweep
+from helpers import ROOT, command, legend
+
+TIMES = np.linspace(0, 20, 2001)
+
+
+def scales(figure):
+    legend(figure)
+    return [ax.get_yscale() for ax in figure.axes]
+
+
+def test_a_series_is_logarithmic_where_it_spans_decades():
+    equations = {"growing": "growing", "rising": "t^2*(1 - rising)", "signed": "1 + signed", "level": "1 - level"}
+    run = simulate(Model(equations, {}, {"growing": 1, "rising": 0, "signed": -0.5, "level": 2}), TIMES)
+    assert scales(plot_series(run)) == ["log", "linear", "linear", "linear"]
+    assert scales(plot(run, log=True)) == ["log"] * 4
+    assert scales(plot_series(run, log=False)) == ["linear"] * 4
+    assert scales(plot_phase(run, log=True)) == ["log"]
+    with pytest.raises(InputError, match="log: True, False or None"):
+        plot_series(run, log="yes")
+
+
+def test_viral_load_is_logarithmic_and_large_counts_share_a_notation():
+    run = simulate("within_host", np.linspace(0, 400, 2001))
+    assert scales(plot_series(run, ["T", "V"])) == ["linear", "log"]
+    figure = plot_series(simulate(Model({"x": "1", "y": "1"}, {}, {"x": 1e6, "y": 1.5e5}), [0, 1e5]))
+    legend(figure)
+    assert all("10^" in ax.yaxis.get_offset_text().get_text() for ax in figure.axes)
+
+
+def test_each_column_of_series_has_a_time_label():
+    run = simulate(ROOT / "tests/corpus/risk_groups.toml", [0, 1])
+    for count in (7, 9):
+        axes = plot_series(run, list(run)[:count]).axes
+        assert {ax.get_subplotspec().colspan.start for ax in axes if ax.get_xlabel()} == {0, 1, 2}
+
+
+def test_log_on_request_for_diagrams_maps_and_commands(tmp_path):
+    result = sweep("sirs_immunity", {"tau": [1, 2], "R0": [0.5, 2, 3]})
+    assert scales(plot(result, sel={"tau": 1}, log=True)) == ["log"]
+    figure = plot(result, "I_max", log=True)
+    assert isinstance(figure.axes[0].collections[0].norm, LogNorm)
+    assert "zero or below" in legend(figure)
+    for flag in ("--log", "--linear"):
+        command("simulate", "within_host", "--t-end", 100, flag, "-o", f"{flag[2:]}.png", cwd=tmp_path, check=True)
+    assert (tmp_path / "log.png").read_bytes() != (tmp_path / "linear.png").read_bytes()
+
+
+def test_a_forced_period_is_a_multiple_where_the_forcing_is_an_axis():
+    """Once a period, x takes a step of the logistic map, whose periods at these r are well known."""
+    step = {"at": 0, "every": "T", "set": {"x": "r*x*(1 - x)"}}
+    model = Model({"x": "0"}, {"r": 3, "T": 1}, {"x": 0.3}, events=[step])
+    result = sweep(model, {"r": [3.2, 3.5, 3.835, 3.95], "T": [1, 2.5]})
+    entries = legend(figure := plot(result, "cycle_period", curves=False))
+    assert list(entries)[:3] == [f"{k} × the forcing's period" for k in (2, 3, 4)]
+    assert list(entries)[3:] in (["none: chaotic"], ["none: undecided"])
+    assert len(figure.axes) == 1
+    cells = figure.axes[0].collections[0]
+    drawn = [list(map(to_hex, row[:3])) for row in cells.to_rgba(cells.get_array())]
+    assert drawn == [[to_hex(entries[f"{k} × the forcing's period"].get_facecolor()) for k in (2, 4, 3)]] * 2
+    np.testing.assert_allclose(plot(result, "cycle_period", {"r": 3.5}).axes[0].lines[0].get_ydata(), 4, rtol=1e-6)
+
+
+def test_a_map_says_why_a_value_is_missing():
+    result = sweep("mackey_glass", {"tau": [2, 6, 17], "n": [9.9, 10]})
+    assert {"none: steady", "none: chaotic"} <= set(legend(plot(result, "cycle_period", curves=False)))
+    epidemic = sweep("sirs_immunity", {"tau": [1, 2], "R0": [0.5, 2]})
+    assert "no value" in legend(plot(epidemic, "I_eq", curves=False))
