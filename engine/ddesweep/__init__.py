@@ -10,6 +10,7 @@ from ._version import __version__
 
 if _TYPE_CHECKING:
     from ._analyze import analyze
+    from ._explore.launch import explore
     from ._model.model import Model, load_model
     from ._plots.natural import plot
     from ._plots.roots import plot_roots
@@ -24,6 +25,7 @@ __all__ = [
     "Model",
     "__version__",
     "analyze",
+    "explore",
     "load_model",
     "plot",
     "plot_phase",
@@ -45,6 +47,7 @@ _HOMES = {
     "sweep": "._run",
     "run": "._run",
     "trace": "._trace",
+    "explore": "._explore.launch",
     "sensitivity": "._results.sensitivity",
     "plot": "._plots.natural",
     "plot_roots": "._plots.roots",

@@ -19,6 +19,7 @@ from ._stability import batch
 from ._stability.brackets import Axis
 from ._sweep.worker import periodic_solver
 
+MARGINAL, NEAREST_ROOTS = 1e-9, 4  # a real part is none below this share of the size of so many roots
 DIFFERENCE = 1e-3  # the relative step of the differences that give a conserved total's slopes
 
 CONVENTION = "the spectral radius of F V^-1 at the disease-free equilibrium (van den Driessche and Watmough)"
@@ -33,12 +34,7 @@ PERIODIC_DIFFERENCE, PERIODIC_NO_EFFECT = 3e-3, 1e-5  # R0 itself is known to ab
 def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr.Dataset:
     """R0 with its matrices and elasticities, the equilibria, their rightmost roots, and the region, at one point."""
     model = overridden(load_model(model), parameters)
-    if solver := periodic_solver(model):  # a quiet sweep would not say that it compiles
-        solver.warm()
-    else:
-        batch.warm(compiled(model._symbolic, stepping=False), True, False)
-    result = sweep(model, {}, simulation=False, workers=1, progress=False)
-    result.attrs["title"] = f"{model.name}: stability at one point"
+    result, solver = stability_at(model), periodic_solver(model)
     if "reproduction_number" not in result:
         return result
     R0 = float(result["reproduction_number"])
@@ -61,6 +57,16 @@ def analyze(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> xr
         R0_F=xr.DataArray(inflow, square, attrs={"long_name": "F: new infections"}),
         R0_V=xr.DataArray(transfer, square, attrs={"long_name": "V: transfers"}),
     )
+
+
+def stability_at(model: Model) -> xr.Dataset:
+    if solver := periodic_solver(model):  # a quiet sweep would not say that it compiles
+        solver.warm()
+    else:
+        batch.warm(compiled(model._symbolic, stepping=False), True, False)
+    result = sweep(model, {}, simulation=False, workers=1, progress=False)
+    result.attrs["title"] = f"{model.name}: stability at one point"
+    return result
 
 
 def _points(model: Model, factors: Array | float = 1.0) -> batch.Points:
@@ -116,6 +122,20 @@ def kind_of(model: Model, branch: xr.Dataset) -> str | None:
     if not (epidemic := model._file.epidemic):
         return None
     return "endemic" if any((branch[f"{name}_eq"] > 0).any() for name in epidemic.infected) else "disease-free"
+
+
+def verdict(model: Model, branch: xr.Dataset, roots: Array) -> str:
+    """The stability of a branch at a point, from its `leading_roots`."""
+    if is_periodic_epidemic(model._symbolic):
+        return "unstable" if roots[0].real > 0 else "stable" if roots[0].real < 0 else "marginal"
+    if count := int(branch["unstable_roots"]):
+        return f"unstable, with {count} root{'s' * (count > 1)} on the right"
+    is_marginal = float(branch["root_real"]) > -MARGINAL * np.abs(roots[:NEAREST_ROOTS]).max(initial=0)
+    return "marginal" if is_marginal else "stable"
+
+
+def complex_text(root: complex, digits: int = 10) -> str:
+    return f"{root.real:.{digits}g}" + (f" ± {root.imag:.{digits}g}i" if root.imag else "")
 
 
 def leading_roots(model: Model, analysis: xr.Dataset) -> dict[int, Array]:

@@ -14,6 +14,7 @@ from ._errors import InputError
 Bytes = bytes | memoryview
 
 _DIGEST_BYTES = 16
+_NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
 @contextmanager
@@ -52,6 +53,14 @@ def _seal(parts: Sequence[Bytes], key: str) -> bytes:
     for part in parts:
         digest.update(part)
     return digest.digest()
+
+
+def is_netcdf(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in _NETCDF_SIGNATURES
+    except OSError:
+        return False
 
 
 def is_in_use(path: Path) -> bool:

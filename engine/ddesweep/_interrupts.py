@@ -5,6 +5,7 @@ Nor can they be stopped halfway. So a caller that leaves sets a flag, and its th
 """
 
 import atexit
+import contextlib
 import contextvars
 import functools
 import os
@@ -70,6 +71,24 @@ def aside(work: Callable[[], T], threads: int = 1) -> T:
         stop[0] = 1
         _wait_for(started, GRACE_SECONDS if is_outermost else GRACE_SECONDS / 2)
         raise
+
+
+def detached(work: Callable[[], object]) -> bytearray:
+    """Start `work` in a thread that nobody waits for. Returns its flag, which ends it when set."""
+    stop = bytearray(1)
+
+    def attempt() -> None:
+        _flag.set(stop)
+        try:
+            with contextlib.suppress(Stopped):
+                work()
+        finally:
+            del _working[thread]
+
+    thread = threading.Thread(target=attempt, name="ddesweep", daemon=True)
+    _working[thread] = stop
+    thread.start()
+    return stop
 
 
 def _outcome(outcomes: queue.SimpleQueue[tuple[T, BaseException | None]]) -> T:

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from . import _interrupts, _notices
 from ._errors import InputError, RunError, located
-from ._files import Bytes, check_output, is_in_use, replacing
+from ._files import Bytes, check_output, is_in_use, is_netcdf, replacing
 from ._interrupts import interruptible
 from ._kernels.building import LARGE
 from ._model import catalogue
@@ -30,6 +30,7 @@ LOG_INTERVAL = 30.0  # seconds between updates of a progress bar that goes to a 
 MANY_POINTS = 50  # for a large model
 
 PathLike = str | os.PathLike[str]
+Watch = Callable[[int], None]  # is told how many points are done
 
 
 class Options(Table):
@@ -88,7 +89,7 @@ def run(
 
 def read_plan(sweep: PathLike) -> Plan:
     path = catalogue.find("sweep", sweep)
-    return netcdf.plan_of(path) if path.suffix == ".nc" or netcdf.is_netcdf(path) else plans.read(path)
+    return netcdf.plan_of(path) if path.suffix == ".nc" or is_netcdf(path) else plans.read(path)
 
 
 def _dataset(plan: Plan, *settings: Any) -> xr.Dataset:
@@ -107,7 +108,7 @@ def _dataset(plan: Plan, *settings: Any) -> xr.Dataset:
     return assembly.in_memory(plan, tiling, chunks)
 
 
-def to_file(plan: Plan, output: Path, options: Options) -> None:
+def to_file(plan: Plan, output: Path, options: Options, watch: Watch | None = None) -> None:
     schema.check_names(plan)
     _make_way(output, options.overwrite)
     check_output(output, options.overwrite)
@@ -118,7 +119,7 @@ def to_file(plan: Plan, output: Path, options: Options) -> None:
             budget.check_disk(plan, output, chunks.size())
             with located(output):
                 writing.check_folder(chunks.folder)
-            _compute(plan, chunks.tiling, chunks, options)
+            _compute(plan, chunks.tiling, chunks, options, watch)
             with replacing(output, chunks.folder) as temporary:
                 writing.write(temporary, plan, chunks.tiling, chunks)
                 if output.exists() and not options.overwrite:
@@ -136,7 +137,9 @@ def _make_way(output: Path, overwrite: bool) -> None:
         handles.let_go(output)
 
 
-def _compute(plan: Plan, tiling: tiles.Tiling, chunks: assembly.Chunks, options: Options) -> None:
+def _compute(
+    plan: Plan, tiling: tiles.Tiling, chunks: assembly.Chunks, options: Options, watch: Watch | None = None
+) -> None:
     """Compute the chunks that are not there yet."""
     # Long delays and high R0 tend to cost most, and a costly last chunk would leave the other workers idle.
     missing = [number for number in reversed(range(len(tiling))) if number not in chunks]
@@ -152,9 +155,13 @@ def _compute(plan: Plan, tiling: tiles.Tiling, chunks: assembly.Chunks, options:
         with tqdm(total=plan.points, initial=done, disable=not _notices.is_shown(), **look) as bar:
 
             def store(finished: dict[int, Bytes]) -> None:
+                nonlocal done
                 chunks.update(finished)
                 with lock:
-                    bar.update(sum(map(tiling.points, finished)))
+                    bar.update(points := sum(map(tiling.points, finished)))
+                    done += points
+                    if watch:
+                        watch(done)
 
             work = execution.Work(plan, tiling, missing, store, for_file=isinstance(chunks, Checkpoints))
             if options.client is not None:

@@ -44,7 +44,14 @@ def simulate(
     The step is refined until the estimated error, relative to each state's size, is below `tolerance`; a warning says
     if it cannot be. `step` is instead an upper bound, with no error control. After a blow-up, values are NaN.
     """
-    model = overridden(load_model(model), parameters, history, initial)
+    dataset, remarks = simulated(overridden(load_model(model), parameters, history, initial), times, step, tolerance)
+    for message in remarks:
+        warnings.warn(message, stacklevel=2)
+    return dataset
+
+
+def simulated(model: Model, times: ArrayLike, step: float | None, tolerance: float) -> tuple[xr.Dataset, list[str]]:
+    """With what there is to warn of."""
     check_values(model)
     accuracy = validated(_Accuracy, {"step": step, "tolerance": tolerance})
     if "time" in model._quantities:
@@ -66,9 +73,6 @@ def simulate(
     result, places = _interrupts.aside(integrate)
     if isinstance(result, Stop):
         raise InputError(f"times: the run needs more steps than {_limit(model, result)}")
-    for message in (_trouble(model, result, accuracy), _misfit(model, result)):
-        if message:
-            warnings.warn(message, stacklevel=2)
     attributes = {"step_used": result.step, "step_error": result.error}
     series = zip(model._quantities, [*result.values.T, *result.outputs.T], strict=True)
     dataset = xr.Dataset(
@@ -77,7 +81,7 @@ def simulate(
         attrs=schema.provenance(model, "trajectory") | attributes,
     )
     dataset["time"].encoding["_FillValue"] = None
-    return dataset
+    return dataset, [message for message in (_trouble(model, result, accuracy), _misfit(model, result)) if message]
 
 
 def _limit(model: Model, stop: Stop) -> str:

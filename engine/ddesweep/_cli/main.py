@@ -34,6 +34,9 @@ _overwrite = click.option("--overwrite", is_flag=True, help="Replace the output 
 _set = click.option(
     "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Change a parameter. Repeatable."
 )
+_log = click.option(
+    "--log/--linear", default=None, help="The scale of the values. Default: log where a series or a map spans decades."
+)
 _sel = click.option(
     "--sel",
     multiple=True,
@@ -81,6 +84,7 @@ def run(**options: Any) -> None:
 @_sel
 @click.option("--curves", type=_PATH, metavar="CURVES.nc", help="Draw these curves, from `ddesweep trace`.")
 @click.option("--no-trace", is_flag=True, help="Trace no curves, and draw from the grid alone.")
+@_log
 @_overwrite
 def plot(
     result: Path,
@@ -89,6 +93,7 @@ def plot(
     sel: dict[str, str],
     curves: Path | None,
     no_trace: bool,
+    log: bool | None,
     overwrite: bool,
 ) -> None:
     """Draw the natural figure for a result file.
@@ -105,7 +110,7 @@ def plot(
     if curves and no_trace:
         raise InputError("--curves draws curves, and --no-trace none: give one of the two")
     with located(result):
-        figure = natural.plot(result, var, sel, curves=curves or not no_trace)
+        figure = natural.plot(result, var, sel, curves=curves or not no_trace, log=log)
     check_output(output, overwrite)
     style.save(figure, output)
     click.echo(f"Wrote {output}")
@@ -132,6 +137,17 @@ def trace(**options: Any) -> None:
 
 @cli.command()
 @click.argument("result", type=_PATH)
+@click.option("--port", type=click.IntRange(0, 65535), metavar="N", help="On 127.0.0.1. Default: a free one.")
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def explore(result: Path, port: int | None, no_browser: bool) -> None:
+    """Explore a result in the browser: click on its map to see what happens there."""
+    from .exploring import serve
+
+    serve(result, port, not no_browser)
+
+
+@cli.command()
+@click.argument("result", type=_PATH)
 def show(result: Path) -> None:
     """Print a result's summary, and how the file was made."""
     from .._results import netcdf, summary
@@ -152,7 +168,7 @@ def show(result: Path) -> None:
 def analyze(model: str, parameters: dict[str, str]) -> None:
     """Report R0, equilibria, roots and critical delays at one point.
 
-    MODEL is a model file, or the name of a bundled model.
+    MODEL is a model file, the name of a bundled model, or a result file that records one.
     """
     from .report import report
 
@@ -178,11 +194,12 @@ def analyze(model: str, parameters: dict[str, str]) -> None:
     show_default=True,
     help="Output times, from 0 to T.",
 )
+@_log
 @_overwrite
 def simulate(**options: Any) -> None:
     """Integrate one trajectory.
 
-    MODEL is a model file, or the name of a bundled model.
+    MODEL is a model file, the name of a bundled model, or a result file that records one.
     """
     from .trajectory import write_trajectory
 

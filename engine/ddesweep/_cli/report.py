@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _notices
-from .._analyze import analyze, disease_free_values, kind_of, leading_roots
+from .._analyze import analyze, complex_text, disease_free_values, kind_of, leading_roots, verdict
 from .._errors import located
 from .._kernels.building import LARGE
 from .._kernels.jit import Array
@@ -108,33 +108,20 @@ def _branch_name(model: Model, result: xr.Dataset) -> str:
 
 
 def _equilibrium(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
-    count, real = int(result["unstable_roots"]), float(result["root_real"])
-    marginal = real > -1e-9 * np.abs(roots[:ROOTS_SHOWN]).max(initial=0)
-    verdict = (
-        f"unstable, with {count} root{'s' * (count > 1)} on the right"
-        if count
-        else "marginal"
-        if marginal
-        else "stable"
-    )
-    yield f"{_branch_name(model, result)}: {verdict}"
+    yield f"{_branch_name(model, result)}: {verdict(model, result, roots)}"
     values = {name: float(result[f"{name}_eq"]) for name in model._quantities}
     yield "  " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items() if not np.isnan(value))
     if np.isnan(result["root_imag"]):
-        yield f"  no root lies right of {real:.4g}; further left, the tail of a weight hides them"
+        yield f"  no root lies right of {float(result['root_real']):.4g}; further left, the tail of a weight hides them"
     else:
         yield "  leading roots: " + (", ".join(map(complex_text, roots[:ROOTS_SHOWN])) or "none")
 
 
 def _solution(model: Model, result: xr.Dataset, roots: Array) -> Iterator[str]:
     real, means = roots[0].real, {name: float(result[f"{name}_eq"]) for name in model.states}
-    yield f"disease-free solution (branch 0): {'unstable' if real > 0 else 'stable' if real < 0 else 'marginal'}"
+    yield f"disease-free solution (branch 0): {verdict(model, result, roots)}"
     yield "  means: " + ", ".join(f"{name} = {value:.8g}" for name, value in means.items() if not np.isnan(value))
     yield f"  leading Floquet exponent: {real:.8g}"
-
-
-def complex_text(root: complex) -> str:
-    return f"{root.real:.10g}" + (f" ± {root.imag:.10g}i" if root.imag else "")
 
 
 def _critical_values(model: Model, delay: str, roots: dict[int, Array]) -> Iterator[str]:

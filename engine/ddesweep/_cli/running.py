@@ -26,7 +26,7 @@ def run(
         raise InputError(f"{target}: run writes netCDF, so end the name in .nc; `ddesweep plot` then draws it")
 
     from .. import _run
-    from .._files import check_output
+    from .._files import check_output, is_netcdf
     from .._results import netcdf, summary
     from .._sweep import cluster, execution
 
@@ -34,7 +34,7 @@ def run(
     if dry_run:
         click.echo(_estimate(plan, target, workers or execution.default_workers()))
         return
-    if plan.source and target.exists() and target.samefile(plan.source) and not netcdf.is_netcdf(target):
+    if plan.source and target.exists() and target.samefile(plan.source) and not is_netcdf(target):
         raise InputError(f"{target}: is the sweep file itself; choose another name for the output")
     check_output(target, overwrite)
     signals.advise(f"Finished chunks are kept in {target}.checkpoints; run the same command to resume.")

@@ -18,7 +18,13 @@ BELOW_ZERO = 1e-6  # of the state's own size; less could be the error of the ste
 
 
 def write_trajectory(
-    model: str, t_end: str, parameters: dict[str, str], output: Path | None, points: int, overwrite: bool
+    model: str,
+    t_end: str,
+    parameters: dict[str, str],
+    output: Path | None,
+    points: int,
+    log: bool | None,
+    overwrite: bool,
 ) -> None:
     with located("--t-end"):
         if (end := as_number(t_end)) <= 0:
@@ -26,6 +32,8 @@ def write_trajectory(
     kind = output.suffix.lower() if output else ".csv"
     if kind not in (".nc", ".csv", ".png", ".pdf", ".svg"):
         raise InputError(f"{output}: the name must end in .nc, .csv, .png, .pdf or .svg")
+    if log is not None and kind in (".nc", ".csv"):
+        raise InputError("--log and --linear are for a figure; name one with -o, such as -o run.png")
     if output:
         check_output(output, overwrite)
     loaded = load_model(model)
@@ -47,6 +55,6 @@ def write_trajectory(
     else:
         from .._plots import style, trajectories
 
-        style.save(trajectories.plot_series(result), output)
+        style.save(trajectories.plot_series(result, log=log), output)
     if output:
         click.echo(f"Wrote {output}")

@@ -3,16 +3,17 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import tomli_w
 
 from .._errors import InputError, located
+from .._files import is_netcdf
 from . import catalogue, inflows, inputs, latex, symbolic
 from .algebra import TIME, evaluate
 from .schema import ModelFile, Overrides
-from .text import read_toml
+from .text import parse_toml, read_toml
 from .validation import known, validated
 
 Formulas = Mapping[str, str | float]
@@ -81,17 +82,40 @@ class Model:
         return latex.equations(self._file)
 
 
-ModelLike = Model | str | os.PathLike[str]
+@runtime_checkable
+class _Recording(Protocol):
+    """A Dataset."""
+
+    @property
+    def attrs(self) -> Mapping[Any, Any]: ...
+
+
+ModelLike = Model | str | os.PathLike[str] | _Recording
 
 
 def load_model(model: ModelLike) -> Model:
-    """Read a model from a TOML file, or take a bundled one by its name."""
+    """Read a model from a TOML file, take a bundled one by its name, or take the one that a result records."""
+    if isinstance(model, _Recording):
+        return recorded_in(model.attrs)
     return model if isinstance(model, Model) else read(catalogue.find("model", model))
 
 
 def read(path: Path) -> Model:
     with located(path):
-        return from_table({"name": path.stem} | read_toml(path), path.parent)
+        if not is_netcdf(path):
+            return from_table({"name": path.stem} | read_toml(path), path.parent)
+        from .._results.netcdf import open_result  # against the flow of imports, and so only when it is needed
+
+        with open_result(path, indexed=False) as dataset:
+            return recorded_in(dataset.attrs)
+
+
+def recorded_in(attributes: Mapping[Any, Any]) -> Model:
+    """Of a result, with the parameters and the history that its sweep gave."""
+    if "model" not in attributes:
+        raise InputError("the Dataset has lost its `model` attribute; pass it as ddesweep returned it")
+    with located("attribute model"):
+        return as_recorded(parse_toml(attributes["model"]))
 
 
 def from_table(table: Mapping[str, Any], folder: Path = Path()) -> Model:

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from .._errors import InputError, located
+from .._files import is_netcdf
 from .._model import model as models
 from .._model.text import parse_toml
 from .._model.validation import validated
@@ -16,17 +17,7 @@ from .._sweep.plan import SAMPLE, STORED, Plan
 from .._sweep.settings import SweepFile
 from . import handles, schema
 
-_SIGNATURES = (b"\x89HDF", b"CDF")
-
 Result = xr.Dataset | str | os.PathLike[str]
-
-
-def is_netcdf(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(4).startswith(_SIGNATURES)
-    except OSError:
-        return False
 
 
 def open_result(result: Result, indexed: bool = True) -> xr.Dataset:
@@ -55,10 +46,7 @@ def open_result(result: Result, indexed: bool = True) -> xr.Dataset:
 
 
 def model_of(dataset: xr.Dataset) -> models.Model:
-    if "model" not in dataset.attrs:
-        raise InputError("the Dataset has lost its `model` attribute; pass it as ddesweep returned it")
-    with located("attribute model"):
-        return models.as_recorded(parse_toml(dataset.attrs["model"]))
+    return models.recorded_in(dataset.attrs)
 
 
 def sweep_table(dataset: xr.Dataset) -> Mapping[str, Any]:

@@ -1,0 +1,246 @@
+"""One visitor's page: the map with its buttons, beside the details of a point."""
+
+import dataclasses
+import functools
+import io
+import re
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from bokeh import models
+from bokeh.document import Document
+
+from .._plots import style
+from .._sweep.plan import SAMPLE
+from . import refining, texts, views, widgets
+from .canvas import Canvas
+from .controls import Controls
+from .details import Details
+from .pictures import Picture
+from .source import Source, Span, View
+from .tasks import Post, Tasks
+
+TEMPLATE = '{% block postamble %}<link rel="icon" href="data:,">{% endblock %}'  # or a browser would ask for one
+KEPT_CURVES = 32  # slices
+HALF = {"flex": "1 1 480px", "min-width": "0"}
+MAP_HEIGHT = {"flex": "none", "height": "max(340px, calc(100vh - 250px))"}
+
+
+class Page:
+    def __init__(self, document: Document, source: Source, folder: Path) -> None:
+        self._folder, self._tasks = folder, Tasks(document)
+        self._source, self._view = source, source.first_view()
+        self._earlier: list[tuple[Source, View]] = []  # before each refinement
+        self._chosen: dict[str, float] = {}  # the point that was clicked on, by the values of its axes
+        self._sample: int | None = None  # or by its number
+        self._drawn: list[str] = []  # the axes of the picture that is there, which may lag behind the view
+        self._curves: dict[tuple[object, ...], xr.Dataset | None] = {}
+        self._heights: Span | None = None  # in sight, where they are not an axis
+        self._stem = re.sub(r"[^\w-]+", "_", source.path.stem if source.path else source.model.name)
+        self._controls, self._details = Controls(self._choose), Details(source, self._tasks)
+        self._map = Canvas("map", self._on_tap, self._on_window)
+        self._legend, self._note, self._status = map(widgets.text, ("legend", "note", "status"))
+        self._drawing = self._tasks.new(functools.partial(self._say, self._note))
+        self._refining, self._saving = (
+            self._tasks.new(self._end_refining),
+            self._tasks.new(functools.partial(self._say, self._status)),
+        )
+        self._refine = widgets.button("Refine window", self._on_refine, button_type="primary")
+        self._stop = widgets.button("Stop", self._on_stop, visible=False)
+        self._back = widgets.button("Back", self._on_back, visible=False)
+        self._keep = widgets.button("Save result", self._on_save_result, visible=False)
+        self._recipe = widgets.button("Save sweep file", self._on_save_sweep, visible=False)
+        self._format = widgets.select("", [suffix[1:] for suffix in style.FORMATS], "png", lambda: None, 66)
+        save = widgets.button("Save figure", self._on_save_figure)
+        buttons = widgets.row(self._refine, self._stop, self._back, save, self._format, self._keep, self._recipe)
+        self._file = widgets.downloads(buttons)
+        self._map.layout.update(sizing_mode="stretch_width", styles=MAP_HEIGHT)
+        parts = [self._controls.layout, self._map.layout, self._legend, buttons, self._status, self._note]
+        left = models.Column(children=parts, sizing_mode="stretch_width", styles=HALF)
+        self._details.layout.styles = HALF
+        top = widgets.text("heading", texts.heading(source.model))
+        document.template = TEMPLATE
+        document.title = f"{source.model.name}: ddesweep"
+        whole = [top, widgets.row(left, self._details.layout)]
+        document.add_root(models.Column(children=whole, sizing_mode="stretch_width", styles={"padding": "6px"}))
+        self._controls.show(source, self._view)
+        self._note.text = texts.waiting("Reading.")
+        self._tasks.on_tick(lambda: self._choose(self._view, True))  # no thread may post before there is a session
+
+    def close(self) -> None:
+        self._tasks.cancel()
+        while self._earlier:
+            self._drop()
+
+    @staticmethod
+    def _say(place: models.Div, fault: str) -> None:
+        place.text = texts.fault(fault)
+
+    # The map
+
+    def _choose(self, view: View, is_settled: bool) -> None:
+        before, self._view = self._view, view
+        if (view.variable, view.axes, view.log) != (before.variable, before.axes, before.log):
+            self._heights = None
+        self._controls.show(self._source, view)
+        self._note.text = texts.waiting("Reading.")
+        self._drawing.start(functools.partial(self._draw, self._source, view))
+        if is_settled and self._chosen:
+            held = {name: self._value(name) for name in self._source.axes if name not in view.axes}
+            if self._chosen | held != self._chosen:
+                self._select(self._chosen | held)
+
+    def _value(self, name: str) -> float:
+        return float(self._source.axes[name].values[self._view.fixed[name]])
+
+    def _key(self, source: Source, view: View) -> tuple[object, ...]:
+        return source, *(None if name in view.axes else view.fixed.get(name) for name in source.axes)
+
+    def _draw(self, source: Source, view: View, post: Post) -> None:
+        """The cells come first, then the grid's boundaries, and then the traced curves."""
+        key, is_traced = self._key(source, view), views.is_traced(source, view)
+        curves, is_known = self._curves.get(key) if is_traced else None, key in self._curves or not is_traced
+        bare = views.picture(source, view, curves)
+        if source.cells(view) > views.MOST_CELLS:
+            post(self._show, bare, "Reading the boundaries.")
+        post(self._show, views.bounded(source, view, bare, curves), "" if is_known else "Tracing the curves.")
+        if not is_known:
+            curves = views.curves(source, view)
+            self._curves = dict([*self._curves.items(), (key, curves)][-KEPT_CURVES:])
+            bare = views.picture(source, view, curves) if source.is_diagram(view) else bare
+            post(self._show, views.bounded(source, view, bare, curves), "")
+
+    def _show(self, picture: Picture, waiting: str) -> None:
+        view = self._view
+        self._map.show(picture, view.window.get(view.x), view.window.get(view.y) if view.y else self._heights)
+        self._drawn, self._legend.text = view.axes, texts.legend(picture)
+        self._mark()
+        self._note.text = texts.waiting(waiting) if waiting else texts.quiet(picture.note)
+
+    def _on_window(self, x: Span, y: Span) -> None:
+        view, window, picture = self._view, {}, self._map.picture
+        if view.axes != self._drawn:
+            return
+        for name, span in zip(view.axes, (x, y), strict=False):
+            low, high = np.clip(span, *(whole := self._source.axes[name].span)).tolist()
+            if low < high and not np.allclose((low, high), whole, rtol=1e-12, atol=1e-12 * abs(whole[1] - whole[0])):
+                window[name] = low, high
+        self._heights = None if np.allclose(y, picture.y.span, rtol=1e-12, atol=0) else y
+        if window != view.window:
+            self._choose(dataclasses.replace(view, window=window), False)
+
+    def _on_tap(self, x: float, y: float) -> None:
+        source, view, picture = self._source, self._view, self._map.picture
+        if view.axes != self._drawn or x is None or y is None:
+            return
+        if source.is_sample:
+            self._sample = views.nearest_sample(picture, self._map.spans(), x, y)
+            self._mark()
+            self._details.show(source, {SAMPLE: self._sample})
+        else:
+            self._select({name: self._value(name) for name in source.axes} | dict(zip(view.axes, (x, y), strict=False)))
+
+    def _select(self, values: dict[str, float]) -> None:
+        source, view = self._source, self._view
+        place = {name: axis.nearest(values[name]) for name, axis in source.axes.items()}
+        self._chosen = values | {name: float(axis.values[place[name]]) for name, axis in source.axes.items()}
+        self._view = dataclasses.replace(view, fixed={**view.fixed, **place})  # so that other axes cut through it
+        self._controls.show(source, self._view)
+        self._mark()
+        self._details.show(source, place)
+
+    def _mark(self) -> None:
+        if self._sample is not None:
+            self._map.choose(*(float(each[self._sample]) for each in self._map.picture.marks[0][:2]))
+        elif self._view.axes == self._drawn:
+            self._map.choose(self._chosen.get(self._view.x), self._chosen.get(self._view.y or ""))
+
+    # Refining
+
+    def _on_refine(self) -> None:
+        source, view, output = self._source, self._view, self._folder / f"{uuid.uuid4().hex}.nc"
+
+        def work(post: Post) -> None:
+            plan = refining.plan(source, view)
+
+            def watch(done: int) -> None:
+                post(
+                    setattr,
+                    self._status,
+                    "text",
+                    texts.waiting(f"{done:,} of {plan.points:,} points", done / plan.points),
+                )
+
+            watch(0)
+            post(self._show_refined, source, view, refining.refined(source, plan, output, watch), plan.points)
+
+        self._refine.visible, self._stop.visible, self._back.disabled = False, True, True
+        self._status.text = texts.waiting("Starting the sweep.")
+        self._refining.start(work)
+
+    def _end_refining(self, fault: str = "") -> None:
+        self._refine.visible, self._stop.visible, self._back.disabled = True, False, False
+        self._status.text = texts.fault(fault) if fault else ""
+
+    def _on_stop(self) -> None:
+        self._refining.cancel()
+        self._end_refining()
+
+    def _show_refined(self, source: Source, view: View, finer: Source, points: int) -> None:
+        self._end_refining()
+        self._earlier.append((source, view))
+        self._switch(finer, finer.like(view))
+        self._status.text = texts.quiet(f"The window, swept again at {points:,} points{finer.held()}.")
+
+    def _drop(self) -> View:
+        self._source.discard()
+        self._source, view = self._earlier.pop()
+        return view
+
+    def _on_back(self) -> None:
+        if self._earlier:
+            self._saving.cancel()
+            view, self._status.text = self._drop(), ""
+            self._switch(self._source, view)
+
+    def _switch(self, source: Source, view: View) -> None:
+        self._source, self._chosen, self._sample, self._drawn = source, {}, None, []
+        self._back.visible = self._keep.visible = self._recipe.visible = bool(self._earlier)
+        self._map.choose(None, None)
+        self._choose(view, True)
+
+    # Saving
+
+    def _save(self, name: str, make: Callable[[], bytes]) -> None:
+        def send(content: bytes) -> None:
+            self._file.update(tags=[name])
+            self._file.data, self._status.text = (
+                {"byte": np.frombuffer(content, np.uint8)},
+                texts.quiet(f"Saved {name}"),
+            )
+
+        self._status.text = texts.waiting(f"Making {name}.")
+        self._saving.start(lambda post: post(send, make()))
+
+    def _on_save_figure(self) -> None:
+        source, view, heights, kind = self._source, self._view, self._map.spans()[1], self._format.value
+
+        def make() -> bytes:
+            key, buffer = self._key(source, view), io.BytesIO()
+            is_needed = source.is_diagram(view) and views.is_traced(source, view)
+            curves = None if not is_needed else self._curves[key] if key in self._curves else views.curves(source, view)
+            views.figure(source, view, curves, heights).savefig(buffer, format=kind, dpi=style.DPI)
+            return buffer.getvalue()
+
+        self._save(f"{self._stem}_{view.variable}.{kind}", make)
+
+    def _on_save_result(self) -> None:
+        self._save(f"{self._stem}_refined.nc", self._source.file().read_bytes)
+
+    def _on_save_sweep(self) -> None:
+        source = self._source
+        model = source.path.name if source.path else f"{self._stem}_refined.nc"
+        self._save(f"{self._stem}_refined.toml", lambda: refining.sweep_file(source, model).encode())

@@ -1,0 +1,179 @@
+"""What happens at one point of a result: its equilibria and roots, a run, and the commands that give them."""
+
+import contextlib
+import math
+import shlex
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._analyze import kind_of, leading_roots, stability_at, verdict
+from .._errors import InputError
+from .._kernels.jit import Array
+from .._labels import Behaviour, Region, RegionRemark, Remark
+from .._model.algebra import evaluate
+from .._model.model import Model, overridden
+from .._model.steady import is_periodic_epidemic
+from .._results import advice, seasons
+from .._results.labels import meanings
+from .._simulate import simulated
+from .source import Source
+
+# A run is as long as the sweep's was, but short enough to be quick and for its swings to be told apart.
+MOST_SWINGS, MOST_STEPS = 40, 200_000
+FEWEST_SWINGS, FEWEST_DELAYS, DECAYS = 8, 10, 12
+FEWEST_TIMES, MOST_TIMES, TIMES_PER_SWING = 2001, 20_001, 200
+TOLERANCE = 1e-6  # that of `simulate`, so that the command gives the same numbers
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    branch: int
+    name: str
+    verdict: str
+    is_stable: bool
+    levels: dict[str, float]
+    roots: Array  # the leading ones, with Im >= 0
+
+
+@dataclass(frozen=True)
+class Point:
+    place: dict[str, float]  # on the axes
+    parameters: dict[str, float]  # with one that is solved in place of R0
+    facts: list[str]  # as the result has them
+    remarks: list[str]
+    stored: dict[str, float]  # the result's numbers that have no further dimension
+    forcing: float  # its period, or NaN
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.stored.get("behaviour", np.nan) <= Behaviour.STEADY
+
+    @property
+    def is_feasible(self) -> bool:
+        is_infeasible = self.stored.get("region") == Region.INFEASIBLE
+        return not (is_infeasible or self.stored.get("behaviour") == Behaviour.INFEASIBLE)
+
+
+@dataclass(frozen=True)
+class Run:
+    series: xr.Dataset
+    remarks: list[str]
+
+
+def warm(model: Model) -> None:
+    """Compile what a click needs. Whatever is wrong with the model's own values need not be so at a point."""
+    with contextlib.suppress(InputError):
+        leading_roots(model, stability_at(model))
+    with contextlib.suppress(InputError):
+        simulated(model, [0.0, 1e-3 * (longest_delay(model) or 1.0)], None, TOLERANCE)
+
+
+def read(source: Source, row: xr.Dataset) -> Point:
+    names = ("region", "region_remark", "behaviour", "remark", "reproduction_number", "cycle_period", "lyapunov")
+    stored = {name: float(row[name]) for name in (*names, "t_stop", "step_used") if name in row.data_vars}
+    place = {name: float(row[name]) for name in source.varied}
+    parameters = {name: value for name, value in place.items() if name in source.model.parameters}
+    if source.solve_for:
+        parameters[source.solve_for] = float(row[source.solve_for])
+    forcing = float(seasons.period(source.model, parameters))
+    facts = [
+        f"{name}: {meanings(row[name])[int(stored[name])].replace('_', ' ')}"
+        for name in ("region", "behaviour")
+        if name in stored
+    ]
+    if (period := stored.get("cycle_period", np.nan)) > 0:
+        multiple = float(seasons.multiples(period / forcing))
+        facts.append(f"period {period:.6g}" + (f" = {multiple:.0f} × the forcing's" if multiple > 0 else ""))
+    for name, words in (("lyapunov", "Lyapunov exponent"), ("reproduction_number", "R0")):
+        if words not in place and math.isfinite(stored.get(name, np.nan)):
+            facts.append(f"{words} = {stored[name]:.6g}")
+    remarks = []
+    if remark := Remark(int(stored.get("remark", 0))):
+        remarks.append(advice.on_behaviour(source.model, remark, stored["t_stop"]))
+    if cause := RegionRemark(int(stored.get("region_remark", 0))):
+        remarks.append(f"region: {advice.on_region(source.model, cause)}")
+    result = Point(place, parameters, facts, remarks, stored, forcing)
+    if not result.is_feasible:
+        remarks.append(advice.on_infeasible(source.solve_for))
+    return result
+
+
+def model_at(source: Source, point: Point) -> Model:
+    return overridden(source.model, point.parameters)
+
+
+def equilibria(model: Model) -> list[Equilibrium]:
+    analysis, result = stability_at(model), []
+    for branch, roots in leading_roots(model, analysis).items():
+        own = analysis.isel(branch=branch)
+        levels = {name: float(own[f"{name}_eq"]) for name in model._quantities}
+        name = "disease-free solution, means" if is_periodic_epidemic(model._symbolic) else kind_of(model, own)
+        words = verdict(model, own, roots)
+        result.append(Equilibrium(branch, name or "equilibrium", words, words == "stable", levels, roots))
+    return result
+
+
+def longest_delay(model: Model) -> float:
+    values = dict(zip(model._symbolic.parameters, model.parameters.values(), strict=True))
+    lags = [float(evaluate(lag, values)) for lag in model._symbolic.lags]
+    return max(filter(math.isfinite, lags), default=0.0)
+
+
+def swing(point: Point, found: list[Equilibrium]) -> float:
+    """The time of one oscillation, or infinity if none is known."""
+    leading = [each.roots[0] for each in found if len(each.roots) and each.roots[0].imag > 0]
+    turning = [2 * np.pi / root.imag for root in leading if root.real > -root.imag]
+    known = (point.stored.get("cycle_period", np.nan), point.forcing, min(turning, default=np.inf))
+    return float(next(time for time in known if time > 0))
+
+
+def length(source: Source, model: Model, point: Point, found: list[Equilibrium]) -> float:
+    """Of a run that shows what happens."""
+    settings, period = source.table.get("simulation") or {}, swing(point, found)
+    if settings.get("track") or settings.get("early_stop") is False:
+        return float(point.stored.get("t_stop") or settings.get("t_end") or 1.0)
+    rates = [abs(each.roots[0].real) for each in found if len(each.roots) and each.roots[0].real]
+    if not (end := point.stored.get("t_stop", np.nan)) > 0:
+        end = DECAYS / min(rates) if rates else MOST_SWINGS * min(period, longest_delay(model) or 1.0)
+    elif rates and point.is_at_rest and any(each.is_stable for each in found):
+        end = min(end, sum(DECAYS / rate for rate in rates))  # time to leave one equilibrium, and to reach another
+    if point.stored.get("behaviour") != Behaviour.DIVERGED:
+        end = min(end, MOST_SWINGS * period, np.nan_to_num(MOST_STEPS * point.stored.get("step_used", np.nan), nan=end))
+        end = max(end, FEWEST_DELAYS * longest_delay(model), FEWEST_SWINGS * np.nan_to_num(period, posinf=0.0))
+    return float(f"{end:.2g}")
+
+
+def checked(end: float) -> float:
+    if not 0 < end < math.inf:
+        raise InputError("Run to: a time above zero is needed")
+    return float(end)
+
+
+def times(end: float, period: float) -> int:
+    return int(
+        np.clip(1000 * math.ceil(min(TIMES_PER_SWING * end / period, MOST_TIMES) / 1000) + 1, FEWEST_TIMES, MOST_TIMES)
+    )
+
+
+def run(model: Model, point: Point, end: float, count: int) -> Run:
+    series, remarks = simulated(model, np.linspace(0, end, count), None, TOLERANCE)
+    if not point.is_at_rest and end < 0.9 * point.stored.get("t_stop", 0.0):
+        remarks.append(f"The sweep's own run went on to t = {point.stored['t_stop']:.6g}.")
+    return Run(series, remarks)
+
+
+def commands(source: Source, point: Point, end: float, count: int) -> list[str]:
+    """A result stands for its model, with the sweep's parameters and history. Values are exact."""
+    if source.path is None:
+        return [
+            f"ddesweep.simulate(ds, np.linspace(0, {end!r}, {count}), {point.parameters!r})",
+            f"ddesweep.analyze(ds, {point.parameters!r})",
+        ]
+    path = f"./{source.path}" if str(source.path).startswith("-") else str(source.path)
+    values = ["--set", *(f"{name}={value!r}" for name, value in point.parameters.items())]
+    return [
+        shlex.join(["ddesweep", "simulate", path, "--t-end", repr(end), "--points", str(count), *values]),
+        shlex.join(["ddesweep", "analyze", path, *values]),
+    ]

@@ -1,0 +1,213 @@
+"""A result as the page sees it: its axes and variables, and the part of it that a view shows."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, located
+from .._kernels.jit import Array
+from .._plots import natural
+from .._results import netcdf
+from .._results.netcdf import Result
+from .._results.schema import BRANCH, EXTRA_DIMENSIONS
+from .._results.selection import is_log
+from .._results.units import AS_GIVEN
+from .._sweep.plan import R0, SAMPLE
+
+MOST_VALUES = {1: 600, 2: 400}  # of each axis that are read, by the number of axes: about one for each pixel
+MOST_SAMPLES = 20_000
+GLIMPSE = 4  # values of each axis, from which the first variable to show is chosen
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class View:
+    variable: str  # or over one axis, a state
+    x: str
+    y: str | None
+    fixed: Mapping[str, int]  # for every dimension, a position among its rising values
+    window: Mapping[str, Span] = field(default_factory=dict)  # of the axes that are not shown whole
+    log: bool | None = None
+
+    @property
+    def axes(self) -> list[str]:
+        return [self.x, self.y] if self.y else [self.x]
+
+
+class Axis:
+    """Its `values` rise, whatever their order in the result."""
+
+    def __init__(self, coordinate: xr.DataArray) -> None:
+        values = coordinate.values
+        self._order: Array | range = range(len(values))
+        if (values[1:] < values[:-1]).all():
+            self._order, values = self._order[::-1], values[::-1]
+        elif not (values[1:] > values[:-1]).all():
+            self._order = np.argsort(values, kind="stable")
+            values = values[self._order]
+        self.values, self.label = values, label(coordinate)
+        self.is_log = is_log(coordinate[:: -(-len(values) // MOST_SAMPLES)])
+        self.span = float(values[0]), float(values[-1])
+
+    def scaled(self, values: Any) -> Array:
+        return np.log(values) if self.is_log else np.asarray(values)
+
+    def index(self, position: int) -> int:
+        return int(self._order[position])
+
+    def nearest(self, value: float) -> int:
+        value = min(max(value, self.span[0]), self.span[1])
+        before = max(int(np.searchsorted(self.values, value)) - 1, 0)
+        return before + int(np.abs(self.scaled(self.values[before : before + 2]) - self.scaled(value)).argmin())
+
+    def covering(self, span: Span | None) -> range:
+        """The positions within it, and one to either side."""
+        low, high = span or self.span
+        first = min(max(int(np.searchsorted(self.values, low, "right")) - 1, 0), len(self.values) - 2)
+        return range(first, min(max(int(np.searchsorted(self.values, high)), first + 1) + 1, len(self.values)))
+
+    def indexer(self, positions: range, most: int | None) -> slice | Array:
+        """Where it can be, a slice: netCDF reads a list of indices one by one."""
+        chosen = self._order[positions.start : positions.stop : -(-len(positions) // most) if most else 1]
+        if isinstance(chosen, range):
+            return slice(chosen.start, chosen.stop if chosen.stop >= 0 else None, chosen.step)
+        return chosen
+
+
+def label(variable: xr.DataArray, name: str | None = None) -> str:
+    unit = variable.attrs.get(AS_GIVEN) or variable.attrs.get("units", "1")
+    return f"{name or variable.name}" + (f" ({unit})" if unit != "1" else "")
+
+
+class Source:
+    def __init__(self, dataset: xr.Dataset, path: Path | None) -> None:
+        """`path` is the file that commands name for the model."""
+        self.model, self.table, self.path = netcdf.model_of(dataset), netcdf.sweep_table(dataset), path
+        if not self.table or not ("region" in dataset or "behaviour" in dataset):
+            raise InputError("a result of a sweep is needed; `plot` draws curves and trajectories")
+        self.dataset, self.is_sample = dataset, "samples" in self.table
+        self.varied = netcdf.sampled_names(dataset) if self.is_sample else list(self.table["axes"])
+        if missing := [name for name in self.varied if name not in dataset.coords]:
+            raise InputError(f"the Dataset has lost the value of {missing[0]}; slice it without drop=True")
+        if empty := [name for name, size in dataset.sizes.items() if not size]:
+            raise InputError(f"the Dataset has no values of {empty[0]}")
+        if self.is_sample and SAMPLE in dataset.dims:
+            self.dataset = dataset.isel({SAMPLE: slice(MOST_SAMPLES)})
+        else:
+            self.dataset = dataset.isel({name: 0 for name in self.varied if dataset.sizes.get(name) == 1})
+        self._whole = dataset
+        self.samples = dataset.sizes.get(SAMPLE, 0)
+        axes = {name: Axis(self.dataset[name]) for name in self.varied if self.dataset[name].ndim}
+        self.axes = {name: axis for name, axis in axes.items() if axis.span[0] < axis.span[1]}
+        if not self.axes:
+            raise InputError("there is only one point, and so no map; `ddesweep show` prints its summary")
+        self.variables = list(map(str, self.dataset.data_vars))
+        self.extras = {name: self.dataset[name].values for name in EXTRA_DIMENSIONS if name in self.dataset.dims}
+        few = {name: slice(None, None, -(-size // GLIMPSE)) for name, size in self.dataset.sizes.items()}
+        self._mapped = natural.main_variable(self.dataset.isel(few), self.table)
+
+    @classmethod
+    def open(cls, result: Result) -> "Source":
+        if isinstance(result, xr.Dataset):
+            return cls(result, None)
+        dataset = netcdf.open_result(result, indexed=False)
+        with located(result):
+            return cls(dataset, Path(result))
+
+    def close(self) -> None:
+        """A Dataset that was handed in is left as it is."""
+        if self.path:
+            self._whole.close()
+
+    def file(self) -> Path:
+        return Path(self._whole.encoding["source"])
+
+    def discard(self) -> None:
+        """Of a refined window, whose file is the page's own."""
+        self._whole.close()
+        self.file().unlink(missing_ok=True)
+
+    def held(self) -> str:
+        """The axes that have one value."""
+        return "".join(
+            f", {name} = {float(self.dataset[name]):.6g}" for name in self.varied if not self.dataset[name].ndim
+        )
+
+    @functools.cached_property
+    def solve_for(self) -> str | None:
+        table = self.table["samples"] if self.is_sample else self.table["axes"].get(R0, {})
+        return table.get("solve_for") if R0 in self.varied and R0 not in self.model.parameters else None
+
+    def choices(self, y: str | None) -> list[str]:
+        """What can be shown. A state over one axis is its bifurcation diagram."""
+        states = [] if y or self.is_sample else self.model._quantities
+        return list(dict.fromkeys([*states, *self.variables]))
+
+    def usual(self, y: str | None) -> str:
+        if not (y or self.is_sample):
+            return natural.main_state(self.dataset, self.model)
+        return self._mapped if y else natural.main_number(self.dataset, self.model)
+
+    def first_view(self) -> View:
+        """The two longest axes, with the others at their middles."""
+        longest = sorted(self.axes, key=lambda name: -len(self.axes[name].values))[:2]
+        x, y, *_ = *(name for name in self.axes if name in longest), None
+        assert x is not None
+        fixed = {name: len(axis.values) // 2 for name, axis in self.axes.items() if not self.is_sample}
+        fixed |= dict.fromkeys(self.extras, 0)
+        return View(self.usual(y), x, y, fixed | ({BRANCH: 1} if self.dataset.sizes.get(BRANCH, 0) > 1 else {}))
+
+    def like(self, view: View) -> View:
+        """A view of another result, as far as it fits this one."""
+        fixed = {name: min(view.fixed[name], self.dataset.sizes[name] - 1) for name in self.first_view().fixed}
+        return View(view.variable, view.x, view.y, fixed, log=view.log)
+
+    def is_diagram(self, view: View) -> bool:
+        return not (view.y or self.is_sample) and view.variable in self.model._quantities
+
+    def sliders(self, view: View) -> list[str]:
+        own = () if self.is_diagram(view) else self.dataset[view.variable].dims
+        extra = [name for name in EXTRA_DIMENSIONS if name in own and self.dataset.sizes[name] > 1]
+        return [name for name in self.axes if name not in view.axes and not self.is_sample] + extra
+
+    def slice_of(self, view: View) -> xr.Dataset:
+        """All of the view's axes. Nothing is read."""
+        held = {name: axis.index(view.fixed[name]) for name, axis in self.axes.items() if name not in view.axes}
+        return self.dataset.isel(held)
+
+    def cells(self, view: View) -> int:
+        """In the window."""
+        if self.is_sample:
+            return self.dataset.sizes[SAMPLE]
+        return math.prod(len(self.axes[name].covering(view.window.get(name))) for name in view.axes)
+
+    def piece(self, view: View, thinned: bool = True) -> xr.Dataset:
+        """What is in the window, with the variable over just the view's axes. Only the axes are read."""
+        piece = self.dataset
+        if not self.is_sample:
+            piece, most = self.slice_of(view), MOST_VALUES[len(view.axes)] if thinned else None
+            for name in view.axes:
+                axis = self.axes[name]
+                piece = piece.isel({name: axis.indexer(axis.covering(view.window.get(name)), most)})
+            piece = piece.assign_coords({name: piece[name].variable.compute() for name in view.axes})
+        return piece
+
+    def field(self, piece: xr.Dataset, view: View) -> xr.Dataset:
+        """The piece with its variable on the chosen branch. A boundary is the same all along the axis that it is on."""
+        variable = piece[view.variable].variable
+        variable = variable.isel({name: view.fixed[name] for name in EXTRA_DIMENSIONS if name in variable.dims})
+        sizes = {name: piece.sizes[name] for name in ([SAMPLE] if self.is_sample else view.axes)}
+        return piece.assign({view.variable: variable.compute().set_dims(sizes)})
+
+    def point(self, place: Mapping[str, int]) -> xr.Dataset:
+        """At positions along each axis, or at the number of a sample."""
+        if self.is_sample:
+            return self.dataset.isel(place)
+        return self.dataset.isel({name: axis.index(place[name]) for name, axis in self.axes.items()})

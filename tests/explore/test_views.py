@@ -1,0 +1,82 @@
+"""What the page shows, without a browser."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
+
+from ddesweep import InputError, Model, load_model, run, simulate, sweep
+from ddesweep._explore import point, refining, source, views
+from ddesweep._explore.source import Source
+from helpers import DATA, legend
+
+RATIO = Model({"x": "a - b*x(t - c)"}, {"a": 1, "b": 1, "c": 0.01}, {"x": 0})
+
+
+@pytest.mark.parametrize("a", [[1, 2, 4, 8], [8, 4, 2, 1], [4, 1, 8, 2]])
+def test_axes_in_any_order(a, tmp_path):
+    axes = {"a": a, "b": {"start": 100, "stop": 1, "num": 5, "scale": "log"}, "c": [0.002, 0.001]}
+    sweep(RATIO, axes, simulation=False, output=tmp_path / "r.nc").close()
+    result = Source.open(tmp_path / "r.nc")
+    view = dataclasses.replace(result.first_view(), variable="x_eq", window={"a": (1.5, 3.5)})
+    shown = views.picture(result, view, None).lookup
+    np.testing.assert_array_equal(shown.x, [1, 2, 4])
+    np.testing.assert_allclose(shown.numbers.reshape(5, 3), shown.x / np.geomspace(1, 100, 5)[:, None])
+    place = {name: result.axes[name].nearest(value) for name, value in {"a": 7, "b": 6, "c": 0}.items()}
+    assert point.read(result, result.point(place)).parameters == pytest.approx({"a": 8, "b": 10, "c": 0.001})
+
+
+def test_only_what_is_shown_is_read(tmp_path, monkeypatch):
+    axes = {"a": np.linspace(1, 2, 60), "b": np.linspace(1, 2, 50), "c": [0.1, 0.2, 0.3]}
+    sweep(RATIO, axes, simulation=False, output=tmp_path / "r.nc").close()
+    read, getitem = [], NetCDF4ArrayWrapper._getitem
+
+    def counting(self, key):
+        values = getitem(self, key)
+        read.append(0 if self.variable_name in axes else values.size)
+        return values
+
+    monkeypatch.setattr(NetCDF4ArrayWrapper, "_getitem", counting)
+    monkeypatch.setitem(source.MOST_VALUES, 2, 10)
+    result = Source.open(tmp_path / "r.nc")
+    view = dataclasses.replace(result.first_view(), variable="x_eq")
+    picture = views.bounded(result, view, views.picture(result, view, None), None)
+    assert max(read) == 100
+    assert picture.note.startswith("100 of 3,000 points")
+    close = views.picture(result, dataclasses.replace(view, window={"a": (1, 1.1), "b": (1.9, 2)}), None)
+    np.testing.assert_array_equal(close.lookup.x, axes["a"][:7])
+
+
+@pytest.mark.parametrize("made", ["format_1_grid.nc", "format_1_sample.nc", None])
+def test_every_variable_has_a_view_over_one_axis_and_two(made):
+    axes = {"tau": [4, 8, 12], "R0": [0.5, 3, 4]}
+    result = Source.open(DATA / made if made else sweep("sirs_immunity", axes, simulation={"peaks": "I", "t_end": 500}))
+    first = result.first_view()
+    for y in (first.y, None):
+        for name in result.choices(y):
+            view = dataclasses.replace(first, variable=name, y=y)
+            picture = views.bounded(result, view, views.picture(result, view, None), None)
+            assert picture.image or picture.marks or picture.lines
+            assert np.isfinite([picture.x.span, picture.y.span]).all()
+        figure = views.figure(result, dataclasses.replace(first, variable=result.usual(y), y=y), None, (0, 1))
+        legend(figure)
+        assert figure.axes[0].has_data()
+
+
+def test_refining_halves_the_spacing_or_refuses(monkeypatch):
+    result = Source.open(sweep(RATIO, {"c": [0.1, 0.2], "a": np.linspace(1, 2, 101), "b": [1, 2, 3]}, simulation=False))
+    plan = refining.plan(result, result.first_view())
+    assert (plan.sizes, plan.along, plan.simulation) == ({"c": 1, "a": 201, "b": 41}, "a", None)
+    monkeypatch.setattr(refining, "MOST_POINTS", 8000)
+    with pytest.raises(InputError, match="zoom in"):
+        refining.plan(result, result.first_view())
+
+
+def test_a_result_stands_for_its_model(tmp_path):
+    result = sweep(RATIO, {"c": [0.5, 1]}, {"a": 3}, {"x": 2}, simulation=False, output=tmp_path / "r.nc")
+    for model in (result, tmp_path / "r.nc"):
+        assert load_model(model).parameters["a"] == 3
+        assert simulate(model, [0.25], {"c": 1}).x.item() == pytest.approx(2.25)
+    (tmp_path / "s.toml").write_text('model = "r.nc"\naxes = { b = [1, 6] }')
+    np.testing.assert_allclose(run(tmp_path / "s.toml").x_eq[:, 0], [3, 0.5])
