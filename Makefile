@@ -3,13 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install demo test test-oldest test-slurm lint papers bench clean
+.PHONY: install demo test test-oldest test-slurm lint papers gallery bench clean
 
 install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster,explore]"
 	touch $@
 
 demo: install
@@ -23,7 +23,7 @@ test: install
 test-oldest:
 	$(PYTHON) -m venv build/oldest
 	$(PYTHON) tests/oldest.py > build/oldest/pins.txt
-	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable ".[dev,cluster]"
+	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable ".[dev,cluster,explore]"
 	build/oldest/$(PYTEST)
 
 test-slurm: install
@@ -37,9 +37,12 @@ lint: install
 papers: install
 	$(BIN)/ddesweep papers -o out/papers --overwrite
 
+gallery: install
+	$(BIN)/python docs/remake.py
+
 bench: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for name in kernel peers corpus sizes models integrals interventions continuation scaling driver startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in kernel peers corpus sizes models integrals interventions continuation explorer scaling driver startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf $(VENV) out build dist
