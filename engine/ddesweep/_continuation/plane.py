@@ -1,6 +1,7 @@
 """The curves of equilibria over two axes. Where neighbours on the grid differ and none runs between, one is sought."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from .line import Diagram, Rests
 from .resting import Resting, units_at
 from .thresholds import Crossing, Invasion
 
+TRIES = 8  # along a line of the grid where only a state appears, as a class does when its delay leaves zero
 SLOW = 0.03  # of a typical rate: the frequency at which a Hopf curve is taken up beside a Bogdanov-Takens point
 
 
@@ -59,10 +61,13 @@ def _lines(diagram: Diagram, grid: Grid, crossed: Crossings, only_stable: bool) 
         early, late = np.delete(np.sort(counts), -1, axis), np.delete(np.sort(counts), 0, axis)
         changes = np.where(((early < 0) != (late < 0)).any(axis=2), 1, np.abs(early - late).sum(axis=2))
         swaps = np.diff(present, axis=axis).any(axis=2) | np.diff(counts == 0, axis=axis).any(axis=2)
+        is_faint = (changes == 0) & ~np.diff(counts == 0, axis=axis).any(axis=2)
         changes = np.maximum(changes, swaps) * ~(np.delete(is_doubtful, -1, axis) & np.delete(is_doubtful, 0, axis))
+        in_vain = Counter[int]()
         for node in _scattered(np.argwhere(changes > 0)):
-            if crossings(axis)[node] < changes[node]:
+            if crossings(axis)[node] < changes[node] and not (is_faint[node] and in_vain[node[axis]] >= TRIES):
                 yield axis, node, node[axis] + 1
+                in_vain[node[axis]] += not crossings(axis)[node]
     for axis, q in grid.boundaries if only_stable else ():
         lower = [np.searchsorted(own, q[k] + 1e-9) - 1 for k, own in enumerate(grid.places)]
         i, j = np.clip(lower, 0, np.array(crossings(axis).shape) - 1).tolist()
