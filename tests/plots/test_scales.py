@@ -29,6 +29,8 @@ def test_a_series_is_logarithmic_where_it_spans_decades():
 def test_viral_load_is_logarithmic_and_large_counts_share_a_notation():
     run = simulate("within_host", np.linspace(0, 400, 2001))
     assert scales(plot_series(run, ["T", "V"])) == ["linear", "log"]
+    dip = simulate("within_host", np.linspace(0, 400, 2001), {"tau": 2})  # to 0.001 exp(-46), before any is made
+    assert plot_series(dip, "V").axes[0].get_ylim()[0] > 1e-12
     figure = plot_series(simulate(Model({"x": "1", "y": "1"}, {}, {"x": 1e6, "y": 1.5e5}), [0, 1e5]))
     legend(figure)
     assert all("10^" in ax.yaxis.get_offset_text().get_text() for ax in figure.axes)
@@ -72,3 +74,18 @@ def test_a_map_says_why_a_value_is_missing():
     assert {"none: steady", "none: chaotic"} <= set(legend(plot(result, "cycle_period", curves=False)))
     epidemic = sweep("sirs_immunity", {"tau": [1, 2], "R0": [0.5, 2]})
     assert "no value" in legend(plot(epidemic, "I_eq", curves=False))
+
+
+def test_an_equilibrium_that_cannot_be_reached_does_not_colour_a_map():
+    """A chemostat. Past D = m, washout is joined by a stable equilibrium with S < -a."""
+    equations = {"S": "D*(Sin - S) - m*S*x/(a + S)", "x": "m*S*x/(a + S) - D*x"}
+    model = Model(equations, {"D": 1, "Sin": 1, "m": 1, "a": 1}, {"S": 1, "x": 0.1}, outputs={"harvest": "D*x"})
+    D, Sin = np.array([0.1, 0.3, 0.6, 0.9, 1.3, 1.7, 2.1]), np.array([0.6, 1, 2, 4])
+    result = sweep(model, {"D": D, "Sin": Sin}, simulation=False)
+    assert ((result.root_real < 0).sum("branch") == 2).any()
+    entries = legend(figure := plot(result, curves=False))
+    assert [words for words in entries if words.startswith("steady")] == ["steady with $x$", "steady without $x$"]
+    cells = figure.axes[0].collections[0]
+    drawn = np.array([list(map(to_hex, row)) for row in cells.to_rgba(cells.get_array())])
+    survives = (Sin / (1 + Sin))[:, None] > D
+    np.testing.assert_array_equal(drawn == to_hex(entries["steady with $x$"].get_facecolor()), survives)

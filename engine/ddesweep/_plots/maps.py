@@ -59,7 +59,7 @@ def _panels(
     figure, panels = style.canvas(
         len(slices), columns, (5.6, 4.4) if len(slices) == 1 else (3.0, 2.5), sharex=True, sharey=True
     )
-    paint, first = Paint(slices, name, (y, x), model, log, model._quantities), selection.one_branch(slices[0][name])
+    paint, first = Paint(slices, name, (y, x), model, log, model.states), selection.one_branch(slices[0][name])
     if not np.isfinite(paint.numbers).any():
         raise InputError(f"{name} is missing at every point of this slice, so there is nothing to draw")
     images, pixels = list[Array | None]([None] * len(slices)), PIXELS if len(slices) == 1 else PIXELS // 2

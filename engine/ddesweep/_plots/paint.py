@@ -20,7 +20,7 @@ OF_STATES = ("min", "max", "mean", "final", "peak", "peak_time", "total")
 SPARE = (style.COLOURS["undecided"], *style.LINES, "#999933", "#44AA99")
 MULTIPLES = ("#F0E442", "#8CC63F", "#1F9E89", "#31688E", "#6A3D9A", "#D55E00", "#8C510A", "#222222")
 NO_MULTIPLE = "#CC79A7"
-TINT = 0.3  # the share of a label's colour that is left where it stands for a missing number
+TINT = 0.4  # the share of a label's colour that is left where it stands for a missing number
 
 
 class Paint:
@@ -88,7 +88,9 @@ class Paint:
         ranks = np.minimum(np.searchsorted(found, multiples), len(MULTIPLES) - 1)
         self._add(np.where(multiples > 0, ranks, np.nan), words, MULTIPLES[: len(words)])
         self._add(
-            np.where(np.isfinite(self.numbers) & ~(multiples > 0), 0, np.nan), ["no multiple of it"], [NO_MULTIPLE]
+            np.where(np.isfinite(self.numbers) & ~(multiples > 0), 0, np.nan),
+            ["no multiple of the forcing's period"],
+            [NO_MULTIPLE],
         )
 
     def _explain(self, name: str, model: Model) -> None:

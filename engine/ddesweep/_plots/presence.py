@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._kernels.jit import Array
+from .._labels import Region
 from .._results.labels import meanings
 from .._results.schema import BRANCH
 
@@ -39,16 +40,22 @@ class Palette:
         if self._states:
             codes, is_clear, present = map(np.array, zip(*map(self._read, slices), strict=True))
             for label in (label for label in SHADES if label in self._names):
-                self._split(label, is_clear & (codes == self._names.index(label)), present)
+                own = codes == self._names.index(label)
+                keeps_its_colour = bool((own & ~is_clear).any())
+                self._split(label, own & is_clear, present, SHADES[label][keeps_its_colour:])
 
     def _read(self, piece: xr.Dataset) -> tuple[Array, Array, Array]:
         """The labels, where just one equilibrium is stable, and which states that has."""
         stable = piece["root_real"].transpose(*self._axes, BRANCH).values < 0
         levels = np.stack([piece[f"{state}_eq"].transpose(*self._axes, BRANCH).values for state in self._states], -1)
+        if "region" in piece:  # which leaves out negative equilibria that cannot be reached
+            reached = stable & ~(levels < 0).any(axis=-1)
+            is_one = piece["region"].transpose(*self._axes).values <= Region.STEADY
+            stable = np.where((is_one & reached.any(axis=-1))[..., None], reached, stable)
         present = np.take_along_axis(levels, stable.argmax(axis=-1)[..., None, None], -2)[..., 0, :] != 0
         return piece[self._name].transpose(*self._axes).values, stable.sum(axis=-1) == 1, present
 
-    def _split(self, label: str, own: Array, present: Array) -> None:
+    def _split(self, label: str, own: Array, present: Array, shades: Sequence[str]) -> None:
         """States that come and go together are one set. So a class that is empty only where its delay is zero, on an
         edge of the map, makes no area of its own."""
         kinds = np.unique(present[own], axis=0)[::-1]
@@ -57,12 +64,12 @@ class Palette:
         sets = [np.flatnonzero((wide.T == pattern).all(axis=1)) for pattern in sorted(patterns, reverse=True)]
         sets = [each for each in sets if np.ptp(kinds[:, each].any(axis=1).astype(int))]
         found = list(dict.fromkeys(tuple(bool(kind[each].any()) for each in sets) for kind in kinds))
-        if 1 < len(found) <= len(SHADES[label]):
+        if 1 < len(found) <= len(shades):
             first = len(self._names) + len(self.extra)
             self._splits.append((self._names.index(label), sets, {kind: first + k for k, kind in enumerate(found)}))
             names = [self._symbol(self._states[k]) for each in sets for k in each]
             words = (_words(label, names, np.repeat(kind, list(map(len, sets)))) for kind in found)
-            self.extra += zip(words, SHADES[label], strict=False)
+            self.extra += zip(words, shades, strict=False)
 
     def codes(self, piece: xr.Dataset) -> Array:
         if not self._splits:

@@ -27,6 +27,7 @@ FORMATS = (".png", ".pdf", ".svg")
 DPI = 200
 DECADES_FOR_LOG = 3
 FIRST_RISE = 0.05  # the share of a series that is not counted, if it starts from zero
+BRIEF = 0.02  # of a series
 PLAIN_POWERS = (-3, 5)  # of ten, between which ticks are written out
 THRESHOLD = "$R_0 = 1$"
 THRESHOLD_LINE: dict[str, Any] = {"label": THRESHOLD, "color": "#1F3FD9", "linewidth": 1.0, "zorder": 1.5}
@@ -155,6 +156,12 @@ def spans_decades(series: Array) -> bool:
         return False
     low = np.quantile(values[values > 0], FIRST_RISE * (values == 0).any())
     return bool(low * 10**DECADES_FOR_LOG < values.max())
+
+
+def floor(series: Array) -> float:
+    """Of a logarithmic axis. A brief dip, as before the first delay has passed, would flatten all the rest."""
+    values = series[series > 0]
+    return float(max(values.min(), np.quantile(values, BRIEF) / 10**DECADES_FOR_LOG))
 
 
 def fixed_values(data: xr.Dataset | xr.DataArray) -> str:

@@ -72,6 +72,9 @@ def plot_series(
         ax.ticklabel_format(axis="y", useMathText=True)  # as a logarithmic axis beside it has its powers
         if _is_log(runs, name, log):
             ax.set_yscale("log", nonpositive="mask")
+            values = np.concatenate([run[name].values for run in runs])
+            if (floor := style.floor(values)) > values[values > 0].min():
+                ax.set_ylim(floor, 3 * np.nanmax(values[np.isfinite(values)]))
     for ax in panels[-columns:]:
         ax.set_xlabel(style.label(runs[0]["time"]))
     return style.finish(figure, title)
