@@ -71,7 +71,7 @@ class Visit:
     def pixel(self, x, y):
         script = f"""async ([x, y]) => {{
             const view = {_MAP}
-            await view.ready
+            for (const frame of [1, 2]) await new Promise(requestAnimationFrame)
             const box = view.canvas_view.el.getBoundingClientRect()
             return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
         }}"""

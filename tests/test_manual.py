@@ -42,7 +42,7 @@ def test_examples(page, made, tmp_path):
 
 def test_the_gallery_on_coarse_grids(tmp_path):
     def coarse(text):
-        return re.sub(r"num = \d+(?=,| })", "num = 4", text).replace("--depth 2", "--effort 0.02")
+        return re.sub(r"num = \d+(?=,| })", "num = 4", text).replace("--depth 3", "--effort 0.02")
 
     follow("docs/gallery.md", tmp_path, coarse)
     assert pictures("docs/gallery.md") == {path.name for path in tmp_path.glob("*.png")}

@@ -6,7 +6,6 @@ import shlex
 import tomllib
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import image
@@ -90,8 +89,8 @@ def test_a_slider_and_a_click_give_the_numbers_of_simulate_and_analyze(visit, pa
     assert np.abs(np.array(roots["x"]) + 1j * np.array(roots["y"]) - root.conjugate()).min() < 1e-8
 
     running, analysing = (shlex.split(line)[1:] for line in page.part("commands").locator("pre").all_inner_texts())
-    printed = pd.read_csv(io.StringIO(command(*running).stdout), float_precision="round_trip")
-    np.testing.assert_array_equal(printed[["time", "I"]].T, [times, drawn["y"][0]])
+    printed = np.genfromtxt(io.StringIO(command(*running).stdout), delimiter=",", names=True)
+    np.testing.assert_array_equal([printed["time"], printed["I"]], [times, drawn["y"][0]])
     assert "R0 = 3.2\n" in command(*analysing).stdout
 
     with page.redrawing("series lines"):  # the point follows the slider
@@ -213,7 +212,11 @@ def test_an_infeasible_point_and_a_bad_length_are_explained(visit):
     page.click(0.25, 0.45)
     page.wait_for("remarks", "infeasible")
     page.click(0.25, 0.05)
-    for typed, part, shown in (("-3", "remarks", "above zero"), ("0.1", "equilibria", "the run at t = 0.1")):
+    for typed, part, shown in (
+        ("-3", "remarks", "above zero"),
+        ("1e15", "remarks", "Run to: the run needs more"),
+        ("0.1", "equilibria", "the run at t = 0.1"),
+    ):
         page.menu("Run to").locator("input").fill(typed)
         page.page.keyboard.press("Enter")
         page.wait_for(part, shown)

@@ -59,9 +59,11 @@ def test_every_variable_has_a_view_over_one_axis_and_two(made):
             picture = views.bounded(result, view, views.picture(result, view, None), None)
             assert picture.image or picture.marks or picture.lines
             assert np.isfinite([picture.x.span, picture.y.span]).all()
-        figure = views.figure(result, dataclasses.replace(first, variable=result.usual(y), y=y), None, (0, 1))
-        legend(figure)
-        assert figure.axes[0].has_data()
+        others = (f"{result.model.states[0]}_eq", "root_real", "boundary")
+        for name in [result.usual(y), *(name for name in others if not made)]:
+            figure = views.figure(result, dataclasses.replace(first, variable=name, y=y), None, (0, 1))
+            legend(figure)
+            assert figure.axes[0].has_data()
 
 
 def test_refining_halves_the_spacing_or_refuses(monkeypatch):

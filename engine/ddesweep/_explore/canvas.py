@@ -51,7 +51,8 @@ const j = is_grid ? nearest(1, (j) => Math.abs(off(1, j))) : i
 const cell = is_grid ? j * places[0].length + i : i, code = cells.data.code[cell]
 const text = (value) => String(Number(value.toPrecision(6)))
 const where = `${names[0]} = ${text(places[0][i])}` + (has_y ? `, ${names[1]} = ${text(places[1][j])}` : "")
-return `${where}: ` + (code >= 0 ? words[code] : `${names.at(-1)} = ${text(cells.data.number[cell])}`)
+const number = cells.data.number[cell]
+return `${where}: ` + [!isNaN(number) && `${names.at(-1)} = ${text(number)}`, words[code]].filter(Boolean).join(", ")
 """
 
 

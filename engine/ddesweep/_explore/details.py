@@ -1,7 +1,7 @@
 """The half of the page that shows one point."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from bokeh import models
 
@@ -21,17 +21,17 @@ HINT = "Click on the map to see what happens there. Drag or scroll on it to zoom
 class Details:
     def __init__(self, source: Source, tasks: Tasks) -> None:
         self._task, self._names = tasks.new(self._fail), source.model._quantities
-        self._asked: tuple[Source, Mapping[str, int]] | None = None
+        self._source = source  # for its model and settings, which a refined window shares
+        self._read: Callable[[], Point] | None = None
         self._shown: tuple[Model, list[Equilibrium], Run] | None = None
         main = natural.main_state(source.dataset, source.model)
         core = [self._names[k] for k in structure(source.model._symbolic).core]
         other = next((name for name in core if name != main), main)
         self._state = widgets.select("Series of", self._names, main, self._draw)
         self._against = widgets.select("Against", self._names, other, self._draw)
-        self._scale = widgets.select("Scales", list(widgets.SCALES), "automatic", self._draw)
-        self._end = models.NumericInput(title="Run to", mode="float", width=130, margin=widgets.MARGIN)
-        self._end.placeholder = "automatic"
-        self._end.on_change("value", lambda attr, old, new: self._asked and self.show(*self._asked))
+        self._scale = widgets.select("Axes", list(widgets.SCALES), "automatic", self._draw)
+        self._end = models.TextInput(title="Run to", placeholder="automatic", width=130, margin=widgets.MARGIN)
+        self._end.on_change("value", lambda attr, old, new: self._start())
         self._series, self._phase, self._roots = Canvas("series"), Canvas("phase"), Canvas("roots")
         self._about, self._status = widgets.text("about", texts.quiet(HINT)), widgets.text("remarks")
         self._table, self._commands = widgets.text("equilibria"), widgets.text("commands")
@@ -54,17 +54,22 @@ class Details:
         self.layout = models.Column(children=parts, sizing_mode="stretch_width")
 
     def show(self, source: Source, place: Mapping[str, int]) -> None:
-        self._asked, self._status.text = (source, place), texts.waiting("Working; a new model is compiled first.")
-        self._task.start(functools.partial(self._work, source, place, self._end.value))
+        self._read = lambda: points.read(source, source.point(place))
+        self._start()
 
-    def _work(self, source: Source, place: Mapping[str, int], end: float | None, post: Post) -> None:
-        point = points.read(source, source.point(place))
+    def _start(self) -> None:
+        if self._read:
+            self._status.text = texts.waiting("Working; a new model is compiled first.")
+            self._task.start(functools.partial(self._work, self._read, self._end.value))
+
+    def _work(self, read: Callable[[], Point], typed: str, post: Post) -> None:
+        source, end, point = self._source, points.typed_length(typed), read()
         post(self._show_point, point)
         if not point.is_feasible:
             return
         model = points.model_at(source, point)
         found = points.equilibria(model)
-        end = points.length(source, model, point, found) if end is None else points.checked(end)
+        end = end or points.length(source, model, point, found)
         count = points.times(end, points.swing(point, found))
         post(self._show_equilibria, found, points.commands(source, point, end, count))
         post(self._show_run, model, point, found, points.run(model, point, end, count))
@@ -79,7 +84,7 @@ class Details:
 
     def _show_point(self, point: Point) -> None:
         self._clear()
-        self._about.text = texts.about(point)
+        self._about.text, self._read = texts.about(point), lambda: point  # its file may soon be gone
         if not point.is_feasible:
             self._status.text = texts.remarks(point.remarks)
 

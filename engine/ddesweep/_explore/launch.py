@@ -13,7 +13,7 @@ from .._model.validation import Count, Table, validated
 from .._results.netcdf import Result
 
 HEIGHT = 720  # pixels, in a notebook
-NEEDS_EXTRA = 'explore needs the extra `explore`: in your copy of ddesweep, run pip install ".[explore]"'
+NEEDS_EXTRA = 'explore needs Bokeh: pip install "bokeh>=3.6", or in a clone of ddesweep pip install ".[explore]"'
 
 
 class _Settings(Table):

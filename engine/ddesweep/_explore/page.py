@@ -188,6 +188,7 @@ class Page:
     def _on_stop(self) -> None:
         self._refining.cancel()
         self._end_refining()
+        self._status.text = texts.quiet("The sweep was stopped.")
 
     def _show_refined(self, source: Source, view: View, finer: Source, points: int) -> None:
         self._end_refining()
@@ -207,7 +208,7 @@ class Page:
             self._switch(self._source, view)
 
     def _switch(self, source: Source, view: View) -> None:
-        self._source, self._chosen, self._sample, self._drawn = source, {}, None, []
+        self._source, self._sample, self._drawn = source, None, []
         self._back.visible = self._keep.visible = self._recipe.visible = bool(self._earlier)
         self._map.choose(None, None)
         self._choose(view, True)

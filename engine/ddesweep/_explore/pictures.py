@@ -67,7 +67,7 @@ class Bar(NamedTuple):
 
 
 class Lookup(NamedTuple):
-    """For the value under the pointer. Where a code is not missing, its words stand for the number."""
+    """For the value under the pointer. It has a number, the words of a code, or both."""
 
     names: list[str]  # of x, of y if there is one, and of the variable
     x: Array

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import shlex
 from dataclasses import dataclass
 
@@ -9,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from .._analyze import kind_of, leading_roots, stability_at, verdict
-from .._errors import InputError
+from .._errors import InputError, located
 from .._kernels.jit import Array
 from .._labels import Behaviour, Region, RegionRemark, Remark
 from .._model.algebra import evaluate
 from .._model.model import Model, overridden
 from .._model.steady import is_periodic_epidemic
+from .._model.validation import as_number
 from .._results import advice, seasons
 from .._results.labels import meanings
 from .._simulate import simulated
@@ -145,10 +147,11 @@ def length(source: Source, model: Model, point: Point, found: list[Equilibrium])
     return float(f"{end:.2g}")
 
 
-def checked(end: float) -> float:
-    if not 0 < end < math.inf:
-        raise InputError("Run to: a time above zero is needed")
-    return float(end)
+def typed_length(text: str) -> float | None:
+    with located("Run to"):
+        if (end := as_number(text) if text.strip() else None) is not None and end <= 0:
+            raise InputError("a time above zero is needed")
+    return end
 
 
 def times(end: float, period: float) -> int:
@@ -158,7 +161,10 @@ def times(end: float, period: float) -> int:
 
 
 def run(model: Model, point: Point, end: float, count: int) -> Run:
-    series, remarks = simulated(model, np.linspace(0, end, count), None, TOLERANCE)
+    try:
+        series, remarks = simulated(model, np.linspace(0, end, count), None, TOLERANCE)
+    except InputError as error:
+        raise InputError(re.sub("^times:", "Run to:", str(error))) from None
     if not point.is_at_rest and end < 0.9 * point.stored.get("t_stop", 0.0):
         remarks.append(f"The sweep's own run went on to t = {point.stored['t_stop']:.6g}.")
     return Run(series, remarks)

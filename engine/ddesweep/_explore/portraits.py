@@ -16,7 +16,8 @@ LATE = 0.25  # of a run, which the phase portrait draws stronger
 
 
 def _scale(name: str, values: np.ndarray, log: bool | None) -> Scale:
-    return around(name, values, style.spans_decades(values) if log is None else log)
+    is_log = (style.spans_decades(values) if log is None else log) and bool((values > 0).any())
+    return around(name, values.clip(style.floor(values)) if is_log else values, is_log)
 
 
 def series(run: xr.Dataset, name: str, log: bool | None) -> Picture:

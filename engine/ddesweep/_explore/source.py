@@ -202,7 +202,7 @@ class Source:
     def field(self, piece: xr.Dataset, view: View) -> xr.Dataset:
         """The piece with its variable on the chosen branch. A boundary is the same all along the axis that it is on."""
         variable = piece[view.variable].variable
-        variable = variable.isel({name: view.fixed[name] for name in EXTRA_DIMENSIONS if name in variable.dims})
+        variable = variable.isel({name: view.fixed[name] for name in self.extras if name in variable.dims})
         sizes = {name: piece.sizes[name] for name in ([SAMPLE] if self.is_sample else view.axes)}
         return piece.assign({view.variable: variable.compute().set_dims(sizes)})
 

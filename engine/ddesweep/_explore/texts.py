@@ -1,5 +1,6 @@
 """The words of the page, as HTML. All that comes from a model or a result goes through `escape`."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -44,7 +45,8 @@ def plain(text: str) -> str:
 
 
 def quiet(text: str) -> str:
-    return f'<p class="quiet">{escape(text)}</p>' if text else ""
+    marked = re.sub(r"`([^`]*)`", r"<code>\1</code>", escape(text))
+    return f'<p class="quiet">{marked}</p>' if text else ""
 
 
 def fault(text: str) -> str:

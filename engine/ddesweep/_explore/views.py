@@ -71,12 +71,13 @@ def _bar(paint: Paint, variable: xr.DataArray) -> Bar | None:
 
 def _lookup(view: View, piece: xr.Dataset, paint: Paint, name: str) -> Lookup:
     y = piece[view.y].values if view.y else np.zeros(0)
-    return Lookup([*view.axes, name], piece[view.x].values, y, paint.numbers.ravel(), paint.codes.ravel(), paint.words)
+    numbers = np.where("flag_meanings" in piece[name].attrs, np.nan, paint.numbers)
+    return Lookup([*view.axes, name], piece[view.x].values, y, numbers.ravel(), paint.codes.ravel(), paint.words)
 
 
 def _map(source: Source, view: View, piece: xr.Dataset) -> Picture:
     assert view.y is not None
-    states = source.model._quantities if source.cells(view) <= MOST_CELLS else ()
+    states = source.model.states if source.cells(view) <= MOST_CELLS else ()
     paint = Paint([piece], view.variable, (view.y, view.x), source.model, view.log, states, str)
     spans, cells = [], []
     for name in view.axes:
@@ -160,8 +161,8 @@ def _diagram(source: Source, view: View, piece: xr.Dataset, curves: xr.Dataset |
     labels = _add_strip(source, view, piece, result)
     words = [labels.words[int(code)] for code in labels.codes[0]]
     words = [", ".join(filter(None, each)) for each in zip(words, _levels(piece, state, view.x), strict=True)]
-    numbers = np.arange(len(words), dtype=float)
-    result.lookup = Lookup([view.x, state], piece[view.x].values, np.zeros(0), numbers, numbers, words)
+    numbers, codes = np.full(len(words), np.nan), np.arange(len(words))
+    result.lookup = Lookup([view.x, state], piece[view.x].values, np.zeros(0), numbers, codes, words)
     if curves is not None and curves.attrs["curve_omissions"]:
         result.note = diagram.INCOMPLETE
     return result
@@ -196,8 +197,9 @@ def figure(source: Source, view: View, curves: xr.Dataset | None, heights: Span)
     elif source.is_sample:
         result = scatter.draw(source.field(piece, view), view.variable, view.axes, model, title, view.log)
     else:
-        title += "".join(f", {name} {position}" for name, position in extra.items())
-        piece = source.field(piece.isel({name: _at_most(piece.sizes[name], view) for name in view.axes}), view)
+        piece = piece.isel(extra | {name: _at_most(piece.sizes[name], view) for name in view.axes})
+        if not set(view.axes) <= set(piece[view.variable].dims):
+            piece = source.field(piece, view)
         if view.y:
             result = maps.draw(piece, view.variable, view.axes, model, title, is_traced(source, view), view.log)
         else:
