@@ -37,7 +37,7 @@ def use(browser: object, path: Path, axes: int) -> dict[str, float]:
 
             return timed(acting)[0]
 
-        result = {"open": opening + loading, "a number": seconds(visit.choose, "Show", "S_eq")}
+        result = {"open": opening + loading, "a number": seconds(visit.choose, "Show", "I_eq")}
         if axes == 3:
             result["slide"] = seconds(visit.slide, "gamma", "ArrowLeft")
         low, high = (visit.data("map whole")[key][0] for key in ("y0", "y1"))

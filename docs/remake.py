@@ -1,4 +1,4 @@
-"""Remake the manual's pictures by following its pages. The explorer's needs chromium. Arguments name some pages only."""
+"""Remake the pictures of the manual by following its pages, or those that are named. The explorer needs chromium."""
 
 import sys
 import tempfile

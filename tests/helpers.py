@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 from ddesweep import Model, load_model
 
@@ -68,6 +69,19 @@ def until(condition, process=None):
         assert time.monotonic() < deadline
         assert process is None or process.poll() is None, process.communicate()
         time.sleep(0.01)
+
+
+def sizes_read(monkeypatch, axes):
+    """A list that grows by the size of each read from a file, but for those of the axes."""
+    sizes, getitem = [], NetCDF4ArrayWrapper._getitem
+
+    def counting(self, key):
+        values = getitem(self, key)
+        sizes.append(0 if self.variable_name in axes else values.size)
+        return values
+
+    monkeypatch.setattr(NetCDF4ArrayWrapper, "_getitem", counting)
+    return sizes
 
 
 def blocks(page):

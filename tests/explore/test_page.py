@@ -134,6 +134,7 @@ def test_refining_and_saving(visit, path, tmp_path):
         np.testing.assert_allclose(saved.beta.isel(tau=0, gamma=0), saved.R0 * (1 + MU))
         assert tomllib.loads(saved.attrs["model"])["initial"] == tomllib.loads(xr.load_dataset(path).model)["initial"]
         xr.testing.assert_equal(run(page.save("Save sweep file", path.parent)), saved)
+    page.save("Save figure", tmp_path).unlink()  # the same file can be had twice
     pixels = image.imread(page.save("Save figure", tmp_path))[..., :3]
     shares = {name: np.isclose(pixels, to_rgb(COLOURS[name]), atol=0.005).all(axis=-1).mean() for name in COLOURS}
     assert min(shares["endemic"], shares["unstable"]) > 0.05
@@ -197,7 +198,7 @@ def test_a_models_text_stays_text(visit):
     result.region.attrs["flag_meanings"] = "a b <img/src=x/onerror=ran=1> d e f g"
     page = visit(result)
     page.click(1.9, 1.1)
-    assert page.hover(1.1, 1.1).inner_text().endswith("<img/src=x/onerror=ran=1>")
+    assert page.hover(1.1, 1.1).inner_text().endswith("< img/src=x/onerror=ran=1>")
     with page.redrawing():
         page.choose("Show", "x_mean")
     assert page.part("heading").inner_text() == 2 * text

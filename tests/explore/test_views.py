@@ -4,12 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 from ddesweep import InputError, Model, load_model, run, simulate, sweep
 from ddesweep._explore import point, refining, source, views
 from ddesweep._explore.source import Source
-from helpers import DATA, legend
+from helpers import DATA, legend, sizes_read
 
 RATIO = Model({"x": "a - b*x(t - c)"}, {"a": 1, "b": 1, "c": 0.01}, {"x": 0})
 
@@ -30,14 +29,7 @@ def test_axes_in_any_order(a, tmp_path):
 def test_only_what_is_shown_is_read(tmp_path, monkeypatch):
     axes = {"a": np.linspace(1, 2, 60), "b": np.linspace(1, 2, 50), "c": [0.1, 0.2, 0.3]}
     sweep(RATIO, axes, simulation=False, output=tmp_path / "r.nc").close()
-    read, getitem = [], NetCDF4ArrayWrapper._getitem
-
-    def counting(self, key):
-        values = getitem(self, key)
-        read.append(0 if self.variable_name in axes else values.size)
-        return values
-
-    monkeypatch.setattr(NetCDF4ArrayWrapper, "_getitem", counting)
+    read = sizes_read(monkeypatch, axes)
     monkeypatch.setitem(source.MOST_VALUES, 2, 10)
     result = Source.open(tmp_path / "r.nc")
     view = dataclasses.replace(result.first_view(), variable="x_eq")

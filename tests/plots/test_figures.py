@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
-from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 from ddesweep import InputError, Model, analyze, plot, plot_phase, plot_roots, plot_series, simulate, sweep
-from helpers import backward, legend, lines
+from helpers import backward, legend, lines, sizes_read
 
 
 def test_a_map_with_its_exact_boundaries(headline):
@@ -75,14 +74,7 @@ def test_cycles_show_as_an_envelope_or_as_peaks():
 def test_further_axes_are_fixed_and_only_the_slice_is_read(tmp_path, monkeypatch):
     axes = {"tau": [1, 2], "R0": [0.5, 2], "theta": [0.7, 0.8], "d": np.arange(1, 202)}
     sweep("screening", axes, simulation=False, output=tmp_path / "a.nc").close()
-    read, getitem = [], NetCDF4ArrayWrapper._getitem
-
-    def counting(self, key):
-        values = getitem(self, key)
-        read.append(0 if self.variable_name in axes else values.size)
-        return values
-
-    monkeypatch.setattr(NetCDF4ArrayWrapper, "_getitem", counting)
+    read = sizes_read(monkeypatch, axes)
     assert plot(tmp_path / "a.nc").get_suptitle().endswith("at $d$ = 101")
     assert 0 < max(read) <= 16
 

@@ -31,7 +31,7 @@ const value = Number(tick.toPrecision(12)), size = Math.max(...ticks.map(Math.ab
 return (value && (size >= 1e5 || size < 1e-3) ? value.toExponential().replace("+", "") : `${value}`).replace("-", "−")
 """
 
-# The words under the pointer. Bokeh shows what this returns as text.
+# The words under the pointer. Older Bokehs read them as HTML, so no "<" may begin a tag.
 _UNDER_POINTER = """
 const {names, words, logs} = cells.tags[0] ?? {}
 if (!names) return ""
@@ -52,7 +52,8 @@ const cell = is_grid ? j * places[0].length + i : i, code = cells.data.code[cell
 const text = (value) => String(Number(value.toPrecision(6)))
 const where = `${names[0]} = ${text(places[0][i])}` + (has_y ? `, ${names[1]} = ${text(places[1][j])}` : "")
 const number = cells.data.number[cell]
-return `${where}: ` + [!isNaN(number) && `${names.at(-1)} = ${text(number)}`, words[code]].filter(Boolean).join(", ")
+const what = [!isNaN(number) && `${names.at(-1)} = ${text(number)}`, words[code]].filter(Boolean).join(", ")
+return `${where}: ${what}`.replaceAll("<", "< ")
 """
 
 

@@ -41,16 +41,8 @@ class Details:
         self._series.layout.update(sizing_mode="stretch_width", height=160)
         pair = models.Row(children=[self._phase.layout, self._roots.layout], sizing_mode="stretch_width", height=190)
         controls = widgets.row(self._state, self._against, self._scale, self._end)
-        parts = [
-            controls,
-            self._about,
-            self._status,
-            self._series.layout,
-            pair,
-            self._legend,
-            self._table,
-            self._commands,
-        ]
+        plots = [self._series.layout, pair, self._legend]
+        parts = [controls, self._about, self._status, *plots, self._table, self._commands]
         self.layout = models.Column(children=parts, sizing_mode="stretch_width")
 
     def show(self, source: Source, place: Mapping[str, int]) -> None:

@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import io
-import re
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -12,14 +10,15 @@ import numpy as np
 import xarray as xr
 from bokeh import models
 from bokeh.document import Document
+from matplotlib.figure import Figure
 
-from .._plots import style
 from .._sweep.plan import SAMPLE
 from . import refining, texts, views, widgets
 from .canvas import Canvas
 from .controls import Controls
 from .details import Details
 from .pictures import Picture
+from .saving import Saving
 from .source import Source, Span, View
 from .tasks import Post, Tasks
 
@@ -39,24 +38,16 @@ class Page:
         self._drawn: list[str] = []  # the axes of the picture that is there, which may lag behind the view
         self._curves: dict[tuple[object, ...], xr.Dataset | None] = {}
         self._heights: Span | None = None  # in sight, where they are not an axis
-        self._stem = re.sub(r"[^\w-]+", "_", source.path.stem if source.path else source.model.name)
         self._controls, self._details = Controls(self._choose), Details(source, self._tasks)
         self._map = Canvas("map", self._on_tap, self._on_window)
         self._legend, self._note, self._status = map(widgets.text, ("legend", "note", "status"))
-        self._drawing = self._tasks.new(functools.partial(self._say, self._note))
-        self._refining, self._saving = (
-            self._tasks.new(self._end_refining),
-            self._tasks.new(functools.partial(self._say, self._status)),
-        )
+        self._drawing = self._tasks.new(lambda fault: self._note.update(text=texts.fault(fault)))
+        self._refining = self._tasks.new(self._end_refining)
+        self._saving = Saving(source, self._for_print, self._tasks, self._status)
         self._refine = widgets.button("Refine window", self._on_refine, button_type="primary")
         self._stop = widgets.button("Stop", self._on_stop, visible=False)
         self._back = widgets.button("Back", self._on_back, visible=False)
-        self._keep = widgets.button("Save result", self._on_save_result, visible=False)
-        self._recipe = widgets.button("Save sweep file", self._on_save_sweep, visible=False)
-        self._format = widgets.select("", [suffix[1:] for suffix in style.FORMATS], "png", lambda: None, 66)
-        save = widgets.button("Save figure", self._on_save_figure)
-        buttons = widgets.row(self._refine, self._stop, self._back, save, self._format, self._keep, self._recipe)
-        self._file = widgets.downloads(buttons)
+        buttons = widgets.row(self._refine, self._stop, self._back, *self._saving.buttons)
         self._map.layout.update(sizing_mode="stretch_width", styles=MAP_HEIGHT)
         parts = [self._controls.layout, self._map.layout, self._legend, buttons, self._status, self._note]
         left = models.Column(children=parts, sizing_mode="stretch_width", styles=HALF)
@@ -74,10 +65,6 @@ class Page:
         self._tasks.cancel()
         while self._earlier:
             self._drop()
-
-    @staticmethod
-    def _say(place: models.Div, fault: str) -> None:
-        place.text = texts.fault(fault)
 
     # The map
 
@@ -119,6 +106,16 @@ class Page:
         self._drawn, self._legend.text = view.axes, texts.legend(picture)
         self._mark()
         self._note.text = texts.waiting(waiting) if waiting else texts.quiet(picture.note)
+
+    def _for_print(self) -> tuple[str, Callable[[], Figure]]:
+        source, view, heights, known = self._source, self._view, self._map.spans()[1], self._curves
+
+        def draw() -> Figure:
+            key, is_needed = self._key(source, view), source.is_diagram(view) and views.is_traced(source, view)
+            curves = None if not is_needed else known[key] if key in known else views.curves(source, view)
+            return views.figure(source, view, curves, heights)
+
+        return view.variable, draw
 
     def _on_window(self, x: Span, y: Span) -> None:
         view, window, picture = self._view, {}, self._map.picture
@@ -167,12 +164,7 @@ class Page:
             plan = refining.plan(source, view)
 
             def watch(done: int) -> None:
-                post(
-                    setattr,
-                    self._status,
-                    "text",
-                    texts.waiting(f"{done:,} of {plan.points:,} points", done / plan.points),
-                )
+                post(self._show_progress, done, plan.points)
 
             watch(0)
             post(self._show_refined, source, view, refining.refined(source, plan, output, watch), plan.points)
@@ -180,6 +172,9 @@ class Page:
         self._refine.visible, self._stop.visible, self._back.disabled = False, True, True
         self._status.text = texts.waiting("Starting the sweep.")
         self._refining.start(work)
+
+    def _show_progress(self, done: int, points: int) -> None:
+        self._status.text = texts.waiting(f"{done:,} of {points:,} points", done / points)
 
     def _end_refining(self, fault: str = "") -> None:
         self._refine.visible, self._stop.visible, self._back.disabled = True, False, False
@@ -203,45 +198,12 @@ class Page:
 
     def _on_back(self) -> None:
         if self._earlier:
-            self._saving.cancel()
             view, self._status.text = self._drop(), ""
             self._switch(self._source, view)
 
     def _switch(self, source: Source, view: View) -> None:
         self._source, self._sample, self._drawn = source, None, []
-        self._back.visible = self._keep.visible = self._recipe.visible = bool(self._earlier)
+        self._back.visible = bool(self._earlier)
+        self._saving.show(source, bool(self._earlier))
         self._map.choose(None, None)
         self._choose(view, True)
-
-    # Saving
-
-    def _save(self, name: str, make: Callable[[], bytes]) -> None:
-        def send(content: bytes) -> None:
-            self._file.update(tags=[name])
-            self._file.data, self._status.text = (
-                {"byte": np.frombuffer(content, np.uint8)},
-                texts.quiet(f"Saved {name}"),
-            )
-
-        self._status.text = texts.waiting(f"Making {name}.")
-        self._saving.start(lambda post: post(send, make()))
-
-    def _on_save_figure(self) -> None:
-        source, view, heights, kind = self._source, self._view, self._map.spans()[1], self._format.value
-
-        def make() -> bytes:
-            key, buffer = self._key(source, view), io.BytesIO()
-            is_needed = source.is_diagram(view) and views.is_traced(source, view)
-            curves = None if not is_needed else self._curves[key] if key in self._curves else views.curves(source, view)
-            views.figure(source, view, curves, heights).savefig(buffer, format=kind, dpi=style.DPI)
-            return buffer.getvalue()
-
-        self._save(f"{self._stem}_{view.variable}.{kind}", make)
-
-    def _on_save_result(self) -> None:
-        self._save(f"{self._stem}_refined.nc", self._source.file().read_bytes)
-
-    def _on_save_sweep(self) -> None:
-        source = self._source
-        model = source.path.name if source.path else f"{self._stem}_refined.nc"
-        self._save(f"{self._stem}_refined.toml", lambda: refining.sweep_file(source, model).encode())

@@ -29,7 +29,11 @@ def plan(source: Source, view: View) -> Plan:
         table["axes"] = _axes(source, view)
         if table["stability"] is not False and table["stability"].get("along") not in view.axes:
             table["stability"] = {"along": view.x}
-    return plans.resolve(source.model, validated(SweepFile, table))
+    result = plans.resolve(source.model, validated(SweepFile, table))
+    if result.points > MOST_POINTS:
+        cure = "write a sweep file" if source.is_sample else "zoom in"
+        raise InputError(f"that would be {result.points:,} points, and the page sweeps up to {MOST_POINTS:,}: {cure}")
+    return result
 
 
 def _rounded(axis: Axis, span: Span) -> Span:
@@ -43,18 +47,15 @@ def _rounded(axis: Axis, span: Span) -> Span:
 
 
 def _axes(source: Source, view: View) -> dict[str, dict[str, Any]]:
-    held, result, points = source.slice_of(view), dict[str, dict[str, Any]](), 1
+    held, result = source.slice_of(view), dict[str, dict[str, Any]]()
     for name in source.varied:
         if name in view.axes:
             axis = source.axes[name]
             low, high = _rounded(axis, view.window.get(name, axis.span))
             count = max(2 * len(axis.covering((low, high))) - 1, USUAL[len(view.axes)])
             result[name] = {"start": low, "stop": high, "num": count, "scale": "log" if axis.is_log else "linear"}
-            points *= count
         else:
             result[name] = {"values": [float(held[name])]}
-    if points > MOST_POINTS:
-        raise InputError(f"half the spacing would be {points:,} points, and the page sweeps {MOST_POINTS:,}: zoom in")
     if source.solve_for:
         result[R0]["solve_for"] = source.solve_for
     return result

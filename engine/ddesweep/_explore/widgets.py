@@ -10,15 +10,6 @@ from . import texts
 SCALES = {"automatic": None, "linear": False, "log": True}
 MARGIN = (2, 6)
 
-_DOWNLOAD = """
-if (!file.data.byte.length) return
-const link = document.createElement("a")
-link.href = URL.createObjectURL(new Blob([file.data.byte]))
-link.download = file.tags[0]
-link.click()
-setTimeout(() => URL.revokeObjectURL(link.href), 60000)
-"""
-
 
 def text(name: str, html: str = "") -> models.Div:
     look = {"css_classes": [name], "stylesheets": [texts.CSS], "sizing_mode": "stretch_width", "margin": MARGIN}
@@ -42,11 +33,3 @@ def button(label: str, clicked: Callable[[], None], **look: Any) -> models.Butto
 def row(*children: Any) -> models.Row:
     """That wraps on a narrow screen."""
     return models.Row(children=list(children), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
-
-
-def downloads(owner: models.Model) -> models.ColumnDataSource:
-    """Bytes that are put in it are saved by the browser, under the name that is its tag."""
-    file = models.ColumnDataSource({"byte": []}, syncable=False)
-    file.js_on_change("data", models.CustomJS(args={"file": file}, code=_DOWNLOAD))
-    owner.js_on_change("name", models.CustomJS(args={"file": file}, code=""))  # which makes it a part of the page
-    return file
