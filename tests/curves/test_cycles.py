@@ -1,5 +1,7 @@
 """Branches of cycles. Values without a closed form are from Fourier collocation, confirmed at twice the resolution."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -239,3 +241,13 @@ def test_a_double_hopf_point_of_identical_cells_is_declared():
             sweep(Model(equations, {"tau": 1}, dict.fromkeys(equations, 0.1)), {"tau": [0.5, 2]}, simulation=False)
         )
     assert_allclose(special(curves, "hopf", "tau"), [[np.arccos(-1 / 1.9) / np.sqrt(1.9**2 - 1)]], 1e-7)
+
+
+@pytest.mark.parametrize("n", [9.5, 9.75])
+def test_a_doubled_cycle_has_no_fold_where_it_returns_to_its_parent(n):
+    """It is followed from a run. The first doubling of this cascade is supercritical, so nothing folds beside it."""
+    result = sweep("mackey_glass", {"tau": [0, *np.arange(12, 15.1, 0.5), 30]}, {"n": n})
+    with warnings.catch_warnings(action="ignore"):
+        curves = trace(result, depth=0, effort=0.03)
+    kinds = names(curves.special_kind)[curves.tau.values < 15]
+    assert list(kinds[kinds != "none"]) == ["hopf", "hopf", "period_doubling", "period_doubling"]

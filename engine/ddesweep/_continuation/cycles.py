@@ -19,6 +19,7 @@ UPRIGHT = 1e-4  # the same, of a canard
 BESIDE = 0.03  # of a step
 NEWBORN = 0.3  # an exponent of a cycle that is close to where it is born
 SMALL = 0.012  # a cycle this close to repeating after half its period is about to do so
+BLURRED = 0.1  # times the cube root of the tolerance: one this close has no folds but those of its error
 STRAIGHT = 0.9999  # the cosine between the branch and the direction of that
 APPROACH = 0.7  # the share of that distance that one step may take
 STILL, NEARLY_STILL, LONGER = 2e-5, 1e-3, 1.3  # how far the place may move while the period grows by this factor
@@ -111,6 +112,8 @@ class Cycles(Cycling):
     def on_test(self, name: str, a: Point, b: Point, zero: Callable[[], Point]) -> tuple[Point, int]:
         """A cycle that lacks a symmetry turns where it meets the one that has it, and no multiplier crosses."""
         point = zero()
+        if self._is_at_birth(point):
+            return point, 0
         if self._is_even(a) == self._is_even(b):  # or two have crossed, or a huge one has no sign but that of rounding
             step = BESIDE * self.length(b, b.y - self.like(a, b).y)
             beside = [
@@ -122,6 +125,10 @@ class Cycles(Cycling):
                 return point, 0
         point.special = Special.CYCLE_FOLD
         return point, 1
+
+    def _is_at_birth(self, point: Point) -> bool:
+        """A mesh's two halves differ, which bends a branch right beside a doubling as if it had a fold."""
+        return self.closing(point)[0] < BLURRED * self.tolerance ** (1 / 3)
 
     def _is_even(self, point: Point) -> bool:
         """In its number of real multipliers above 1."""
@@ -140,6 +147,8 @@ class Cycles(Cycling):
 
     def on_crossing(self, point: Point, exponent: complex) -> Special:
         """A canard folds where its place changes by less than the error, so that the tangent does not show it."""
+        if exponent.imag == 0 and self._is_at_birth(point):
+            return Special.NONE
         if exponent.imag == 0:
             is_invaded = abs(exponent.real - self.spectrum(point).invasion) < 1e-12
             return Special.CYCLE_FOLD if abs(point.tangent[-1]) < UPRIGHT and not is_invaded else Special.TRANSCRITICAL
