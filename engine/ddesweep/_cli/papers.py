@@ -67,7 +67,7 @@ def _figure(model: str, parameters: dict[str, float], entry: Entry) -> Figure:
     return (
         trajectories.plot_phase(runs, entry["phase"])
         if "phase" in entry
-        else trajectories.plot_series(runs, entry.get("states"))
+        else trajectories.plot_series(runs, entry.get("states"), log=False)  # as the papers print them
     )
 
 
