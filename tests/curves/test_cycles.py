@@ -126,6 +126,29 @@ def test_neurons_fold_and_then_run_into_homoclinic_orbits():
     assert_allclose(special(curves, "transcritical", "a21"), [[2.25]] * 2, 1e-8)  # (kappa - beta)^2/a12
 
 
+def test_the_error_makes_no_folds_beside_a_homoclinic_orbit():
+    """In Ucar's model. A loose tolerance shows at once what a tight one does much closer to the orbit."""
+    model = Model({"x": "x(t - tau) - x(t - tau)^3"}, {"tau": 1}, {"x": 0.1})
+    curves = trace(sweep(model, {"tau": [1.2, 1.53, 1.7]}), depth=0, tolerance=1e-4)
+    (branch,) = (branch for branch in each(curves, "cycle") if "period_doubling" in names(branch.special_kind))
+    assert ends(branch) == ["homoclinic"] * 2
+    folds = [
+        1.5653523,
+        1.5797387,
+        1.583617,
+        1.5843924,
+        1.5846509,
+        1.5847376,
+        1.5848372,
+        1.5850826,
+        1.5850872,
+        1.5980733,
+    ]
+    found = where(branch, special_kind="cycle_fold").tau.values
+    assert len(found := found[found > 1.53]) >= 12  # each twice, in mirror images
+    assert np.abs(found[:, None] - folds).min(axis=1).max() < 5e-6
+
+
 def test_a_family_of_neutral_cycles_is_called_neither_stable_nor_folded():
     (family,) = each(traced(circle("a*(1 + r)", {"a": 0}), {"a": [-1, 0.3, 1]}), "cycle")
     assert_allclose(family.a, 0, atol=1e-7)

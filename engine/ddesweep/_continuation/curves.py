@@ -131,6 +131,10 @@ class Problem(ABC):
         """If there is a good reason why no further step succeeds."""
         return None
 
+    def resolved(self, points: list[Point], end: End) -> list[Point]:
+        """Without a last stretch whose special points cannot be told from the error."""
+        return points
+
     def is_undecided(self, point: Point) -> bool:
         """Whether an exponent is too small for its sign to be known."""
         return False

@@ -161,6 +161,14 @@ class Cycles(Cycling):
             return End.JOINS, end
         return super().ending(points, a, b)
 
+    def resolved(self, points: list[Point], end: End) -> list[Point]:
+        """Towards a homoclinic orbit of a focus, folds and doublings follow each other for ever, ever closer to it."""
+        if end != End.HOMOCLINIC:
+            return points
+        apart = [k for k, point in enumerate(points) if abs(point.y[-1] - points[-1].y[-1]) > self.tolerance]
+        tail = range(max(apart, default=0) + 2, len(points))
+        return points[: next((k for k in tail if points[k].special != Special.NONE), None)]
+
     def _birth(self, point: Point, distance: float, is_exact: bool) -> Point | None:
         """The Hopf point or the period doubling that is about this far ahead. The branch is a parabola there."""
         frame, uneven = point.frame, self.unevenness(point, point.y)

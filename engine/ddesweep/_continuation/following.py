@@ -76,7 +76,7 @@ def _one_way(problem: Problem, start: Point, loose: list[Array], until: Until | 
                 if until and (last := until(points)) is not None:
                     return points[: last + 1], End.UNSTABLE
                 if ending:
-                    return points, ending[0]
+                    return problem.resolved(points, ending[0]), ending[0]
     except BREAKDOWNS:
         return points, End.GIVEN_UP
     except Spent:
