@@ -101,3 +101,12 @@ def test_a_curve_that_was_cut_short_is_marked():
     with pytest.warns(UserWarning, match="cut short"):
         curves = trace(sweep("mackey_glass", {"tau": [2, 17]}, simulation=False), effort=0.004)
     assert "not followed further" in legend(plot(curves))
+
+
+def test_a_grid_point_right_beside_a_curve_keeps_its_label():
+    """Suarez and Schopf's oscillator. By a plain RK4 it cycles from delta = 1.309 on. Its Hopf point is 1.386."""
+    model = Model({"T": "T - T^3 - alpha*T(t - delta)"}, {"alpha": 0.75, "delta": 3}, {"T": 1})
+    result = sweep(model, {"alpha": [0.1, 0.5, 0.834783, 0.95], "delta": [0.2, 1.37, 8]})
+    figure = plot(result, "behaviour")
+    assert "Hopf, subcritical" in legend(figure)
+    assert [label_at(figure, 0.834783, delta) for delta in (0.5, 1.1)] == ["steady", "periodic"]

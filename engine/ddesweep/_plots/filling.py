@@ -8,6 +8,8 @@ from scipy import ndimage
 from .._kernels.jit import Array
 
 SPECK = 4e-4  # of the map: a smaller area without a grid point takes the labels around it
+ON_IT = 1e-3  # of an axis: a curve's chords may pass on the wrong side of a grid point this close
+ASIDE = 3  # pixels: how far a grid point is moved at most, to be clear of a curve
 
 
 def filled(
@@ -30,7 +32,13 @@ def filled(
             walls[max(y[k] - 1, 0) : y[k] + 2, max(x[k] - 1, 0) : x[k] + 2] = True
     seeds = np.full(walls.shape, np.nan)
     seeds[np.ix_(_pixel(places[1], pixels), _pixel(places[0], pixels))] = cells
-    seeds[ndimage.binary_dilation(walls, np.ones((3, 3)))] = np.nan  # too close to tell its side
+    is_close = ndimage.binary_dilation(walls, np.ones((3, 3)))
+    seeds[is_close] = np.nan  # pixels do not tell its side
+    for j, i in np.argwhere(is_close[np.ix_(_pixel(places[1], pixels), _pixel(places[0], pixels))]):
+        for x, y in _pixel(_way_out(np.array([places[0][i], places[1][j]]), paths, pixels), pixels):
+            if not is_close[y, x]:
+                seeds[y, x] = cells[j, i] if np.isnan(seeds[y, x]) else seeds[y, x]
+                break
     areas, result, is_open = ndimage.label(~walls)[0], np.full(walls.shape, np.nan), walls.copy()
     for number, box in enumerate(ndimage.find_objects(areas), 1):
         inside = areas[box] == number
@@ -43,6 +51,21 @@ def filled(
             y, x = np.unravel_index(depths.argmax(), depths.shape)
             result[box][inside] = label_at((np.array([x + box[1].start, y + box[0].start]) + 0.5) / pixels)
     return _nearest(result, ~is_open) if not is_open.all() else result
+
+
+def _way_out(place: Array, paths: Sequence[Array], pixels: int) -> Array:
+    """Places that lead straight away from the nearest curve, and through no other. None if its side is in doubt."""
+    starts, chords = np.concatenate([p[:-1] for p in paths]), np.concatenate([np.diff(p, axis=0) for p in paths])
+
+    def gaps(at: Array) -> Array:
+        shares = ((at - starts) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300)
+        offsets = at - starts - shares.clip(0, 1)[:, None] * chords
+        return np.asarray(offsets[np.linalg.norm(offsets, axis=1).argmin()])
+
+    if not len(starts) or (distance := np.linalg.norm(gap := gaps(place))) < ON_IT:
+        return np.zeros((0, 2))
+    way = place + np.arange(1, ASIDE + 1)[:, None] * gap / distance / pixels
+    return way if np.linalg.norm(gaps(way[-1])) > ASIDE / pixels else way[:0]
 
 
 def _pixel(places: Array, pixels: int) -> Array:
