@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.colors import LogNorm, to_hex
 
-from ddesweep import InputError, Model, plot, plot_phase, plot_series, simulate, sweep
+from ddesweep import InputError, Model, load_model, plot, plot_phase, plot_series, simulate, sweep
+from ddesweep._plots.paint import Paint
 from helpers import ROOT, command, legend
 
 TIMES = np.linspace(0, 20, 2001)
@@ -89,3 +90,13 @@ def test_an_equilibrium_that_cannot_be_reached_does_not_colour_a_map():
     drawn = np.array([list(map(to_hex, row)) for row in cells.to_rgba(cells.get_array())])
     survives = (Sin / (1 + Sin))[:, None] > D
     np.testing.assert_array_equal(drawn == to_hex(entries["steady with $x$"].get_facecolor()), survives)
+
+
+@pytest.mark.parametrize("log", [None, True])
+def test_rounding_gets_no_colours_of_its_own(log):
+    result = sweep(
+        Model({"x": "a*b*(0.7 - x)"}, {"a": 1, "b": 1}, {"x": 0}), {"a": [1, 2], "b": [1, 2]}, simulation=False
+    )
+    result["x_eq"] = result.x_eq.copy(data=result.x_eq.values + np.arange(2)[:, None, None] * 2e-16)
+    low, high = Paint([result], "x_eq", ("b", "a"), load_model(result), log).bar.get_clim()
+    assert low < 0.699 < 0.701 < high

@@ -35,6 +35,7 @@ def draw(
     dataset = dataset.isel(
         {axis: np.argsort(dataset[axis].values) for axis in axes if not (np.diff(dataset[axis]) > 0).all()}
     )
+    title += f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
     slices = [dataset]
     if len(axes) == 3:
         picks = np.unique(np.linspace(0, dataset.sizes[axes[2]] - 1, MAX_PANELS).round().astype(int))

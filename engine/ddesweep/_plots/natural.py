@@ -89,8 +89,7 @@ def plot(
     if len(axes) == 3:
         along = dataset["boundary"].attrs["along"] if "boundary" in dataset else None
         axes.append(axes.pop(min(range(3), key=lambda k: (axes[k] == along, dataset.sizes[axes[k]], -k))))
-    what = f": {name.replace('_', ' ')}" if "flag_meanings" in dataset[name].attrs else ""
-    return maps.draw(dataset, name, axes, model, title + what, wish, log)
+    return maps.draw(dataset, name, axes, model, title, wish, log)
 
 
 def main_variable(dataset: xr.Dataset, table: Mapping[str, Any]) -> str:
