@@ -74,3 +74,15 @@ def test_a_result_stands_for_its_model(tmp_path):
         assert simulate(model, [0.25], {"c": 1}).x.item() == pytest.approx(2.25)
     (tmp_path / "s.toml").write_text('model = "r.nc"\naxes = { b = [1, 6] }')
     np.testing.assert_allclose(run(tmp_path / "s.toml").x_eq[:, 0], [3, 0.5])
+
+
+def test_a_long_cycle_is_sampled_swing_by_swing():
+    """Ucar's model. By a plain RK4 its period here is 302.29, with some 80 maxima."""
+    model = Model({"x": "x(t - tau) - x(t - tau)^3"}, {"tau": 1}, {"x": 0.1})
+    result = Source.open(sweep(model, {"tau": [0.5, 1.65]}))
+    here = point.read(result, result.point({"tau": 1}))
+    assert here.stored["cycle_period"] == pytest.approx(302.29, abs=0.01)
+    found = point.equilibria(there := point.model_at(result, here))
+    end = point.length(result, there, here, found)
+    x = point.run(there, here, end, point.times(end, here, found)).series.x.values
+    assert np.abs(np.diff(x)).max() < 0.1 * np.ptp(x)

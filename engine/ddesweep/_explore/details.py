@@ -62,7 +62,7 @@ class Details:
         model = points.model_at(source, point)
         found = points.equilibria(model)
         end = end or points.length(source, model, point, found)
-        count = points.times(end, points.swing(point, found))
+        count = points.times(end, point, found)
         post(self._show_equilibria, found, points.commands(source, point, end, count))
         post(self._show_run, model, point, found, points.run(model, point, end, count))
 

@@ -25,7 +25,7 @@ from .source import Source
 # A run is as long as the sweep's was, but short enough to be quick and for its swings to be told apart.
 MOST_SWINGS, MOST_STEPS = 40, 200_000
 FEWEST_SWINGS, FEWEST_DELAYS, DECAYS = 8, 10, 12
-FEWEST_TIMES, MOST_TIMES, TIMES_PER_SWING = 2001, 20_001, 200
+FEWEST_TIMES, MOST_TIMES, TIMES_PER_SWING, TIMES_PER_TURN = 2001, 20_001, 200, 40
 TOLERANCE = 1e-6  # that of `simulate`, so that the command gives the same numbers
 
 
@@ -125,10 +125,14 @@ def longest_delay(model: Model) -> float:
 
 def swing(point: Point, found: list[Equilibrium]) -> float:
     """The time of one oscillation, or infinity if none is known."""
-    leading = [each.roots[0] for each in found if len(each.roots) and each.roots[0].imag > 0]
-    turning = [2 * np.pi / root.imag for root in leading if root.real > -root.imag]
-    known = (point.stored.get("cycle_period", np.nan), point.forcing, min(turning, default=np.inf))
+    known = (point.stored.get("cycle_period", np.nan), point.forcing, turn(found))
     return float(next(time for time in known if time > 0))
+
+
+def turn(found: list[Equilibrium]) -> float:
+    """The shortest time in which a run circles an equilibrium. A long cycle may do that many times in a period."""
+    leading = [each.roots[0] for each in found if len(each.roots) and each.roots[0].imag > 0]
+    return min((float(2 * np.pi / root.imag) for root in leading if root.real > -root.imag), default=np.inf)
 
 
 def length(source: Source, model: Model, point: Point, found: list[Equilibrium]) -> float:
@@ -154,10 +158,9 @@ def typed_length(text: str) -> float | None:
     return end
 
 
-def times(end: float, period: float) -> int:
-    return int(
-        np.clip(1000 * math.ceil(min(TIMES_PER_SWING * end / period, MOST_TIMES) / 1000) + 1, FEWEST_TIMES, MOST_TIMES)
-    )
+def times(end: float, point: Point, found: list[Equilibrium]) -> int:
+    wanted = end * max(TIMES_PER_SWING / swing(point, found), TIMES_PER_TURN / turn(found))
+    return int(np.clip(1000 * math.ceil(min(wanted, MOST_TIMES) / 1000) + 1, FEWEST_TIMES, MOST_TIMES))
 
 
 def run(model: Model, point: Point, end: float, count: int) -> Run:
