@@ -24,6 +24,8 @@ from ._results import advice, schema
 
 COPIES, COPIES_WITH_STEP = 6, 3  # of the result: the runs that are compared, and their differences
 
+TOLERANCE = 1e-6
+
 
 class _Accuracy(Table):
     step: Positive | None
@@ -37,7 +39,7 @@ def simulate(
     history: Formulas | None = None,
     initial: Formulas | None = None,
     step: float | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float = TOLERANCE,
 ) -> xr.Dataset:
     """Integrate a model, and return each state and output at exactly `times`, none of which may be negative.
 

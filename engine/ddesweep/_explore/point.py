@@ -19,14 +19,13 @@ from .._model.steady import is_periodic_epidemic
 from .._model.validation import as_number
 from .._results import advice, seasons
 from .._results.labels import meanings
-from .._simulate import simulated
+from .._simulate import TOLERANCE, simulated
 from .source import Source
 
 # A run is as long as the sweep's was, but short enough to be quick and for its swings to be told apart.
 MOST_SWINGS, MOST_STEPS = 40, 200_000
 FEWEST_SWINGS, FEWEST_DELAYS, DECAYS = 8, 10, 12
 FEWEST_TIMES, MOST_TIMES, TIMES_PER_SWING, TIMES_PER_TURN = 2001, 20_001, 200, 40
-TOLERANCE = 1e-6  # that of `simulate`, so that the command gives the same numbers
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ LATE = 0.25  # of a run, which the phase portrait draws stronger
 
 
 def _scale(name: str, values: np.ndarray, log: bool | None) -> Scale:
-    is_log = (style.spans_decades(values) if log is None else log) and bool((values > 0).any())
+    is_log = style.takes_log([values], log)
     return around(name, values.clip(style.floor(values)) if is_log else values, is_log)
 
 

@@ -16,7 +16,7 @@ from .._plots import natural
 from .._results import netcdf
 from .._results.netcdf import Result
 from .._results.schema import BRANCH, EXTRA_DIMENSIONS
-from .._results.selection import is_log
+from .._results.selection import is_log, thinning
 from .._results.units import AS_GIVEN
 from .._sweep.plan import R0, SAMPLE
 
@@ -53,7 +53,7 @@ class Axis:
             self._order = np.argsort(values, kind="stable")
             values = values[self._order]
         self.values, self.label = values, label(coordinate)
-        self.is_log = is_log(coordinate[:: -(-len(values) // MOST_SAMPLES)])
+        self.is_log = is_log(coordinate[thinning(len(values), MOST_SAMPLES)])
         self.span = float(values[0]), float(values[-1])
 
     def scaled(self, values: Any) -> Array:
@@ -75,7 +75,7 @@ class Axis:
 
     def indexer(self, positions: range, most: int | None) -> slice | Array:
         """Where it can be, a slice: netCDF reads a list of indices one by one."""
-        chosen = self._order[positions.start : positions.stop : -(-len(positions) // most) if most else 1]
+        chosen = self._order[positions.start : positions.stop][thinning(len(positions), most or len(positions))]
         if isinstance(chosen, range):
             return slice(chosen.start, chosen.stop if chosen.stop >= 0 else None, chosen.step)
         return chosen
@@ -110,7 +110,7 @@ class Source:
             raise InputError("there is only one point, and so no map; `ddesweep show` prints its summary")
         self.variables = list(map(str, self.dataset.data_vars))
         self.extras = {name: self.dataset[name].values for name in EXTRA_DIMENSIONS if name in self.dataset.dims}
-        few = {name: slice(None, None, -(-size // GLIMPSE)) for name, size in self.dataset.sizes.items()}
+        few = {name: thinning(size, GLIMPSE) for name, size in self.dataset.sizes.items()}
         self._mapped = natural.main_variable(self.dataset.isel(few), self.table)
 
     @classmethod

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from .._plots import diagram, maps, scatter, style, tracing
 from .._plots.paint import Paint
 from .._results.schema import BRANCH
+from .._results.selection import thinning
 from .._sweep.plan import SAMPLE
 from .pictures import Bar, Lookup, Marks, Picture, Scale, around, take_from
 from .source import MOST_SAMPLES, Source, Span, View, label
@@ -197,7 +198,8 @@ def figure(source: Source, view: View, curves: xr.Dataset | None, heights: Span)
     elif source.is_sample:
         result = scatter.draw(source.field(piece, view), view.variable, view.axes, model, title, view.log)
     else:
-        piece = piece.isel(extra | {name: _at_most(piece.sizes[name], view) for name in view.axes})
+        most = maps.MAX_CELLS if view.y else diagram.MAX_POINTS
+        piece = piece.isel(extra | {name: thinning(piece.sizes[name], most) for name in view.axes})
         if not set(view.axes) <= set(piece[view.variable].dims):
             piece = source.field(piece, view)
         if view.y:
@@ -210,7 +212,3 @@ def figure(source: Source, view: View, curves: xr.Dataset | None, heights: Span)
     if view.y in view.window or (view.window and source.is_diagram(view)):
         ax.set_ylim(heights)
     return result
-
-
-def _at_most(size: int, view: View) -> slice:
-    return slice(None, None, -(-size // (maps.MAX_CELLS if view.y else diagram.MAX_POINTS)))

@@ -32,7 +32,7 @@ _MOVING = (Behaviour.PERIODIC, Behaviour.QUASIPERIODIC, Behaviour.CHAOTIC)
 
 
 def _rising(dataset: xr.Dataset, axis: str) -> xr.Dataset:
-    return dataset.isel({axis: slice(None, None, -(-dataset.sizes[axis] // MAX_POINTS))}).load().sortby(axis)
+    return dataset.isel({axis: selection.thinning(dataset.sizes[axis], MAX_POINTS)}).load().sortby(axis)
 
 
 @style.drawing

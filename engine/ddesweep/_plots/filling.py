@@ -24,21 +24,12 @@ def filled(
         lengths = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))])
         along = np.linspace(0, lengths[-1], int(2 * pixels * lengths[-1]) + 2)
         dense = np.array([np.interp(along, lengths, each) for each in path.T])
-        x, y = _pixel(
-            dense[:, (np.abs(dense - 0.5) <= 0.5 + 1 / pixels).all(axis=0)], pixels
-        )  # saved curves may reach further
+        is_within = (np.abs(dense - 0.5) <= 0.5 + 1 / pixels).all(axis=0)  # saved curves may reach further
+        x, y = _pixel(dense[:, is_within], pixels)
         walls[y, x] = True
         for k in (0, -1) if len(x) else ():  # so that it meets the curve on which it ends
             walls[max(y[k] - 1, 0) : y[k] + 2, max(x[k] - 1, 0) : x[k] + 2] = True
-    seeds = np.full(walls.shape, np.nan)
-    seeds[np.ix_(_pixel(places[1], pixels), _pixel(places[0], pixels))] = cells
-    is_close = ndimage.binary_dilation(walls, np.ones((3, 3)))
-    seeds[is_close] = np.nan  # pixels do not tell its side
-    for j, i in np.argwhere(is_close[np.ix_(_pixel(places[1], pixels), _pixel(places[0], pixels))]):
-        for x, y in _pixel(_way_out(np.array([places[0][i], places[1][j]]), paths, pixels), pixels):
-            if not is_close[y, x]:
-                seeds[y, x] = cells[j, i] if np.isnan(seeds[y, x]) else seeds[y, x]
-                break
+    seeds = _seeds(cells, places, paths, walls)
     areas, result, is_open = ndimage.label(~walls)[0], np.full(walls.shape, np.nan), walls.copy()
     for number, box in enumerate(ndimage.find_objects(areas), 1):
         inside = areas[box] == number
@@ -53,9 +44,24 @@ def filled(
     return _nearest(result, ~is_open) if not is_open.all() else result
 
 
-def _way_out(place: Array, paths: Sequence[Array], pixels: int) -> Array:
-    """Places that lead straight away from the nearest curve, and through no other. None if its side is in doubt."""
+def _seeds(cells: Array, places: Sequence[Array], paths: Sequence[Array], walls: Array) -> Array:
+    """Each grid point's label at its pixel. One that is too close to a wall for pixels to tell its side is moved."""
+    pixels, seeds = len(walls), np.full(walls.shape, np.nan)
+    grid = np.ix_(_pixel(places[1], pixels), _pixel(places[0], pixels))
+    is_close = ndimage.binary_dilation(walls, np.ones((3, 3)))
+    seeds[grid] = cells
+    seeds[is_close] = np.nan
     starts, chords = np.concatenate([p[:-1] for p in paths]), np.concatenate([np.diff(p, axis=0) for p in paths])
+    for j, i in np.argwhere(is_close[grid]):
+        for x, y in _pixel(_way_out(np.array([places[0][i], places[1][j]]), starts, chords, pixels), pixels):
+            if not is_close[y, x]:
+                seeds[y, x] = cells[j, i] if np.isnan(seeds[y, x]) else seeds[y, x]
+                break
+    return seeds
+
+
+def _way_out(place: Array, starts: Array, chords: Array, pixels: int) -> Array:
+    """Places that lead straight away from the nearest curve, and through no other. None if its side is in doubt."""
 
     def gaps(at: Array) -> Array:
         shares = ((at - starts) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300)

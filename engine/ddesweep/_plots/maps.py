@@ -41,7 +41,7 @@ def draw(
         picks = np.unique(np.linspace(0, dataset.sizes[axes[2]] - 1, MAX_PANELS).round().astype(int))
         slices = [dataset.isel({axes[2]: pick}) for pick in picks]
     traced = tracing.for_panels(slices, axes[:2], False if name.startswith("boundary") else curves)
-    thinned = {axis: slice(None, None, -(-dataset.sizes[axis] // MAX_CELLS)) for axis in axes[:2]}
+    thinned = {axis: selection.thinning(dataset.sizes[axis], MAX_CELLS) for axis in axes[:2]}
     return _panels([piece.isel(thinned) for piece in slices], traced, name, axes, model, title, log)
 
 

@@ -149,7 +149,14 @@ def check_log(log: object) -> None:
         raise InputError("log: True, False or None is needed")
 
 
-def spans_decades(series: Array) -> bool:
+def takes_log(series: Sequence[Array], wish: bool | None) -> bool:
+    """Never where it would leave nothing to see, and unasked not where it would hide a negative value."""
+    if wish is None:
+        return any(map(_spans_decades, series)) and not any((each < 0).any() for each in series)
+    return bool(wish) and any((each > 0).any() for each in series)
+
+
+def _spans_decades(series: Array) -> bool:
     """So that a logarithm shows it best. Whatever rises from zero passes through any number of them."""
     values = series[np.isfinite(series)]
     if (values < 0).any() or np.mean(values > 0) <= 0.5 if len(values) else True:

@@ -42,14 +42,6 @@ def _states(run: xr.Dataset, states: Sequence[str] | None) -> list[str]:
     return chosen
 
 
-def _is_log(runs: Sequence[xr.Dataset], name: str, wish: bool | None) -> bool:
-    """Never where it would leave nothing to see, and unasked not where it would hide a negative value."""
-    series = [run[name].values for run in runs]
-    if wish is None:
-        return any(map(style.spans_decades, series)) and not any((each < 0).any() for each in series)
-    return bool(wish) and any((each > 0).any() for each in series)
-
-
 @style.drawing
 def plot_series(
     ds: Result | Sequence[Result], states: Sequence[str] | None = None, *, log: bool | None = None
@@ -70,9 +62,9 @@ def plot_series(
             ax.plot(run["time"], run[name], **look)
         ax.set_ylabel(style.label(runs[0][name]))
         ax.ticklabel_format(axis="y", useMathText=True)  # as a logarithmic axis beside it has its powers
-        if _is_log(runs, name, log):
+        if style.takes_log(series := [run[name].values for run in runs], log):
             ax.set_yscale("log", nonpositive="mask")
-            values = np.concatenate([run[name].values for run in runs])
+            values = np.concatenate(series)
             if (floor := style.floor(values)) > values[values > 0].min():
                 ax.set_ylim(floor, 3 * np.nanmax(values[np.isfinite(values)]))
     for ax in panels[-columns:]:
@@ -99,7 +91,7 @@ def plot_phase(ds: Result | Sequence[Result], states: Sequence[str] | None = Non
         ax.plot(*(run[name].values for name in names), marker="o", markevery=[0], markersize=4, **look)
     ax.set(**{f"{which}label": style.label(runs[0][name]) for which, name in zip("xyz", names, strict=False)})
     for name, set_scale in zip(names, (ax.set_xscale, ax.set_yscale), strict=False):
-        if log and _is_log(runs, name, True):
+        if log and style.takes_log([run[name].values for run in runs], True):
             set_scale("log", nonpositive="mask")
     if len(names) == 3:
         ax.locator_params(nbins=4)

@@ -20,6 +20,11 @@ def variable_name(dataset: xr.Dataset, name: str) -> str:
     return name
 
 
+def thinning(size: int, most: int) -> slice:
+    """Even steps that leave at most so many."""
+    return slice(None, None, -(-size // most))
+
+
 def nearest(dataset: xr.Dataset, sel: Mapping[str, Any] | None) -> xr.Dataset:
     """The slice at the grid values nearest those asked for, which must lie within the axes. Nothing is loaded."""
     indices = {}

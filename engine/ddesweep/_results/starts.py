@@ -26,7 +26,7 @@ from .._sweep.plan import R0
 from .._sweep.worker import periodic_solver
 from . import netcdf
 from .schema import BRANCH
-from .selection import is_log
+from .selection import is_log, thinning
 
 MOST_VALUES = {1: 5000, 2: 300}  # of each free axis, that are read for starts
 MOST_ANALYSED = {1: 200, 2: 40}  # the same where the sweep has no equilibria, and they are worked out
@@ -72,7 +72,7 @@ class Source:
         most = min(
             most, int((MOST_NUMBERS / dataset.sizes.get(BRANCH, 1) / self.system.n_states) ** (1 / len(self.axes)))
         )
-        self._data = dataset.isel({name: slice(None, None, -(-dataset.sizes[name] // most)) for name in self.axes})
+        self._data = dataset.isel({name: thinning(dataset.sizes[name], most) for name in self.axes})
         self._orders = [np.unique(self._data[name].values, return_index=True)[1] for name in self.axes]
         self._places = [
             own.place(np.unique(self._data[name].values)) for name, own in zip(self.axes, self.ranges, strict=True)
