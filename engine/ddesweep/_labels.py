@@ -29,6 +29,11 @@ class Behaviour(IntEnum):
     EXTINCT = 10
 
 
+class MethodUsed(IntEnum):
+    RK4 = 0
+    STIFF = 1
+
+
 class BoundaryKind(IntEnum):
     HOPF = 0
     FOLD = 1

@@ -62,7 +62,9 @@ class Order:
         states, roots = attractors or (np.full((count, system.n_states), np.nan), np.zeros(count, complex))
         points = np.flatnonzero(feasible)
         slowest_first = points[np.argsort(np.where(np.isnan(states[:, 0]), 0.0, -roots.real)[points], kind="stable")]
-        self.batch = Batch(next(_numbers), constants, states, roots, slowest_first, np.zeros(1, np.int64))
+        self.batch = Batch(
+            next(_numbers), constants, states, roots, slowest_first, np.zeros(1, np.int64), may_hand_over=False
+        )
         self._found, self._missing, self._lock = _blank(system, how, count), len(points), threading.Lock()
 
     @property

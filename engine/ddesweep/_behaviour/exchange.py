@@ -21,6 +21,7 @@ class Batch(Workspace, constant=True):
     roots: Array  # its rightmost root
     order: Array  # the points to run
     taken: Array  # one number, which threads share: how many of them lanes have taken
+    may_hand_over: bool  # to the stiff method
 
 
 class Outbox(Workspace):

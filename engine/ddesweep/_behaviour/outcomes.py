@@ -10,7 +10,8 @@ from .._jit.workspace import Workspace
 from .windows import MAX_WINDOWS
 
 MAX_PEAKS = 64
-UNRESOLVED = -1  # in place of a label: the step was too long to tell anything
+# In place of a label: the step was too long to tell anything; the point is left to the other method.
+UNRESOLVED, HANDED_OVER = -1, -2
 
 VERDICT = np.dtype(
     [
@@ -23,6 +24,7 @@ VERDICT = np.dtype(
         ("h", np.float64),
         ("parts", np.int64),
         ("t_stop", np.float64),
+        ("arrival", np.float64),  # the time by which it will be at rest, if that is only foreseen; else NaN
         ("period", np.float64),
         ("lyapunov", np.float64),
         ("windows", np.int64),
@@ -32,6 +34,8 @@ VERDICT = np.dtype(
         # Written by `refinement`.
         ("error", np.float64),
         ("negative", np.int64),
+        # Written by `batch`.
+        ("method", np.int64),
     ],
     align=True,
 )

@@ -45,6 +45,7 @@ MOST_FOR_OBSERVABLES = 4  # for their sake alone
 # decides, can agree by chance. The many measures of a cycle do not.
 TRIAL_ORDER = 2
 BETWEEN_NODES = 0.4  # of the noise is the error of a cycle's extremes, which two runs may share by chance
+ON_ARRIVAL = 0.1  # of the tolerance: how far from its equilibrium a run may be when it is foreseen to be there
 FAR_OFF = 1e-2  # a larger error does not yet tell how it will fall with the step
 SEPARATED = 1e3  # times the differences early on and between nodes
 SAME_STATISTICS = 0.1  # of a chaotic run's extremes and means, which sampling limits far more than the step does
@@ -209,6 +210,7 @@ def _for_regular(
     else:
         gain, compared = richardson.gain(ratio, _trusted_order(run, before, order)), min(now.windows, before.windows)
         now.error = _apart_at_end(system, observers, lane, compared, sizes, peaks) / gain
+        now.error = max(now.error, ON_ARRIVAL * settings.tolerance if now.arrival > 0.0 else 0.0)
     if step_size.is_uneven(system, c, before.h):  # two runs may agree by chance, so the pair before counts too
         if np.isnan(before.error):
             return HALVED
@@ -235,8 +237,10 @@ def _apart_on_cycle(system: System, observers: Observers, lane: int, sizes: Arra
 
 @kernel
 def _apart_at_end(system: System, observers: Observers, lane: int, shared: int, sizes: Array, peaks: Array) -> float:
-    """At the last of the windows that both runs have."""
+    """At the last of the windows that both runs have. Where rest is foreseen, the end is the equilibrium itself."""
     outcomes = observers.outcomes
+    if outcomes.verdicts[lane, CURRENT].arrival > 0.0:
+        return differences.of_rows(outcomes.measures[lane], LEAST, SIZE, sizes)
     apart = differences.of_rows(outcomes.snapshots[lane], shared - 1, shared, sizes)
     if outcomes.verdicts[lane, CURRENT].label != Behaviour.UNDECIDED.value:
         return max(apart, differences.of_rows(outcomes.measures[lane], LEAST, SIZE, sizes))

@@ -9,7 +9,7 @@ from .._jit.decorators import Record, inlined, kernel
 from .._jit.ring import STRETCH
 from .._system import delays
 from .._system.system import System
-from . import windows
+from . import hand_over, windows
 from .exchange import Settings
 from .observers import growth_rates, long_run, observables, overflow, poincare, recurrence, rounding, statistics
 from .observers.bundle import Observers
@@ -35,6 +35,7 @@ def plan(system: System, settings: Settings, block: Block, observers: Observers,
     run.t_end = (
         step_size.default_t_end(system, method, c, fastest, slowest) if np.isnan(settings.t_end) else settings.t_end
     )
+    run.horizon = np.inf if np.isnan(settings.t_end) else settings.t_end
     if np.isnan(settings.step):
         usual = step_size.first_step(system, method, c, fastest, run.t_end)
         run.first_step = step_size.coarse_trial(system, method, c, fastest, run.t_end, usual)
@@ -116,6 +117,9 @@ def attend(system: System, settings: Settings, block: Block, observers: Observer
     if node >= run.window_end:
         may_stop = settings.early_stop and not system.forcing.drifts and windows.is_quiet(run)
         if _close_window(system, block, observers, lane, settings.tolerance, may_stop):
+            return True
+        if hand_over.is_worth_trying(observers.statistics, lane, run):
+            verdict.on_hand_over(observers, lane)
             return True
         _open_window(observers, progress, lane, may_stop)
     if run.fineness > 1 and run.window > 0:

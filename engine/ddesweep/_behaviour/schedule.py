@@ -12,7 +12,7 @@ from . import refinement, runs
 from .ensemble import Ensemble
 from .exchange import Batch, Outbox, Settings
 from .observers import lyapunov, nearby_equilibrium, observable_values, rounding
-from .outcomes import CURRENT, PREVIOUS, SIZE
+from .outcomes import CURRENT, HANDED_OVER, PREVIOUS, SIZE
 from .refinement import Decision
 from .rules import verdict
 
@@ -55,6 +55,7 @@ def _take(
     copy(batch.constants[point], observers.constants[lane], system.n_constants)
     prepare(system, observers.constants[lane], observers.begins[lane])
     runs.plan(system, settings, block, observers, lane)
+    observers.runs[lane].may_hand_over = batch.may_hand_over
     refinement.start(ensemble.progress[lane])
     nearby_equilibrium.expect(observers.equilibrium, lane, batch.attractors[point], batch.roots[point])
     ensemble.batches[lane], ensemble.points[lane] = batch.number, point
@@ -127,6 +128,9 @@ def conclude(system: System, settings: Settings, block: Block, ensemble: Ensembl
     observers, progress = ensemble.observers, ensemble.progress[lane]
     outcome = observers.outcomes.verdicts[lane, CURRENT]
     _halt(block, ensemble, lane)
+    if outcome.label == HANDED_OVER:
+        _deliver(system, ensemble, outbox, lane)
+        return
     verdict.after_run(observers, lane)
     if observers.observables.are_needed:
         observable_values.finish(system, observers, lane)

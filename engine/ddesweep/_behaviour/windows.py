@@ -19,6 +19,8 @@ RUN = np.dtype(
     [
         # The same for all runs of a point.
         ("t_end", np.float64),
+        ("horizon", np.float64),  # up to which its rest may be foreseen: a t_end that was given, or infinity
+        ("may_hand_over", np.bool_),
         ("quiet_time", np.float64),  # from when no switch is felt any more
         ("first_step", np.float64),
         ("coarse_trial", np.int64),  # 1 if that step is longer than usual, on trial

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError, located
 from .._jit.decorators import Array
-from .._labels import MISSING, Behaviour, BoundaryKind, Region, RegionRemark, Remark
+from .._labels import MISSING, Behaviour, BoundaryKind, MethodUsed, Region, RegionRemark, Remark
 from .._model.analysis.steady import has_births
 from .._model.analysis.structure import Regularity, structure
 from .._model.model import Model, to_text
@@ -182,7 +182,8 @@ def _standard(plan: Plan) -> list[Variable]:
             plain("t_stop", time_attributes(model, "time at the end of the run")),
             plain("cycle_period", duration(model, "least period")),
             plain("lyapunov", rate(model, "largest Lyapunov exponent")),
-            plain("step_used", duration(model, "step")),
+            plain("method_used", flags("method of integration", MethodUsed), dtype="i1"),
+            plain("step_used", duration(model, "step, or its mean where it varies")),
             plain("step_error", attributes("estimated relative error due to the step", "1")),
         ]
         if model._file.epidemic:

@@ -256,6 +256,7 @@ def _behaviour_fields(result: behaviour.Behaviours) -> Fields:
         "went_negative": verdicts["negative"].astype(np.int8),
         "t_stop": verdicts["t_stop"],
         "cycle_period": verdicts["period"],
+        "method_used": verdicts["method"].astype(np.int8),
         "step_used": verdicts["h"],
         "step_error": verdicts["error"],
         "lyapunov": verdicts["lyapunov"],

@@ -10,6 +10,7 @@ from ..._system.system import System
 from ..exchange import Settings
 from ..outcomes import Outcomes, new_outcomes
 from ..windows import RUN
+from .envelope import Envelope, new_envelope
 from .growth_rates import GROWTH
 from .lyapunov import Perturbations, new_perturbations
 from .nearby_equilibrium import NearbyEquilibrium, new_nearby_equilibrium
@@ -40,6 +41,7 @@ class Observers(Workspace, constant=True):
     begins: Array  # and the point's start
     state: Array  # of the lane that is being judged
     statistics: Array
+    envelope: Envelope
     growth: Array  # (lane): `growth_rates.GROWTH`
     section: Section
     perturbations: Perturbations
@@ -61,6 +63,7 @@ def new_observers(system: System, settings: Settings) -> Observers:
         begins=begins,
         state=state,
         statistics=stats,
+        envelope=new_envelope(n),
         growth=np.zeros(LANES, GROWTH),
         section=section,
         perturbations=new_perturbations(runs, n),

@@ -7,7 +7,7 @@ from ..._system import totals
 from ..._system.system import System
 from ..outcomes import CURRENT, FINAL, GREATEST, LEAST, MAX_PEAKS, MEAN, SIZE
 from ..windows import is_last
-from . import poincare, recurrence
+from . import envelope, poincare, recurrence
 from .bundle import Observers
 from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, POSITION, VALUE
 from .statistics import HIGH, IS_REAL, LOW, OLD_LOW, PEAK, SMALL_STATE, SMALLEST_SIZE, WINDOW_INTEGRAL
@@ -27,7 +27,7 @@ def erase(observers: Observers, lane: int) -> None:
 def start(observers: Observers, lane: int) -> None:
     run, verdict = observers.runs[lane], observers.outcomes.verdicts[lane, CURRENT]
     verdict.h, verdict.parts = run.first_step / run.parts, run.parts
-    verdict.t_stop = verdict.period = verdict.error = verdict.lyapunov = np.nan
+    verdict.t_stop = verdict.period = verdict.error = verdict.lyapunov = verdict.arrival = np.nan
     verdict.noise = verdict.deepest = 0.0
     verdict.windows = verdict.peaks = verdict.negative = 0
     erase(observers, lane)
@@ -46,6 +46,7 @@ def take_snapshot(system: System, observers: Observers, lane: int) -> None:
     """At the end of every window."""
     run, verdict = observers.runs[lane], observers.outcomes.verdicts[lane, CURRENT]
     note_depth(system, observers, lane, OLD_LOW)
+    envelope.note_window(observers.envelope, observers.statistics, lane, run)
     copy(observers.state, observers.outcomes.snapshots[lane, CURRENT, run.window], system.n_states)
     verdict.windows, verdict.noise = run.window + 1, 0.0
     verdict.t_stop = run.t_end if is_last(run) else run.window_end * run.h
@@ -108,6 +109,14 @@ def at_rest(system: System, observers: Observers, lane: int, state: Array, gone:
         set_value(measures, i, measures[FINAL, i] if is_counter and not np.isfinite(state[i]) else state[i])
         if not is_counter and abs(state[i]) <= gone * peak:
             measures[SIZE, i] = peak
+
+
+@kernel
+def arrive(observers: Observers, lane: int) -> None:
+    """A run whose rest was foreseen ends when it will have arrived, and there."""
+    verdict, measures = observers.outcomes.verdicts[lane, CURRENT], observers.outcomes.measures[lane, CURRENT]
+    verdict.t_stop = verdict.arrival
+    copy(measures[MEAN], measures[FINAL], measures.shape[1])
 
 
 @kernel

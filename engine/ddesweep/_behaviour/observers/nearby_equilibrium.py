@@ -10,8 +10,9 @@ import numpy as np
 from ..._jit.decorators import Array, copy, fill, inlined, kernel
 from ..._jit.lanes import LANES
 from ..._jit.workspace import Workspace
+from ..._numerics import lu
 from ..._stability.equilibria.candidates import same
-from ..._stability.equilibria.newton import Solver, new_solver, newton
+from ..._stability.equilibria.newton import Solver, evaluate, factor, new_solver, newton, restrict_jacobian
 from ..._stability.roots import rightmost
 from ..._stability.roots.linearisation import Linearisation, new_linearisation
 from ..._system import totals
@@ -77,6 +78,31 @@ def find(system: System, nearby: NearbyEquilibrium, lane: int, guess: Array, hel
             c[system.at.totals + k] = totals.at_rest(system, c, k, guess, scratch)
     copy(guess, nearby.state, system.n_states)
     return newton(system, c, nearby.state, nearby.solver)
+
+
+@kernel
+def linearise(system: System, nearby: NearbyEquilibrium, lane: int) -> None:
+    """Factor the Jacobian at `nearby.state`, for `nonlinear_part`."""
+    solver = nearby.solver
+    evaluate(system.code.steady, nearby.constants[lane], nearby.state, solver.f, solver.jacobian)
+    restrict_jacobian(solver, 1.0, 1.0)
+    factor(solver)
+
+
+@kernel
+def nonlinear_part(system: System, nearby: NearbyEquilibrium, lane: int, towards: Array, share: float) -> Array:
+    """By how much a step with that Jacobian misses the equilibrium, from this share of the way to another state."""
+    solver = nearby.solver
+    for i in range(system.n_states):
+        moves = solver.free[i] and not system.states.counter[i]
+        solver.trial[i] = nearby.state[i] + (share * (towards[i] - nearby.state[i]) if moves else 0.0)
+    evaluate(system.code.steady, nearby.constants[lane], solver.trial, solver.f, solver.jacobian)
+    for i in range(system.n_states):
+        solver.step[i] = solver.f[i] if solver.free[i] else 0.0
+    lu.solve(solver.lu, solver.pivots, solver.step)
+    for i in range(system.n_states):
+        solver.step[i] = 0.0 if system.states.counter[i] else solver.trial[i] - solver.step[i] - nearby.state[i]
+    return solver.step
 
 
 @kernel

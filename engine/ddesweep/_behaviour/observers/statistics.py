@@ -35,7 +35,8 @@ ALLOWED = 12  # the `trapezoid_gap` that is forgiven (see `overflow`)
 FIRST_SIZE, LIMIT = 13, 14  # its first peak that was not zero, and the peak at which to look again (see `growth_rates`)
 IS_REAL, FLOORED = 15, 16  # it holds more than rounding; it was held at the floor in this window (see `rounding`)
 LOWEST, HIGHEST = 17, 18  # how far it has gone to a side of zero; infinite once that is open (see `zero_crossings`)
-ROWS = 19
+WINDOW_DEFECT = 19  # the largest in this window
+ROWS = 20
 
 ROUNDING_NOISE = 1e-13  # rounding alone moves a state by this share of its size
 SMALL_STATE = 1e-6  # of a state's own peak
@@ -137,6 +138,7 @@ def absorb(stats: Array) -> int:
         store(stats[LOW], i, smaller(low, load(stats[LOW], i)))
         store(stats[HIGH], i, larger(high, load(stats[HIGH], i)))
         store(stats[PEAK], i, peak)
+        store(stats[WINDOW_DEFECT], i, larger(load(stats[DEFECT], i), load(stats[WINDOW_DEFECT], i)))
         store(stats[INTEGRAL], i, load(stats[INTEGRAL], i) + integral)
         store(stats[WINDOW_INTEGRAL], i, load(stats[WINDOW_INTEGRAL], i) + integral)
         beyond |= bits(less(load(stats[LIMIT], i), peak))
@@ -180,7 +182,7 @@ def open_window(stats: Array, lane: int, state: Array) -> None:
         stats[LOW, i, lane] = stats[HIGH, i, lane] = state[i]
         if not (np.isfinite(state[i]) or stats[JUDGED, i, lane]):  # as an output may be, for a moment
             stats[LOW, i, lane], stats[HIGH, i, lane] = np.inf, -np.inf
-        stats[WINDOW_INTEGRAL, i, lane] = 0.0
+        stats[WINDOW_INTEGRAL, i, lane] = stats[WINDOW_DEFECT, i, lane] = 0.0
 
 
 @kernel

@@ -76,10 +76,18 @@ def find(system: System, observers: Observers, lane: int) -> Rest:
 
 @kernel
 def _at_stable_equilibrium(system: System, observers: Observers, lane: int, near: float) -> Rest:
-    run, stats, nearby = observers.runs[lane], observers.statistics, observers.equilibrium
-    state, shrunk = observers.scratch.rest, np.exp(DECAY * nearby.roots[lane].value.real * run.previous_length * run.h)
-    if not _is_closing_in(stats, lane, state, near, shrunk):
+    run, nearby = observers.runs[lane], observers.equilibrium
+    shrunk = np.exp(DECAY * nearby.roots[lane].value.real * run.previous_length * run.h)
+    if not _is_closing_in(observers.statistics, lane, nearby.state, near, shrunk):
         return Rest.NONE
+    return on_nearby_equilibrium(system, observers, lane)
+
+
+@kernel
+def on_nearby_equilibrium(system: System, observers: Observers, lane: int) -> Rest:
+    """For a run that is bound for `nearby.state`, which is stable among the states that are present."""
+    stats, nearby, state = observers.statistics, observers.equilibrium, observers.scratch.rest
+    copy(nearby.state, state, system.n_states)
     if system.invariants.n_constraints and not nearby_equilibrium.find(system, nearby, lane, state, Held.AS_STARTED):
         return Rest.NONE
     absent = False
@@ -147,13 +155,19 @@ def _distance(stats: Array, lane: int, i: int, value: float) -> float:
 
 
 @kernel
+def scale_of(stats: Array, i: int, lane: int, value: float) -> float:
+    """What the distance of state i from its value at rest is relative to: that value, or its peak if it vanishes."""
+    peak = stats[PEAK, i, lane]
+    return abs(value) if abs(value) > ARRIVED * peak else peak
+
+
+@kernel
 def _is_closing_in(stats: Array, lane: int, state: Array, near: float, shrunk: float) -> bool:
     """The window is `near` the state, and nearer than `shrunk` times the window before."""
     for i in range(stats.shape[1]):
         if not stats[JUDGED, i, lane]:
             continue
-        peak, distance = stats[PEAK, i, lane], _distance(stats, lane, i, state[i])
-        scale = abs(state[i]) if abs(state[i]) > ARRIVED * peak else peak
+        scale, distance = scale_of(stats, i, lane, state[i]), _distance(stats, lane, i, state[i])
         before = max(abs(stats[OLD_LOW, i, lane] - state[i]), abs(stats[OLD_HIGH, i, lane] - state[i]))
         if not (distance <= ARRIVED * scale or (distance <= near * scale and distance <= shrunk * before)):
             return False

@@ -5,9 +5,10 @@ During a run, the first finding ends it:
 1. `at_start`: the history is an equilibrium.
 2. `on_breakdown`: a false crossing of zero, or else a blow-up, or else a step that is too long.
 3. `on_growth`: growth without bound, of the population or else of any state.
-4. `of_window`: a false crossing of zero, or else rest, or else a cycle. When time is up and there is none of these: a
-   trend of the population, or else an unstable linear model, or else an irregular oscillation, which has no label yet.
-5. `at_work_limit`.
+4. `of_window`: a false crossing of zero, or else rest, reached or foreseen, or else a cycle. When time is up and there
+   is none of these: a trend of the population, or else an unstable linear model, or else an irregular oscillation,
+   which has no label yet.
+5. `on_hand_over`, and `at_work_limit`.
 
 After it, each of these overrules what stands before:
 
@@ -28,9 +29,9 @@ from ..._system.system import System
 from ..observers import long_run, recurrence
 from ..observers.bundle import Observers
 from ..observers.statistics import HIGHEST, LOW, LOWEST, OLD_HIGH, OLD_LOW, PEAK, SMALL_STATE
-from ..outcomes import CURRENT, UNRESOLVED, VERDICT
+from ..outcomes import CURRENT, HANDED_OVER, UNRESOLVED, VERDICT
 from ..windows import is_last, is_quiet
-from . import artefacts, chaos, divergence, growth, limit_cycles, rest
+from . import artefacts, chaos, divergence, growth, limit_cycles, linear_decay, rest
 from .chaos import Irregularity, Sensitivity
 from .growth import Trend
 from .rest import Rest
@@ -106,6 +107,8 @@ def of_window(system: System, observers: Observers, lane: int, tolerance: float,
         return False
     long_run.over_window(system, observers, lane)
     finding = rest.find(system, observers, lane)
+    if finding == Rest.NONE and may_stop:
+        finding = _foresee(system, observers, lane, tolerance)
     if finding != Rest.NONE:
         _at_rest(system, observers, lane, finding)
     elif not _on_cycle(system, observers, lane, tolerance):
@@ -115,6 +118,17 @@ def of_window(system: System, observers: Observers, lane: int, tolerance: float,
     long_run.note_depth(system, observers, lane, LOW)
     long_run.clear_counters(system, observers, lane, rest.STILL_AT_END)
     return True
+
+
+@kernel
+def _foresee(system: System, observers: Observers, lane: int, tolerance: float) -> Rest:
+    arrival = linear_decay.arrival(system, observers, lane, tolerance)
+    if not arrival < observers.runs[lane].horizon:
+        return Rest.NONE
+    finding = rest.on_nearby_equilibrium(system, observers, lane)
+    if finding != Rest.NONE:
+        observers.outcomes.verdicts[lane, CURRENT].arrival = arrival
+    return finding
 
 
 @kernel
@@ -180,6 +194,11 @@ def _unbounded(observers: Observers, lane: int, label: Behaviour, time: float) -
 
 
 @kernel
+def on_hand_over(observers: Observers, lane: int) -> None:
+    observers.outcomes.verdicts[lane, CURRENT].label = HANDED_OVER
+
+
+@kernel
 def at_work_limit(observers: Observers, lane: int, time: float) -> None:
     _label(observers.outcomes.verdicts[lane, CURRENT], Behaviour.UNDECIDED, Remark.WORK_LIMIT)
     long_run.stop_at(observers, lane, time)
@@ -235,6 +254,8 @@ def close(system: System, observers: Observers, lane: int) -> None:
         infected |= rest.is_infectious(system, i) and observers.statistics[PEAK, i, lane] > 0.0
     if verdict.label == Behaviour.DISEASE_FREE.value and not infected:
         verdict.remark = Remark.NO_INFECTION.value
+    if verdict.arrival > 0.0 and verdict.label != Behaviour.UNDECIDED.value:
+        long_run.arrive(observers, lane)
     verdict.period = verdict.period if verdict.label == Behaviour.PERIODIC.value else np.nan
     verdict.peaks = verdict.peaks if verdict.label != Behaviour.UNDECIDED.value else 0
 
@@ -251,7 +272,7 @@ def add_remark(verdicts: Array, where: Array, remark: Remark) -> None:
 def infeasible(count: int) -> Array:
     """The verdicts of points that are never run."""
     verdict = np.zeros(1, VERDICT)
-    verdict["label"], verdict["negative"] = Behaviour.INFEASIBLE, MISSING
+    verdict["label"], verdict["negative"], verdict["method"] = Behaviour.INFEASIBLE, MISSING, MISSING
     for name in ("h", "t_stop", "period", "error", "lyapunov"):
         verdict[name] = np.nan
     return verdict.repeat(count)
