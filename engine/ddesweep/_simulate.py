@@ -3,18 +3,21 @@
 import math
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from . import _interrupts, _memory
-from ._codegen.building import compiled
+from . import _interrupts, _memory, _methods
+from ._behaviour.hand_over import Choice
+from ._codegen.building import compiled, scaled_rates
 from ._errors import InputError, located
 from ._integration import trajectory
 from ._integration.trajectory import Stop, Trajectory
-from ._labels import Remark
+from ._labels import MethodUsed, Remark
+from ._methods import MethodName
 from ._model.analysis.first_integrals import first_integrals, holds_people
 from ._model.analysis.structure import Regularity, structure
 from ._model.expressions.algebra import TIME
@@ -23,6 +26,8 @@ from ._model.model import Formulas, Model, ModelLike, check_values, load_model, 
 from ._model.reports.coverage import unreached
 from ._results import schema
 from ._results.reporting import advice
+from ._stiff import stepping
+from ._stiff import trajectory as stiff
 
 COPIES, COPIES_WITH_STEP = 6, 3  # of the result: the runs that are compared, and their differences
 
@@ -32,6 +37,7 @@ TOLERANCE = 1e-6
 class _Accuracy(Table):
     step: Length | None
     tolerance: Positive
+    method: MethodName
 
 
 def simulate(
@@ -42,22 +48,29 @@ def simulate(
     initial: Formulas | None = None,
     step: float | None = None,
     tolerance: float = TOLERANCE,
+    method: MethodName = "auto",
 ) -> xr.Dataset:
     """Integrate a model, and return each state and output at exactly `times`, which are numbers from 0 on, or dates.
 
     The step is refined until the estimated error, relative to each state's size, is below `tolerance`; a warning says
     if it cannot be. `step` is instead an upper bound, with no error control. After a blow-up, values are NaN.
+    `method` is "rk4", "stiff", or "auto", which takes the stiff method where it is much cheaper.
     """
-    dataset, remarks = simulated(overridden(load_model(model), parameters, history, initial), times, step, tolerance)
+    changed = overridden(load_model(model), parameters, history, initial)
+    dataset, remarks = simulated(changed, times, step, tolerance, method)
     for message in remarks:
         warnings.warn(message, stacklevel=2)
     return dataset
 
 
-def simulated(model: Model, times: ArrayLike, step: float | None, tolerance: float) -> tuple[xr.Dataset, list[str]]:
+def simulated(
+    model: Model, times: ArrayLike, step: float | None, tolerance: float, method: MethodName = "auto"
+) -> tuple[xr.Dataset, list[str]]:
     """With what there is to warn of."""
     check_values(model)
-    accuracy = validated(_Accuracy, {"step": step, "tolerance": tolerance}, model._file.calendar)
+    accuracy = validated(_Accuracy, {"step": step, "tolerance": tolerance, "method": method}, model._file.calendar)
+    _methods.check_method(accuracy.method, accuracy.step)
+    choice = _methods.choice(model._symbolic, accuracy.method, accuracy.step)
     if "time" in model._quantities:
         key, what = ("equations", "state") if "time" in model.states else ("outputs", "output")
         raise InputError(f"{key}.time: the name is that of the result's coordinate; call the {what} something else")
@@ -71,13 +84,23 @@ def simulated(model: Model, times: ArrayLike, step: float | None, tolerance: flo
     def integrate() -> tuple[Trajectory | Stop, np.ndarray]:
         rising, places = np.unique(wanted, return_inverse=True)
         values, cancel = np.array(list(model.parameters.values())), np.frombuffer(_interrupts.flag(), np.uint8)
-        system = compiled(model._symbolic)
-        return trajectory.integrate(system, values, rising, accuracy.step, accuracy.tolerance, cancel), places
+        system, rates = (
+            compiled(model._symbolic, stepping=choice != Choice.STIFF),
+            partial(scaled_rates, model._symbolic),
+        )
+        if choice == Choice.RK4:
+            return trajectory.integrate(system, values, rising, accuracy.step, accuracy.tolerance, cancel), places
+        if choice == Choice.STIFF:
+            return stiff.integrate(system, rates(), values, rising, accuracy.tolerance, cancel), places
+        may_hand_over = choice == Choice.AUTO
+        return stiff.by_either(
+            system, rates, values, rising, accuracy.tolerance, cancel, may_hand_over=may_hand_over
+        ), places
 
     result, places = _interrupts.aside(integrate)
     if isinstance(result, Stop):
-        raise InputError(f"times: the run needs more steps than {_limit(model, result)}")
-    attributes = {"step_used": result.step, "step_error": result.error}
+        raise InputError(f"times: the run needs more steps than {_limit(model, result, choice == Choice.STIFF)}")
+    attributes = {"method_used": result.method.name.lower(), "step_used": result.step, "step_error": result.error}
     series = zip(model._quantities, [*result.values.T, *result.outputs.T], strict=True)
     dataset = xr.Dataset(
         {name: ("time", values[places], schema.describe(model, name)) for name, values in series},
@@ -89,16 +112,18 @@ def simulated(model: Model, times: ArrayLike, step: float | None, tolerance: flo
     return dataset, [message for message in remarks if message]
 
 
-def _limit(model: Model, stop: Stop) -> str:
+def _limit(model: Model, stop: Stop, is_stiff: bool) -> str:
     """Which one a run would pass, and what helps."""
     if stop == Stop.ROOM:
         cause = "the limit of memory for the past, since the delay is very long beside the step."
         return f"{cause}{advice.with_integrals(model, Remark.WORK_LIMIT)}".rstrip(".")
-    return f"the limit of {trajectory.MAX_STEPS:,} steps; ask for a shorter run"
+    if stop == Stop.ROUNDING:
+        return "the limit that rounding sets"
+    return f"the limit of {stepping.MOST_STEPS if is_stiff else trajectory.MAX_STEPS:,} steps; ask for a shorter run"
 
 
 def _trouble(model: Model, result: Trajectory, accuracy: _Accuracy) -> str | None:
-    facts, limit = structure(model._symbolic), _limit(model, result.stop)
+    facts, limit = structure(model._symbolic), _limit(model, result.stop, result.method == MethodUsed.STIFF)
     cut_short = result.stop in (Stop.LIMIT, Stop.ROOM)
     if not math.isnan(result.blow_up) and not (cut_short and not result.error < math.inf):
         return f"the solution blows up near t = {result.blow_up:.6g}; later values are NaN"

@@ -1,25 +1,32 @@
 """Long-run behaviour for flat batches of points: arrays in, arrays out.
 
 The longest run of a batch can take a hundred times the mean. So lanes do not wait for it: they go on with the next
-batch. And several runners, each in its own thread, may take points from one batch.
+batch. And several runners, each in its own thread, may take points from one batch. Points that one method leaves to
+the other make a further batch of the same order.
 """
 
 import functools
 import itertools
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._integration.block import longest_ring, make_room, new_block
 from .._integration.methods.rk4 import RK4
 from .._jit.decorators import Array, is_cached
+from .._jit.lanes import LANES
+from .._labels import MethodUsed
+from .._stiff import stepper
+from .._stiff.price import price
 from .._system.system import System
-from . import driver
+from . import driver, hand_over, stiff_driver
 from .ensemble import new_ensemble
 from .exchange import Batch, Outbox, Settings
-from .outcomes import MAX_PEAKS, MEASURES, TRACK, Behaviours
+from .hand_over import Choice, Turn
+from .observers.variable_steps import new_trail
+from .outcomes import HANDED_OVER, MAX_PEAKS, MEASURES, TRACK, Behaviours
 from .rules import verdict
 
 OUTBOX_ROWS = 1024
@@ -52,33 +59,56 @@ def _as_bytes(rows: Array) -> Array:
 
 
 class Order:
-    """A batch of points, and their results as they come in."""
+    """A set of points, and their results as they come in."""
 
     def __init__(
-        self, system: System, how: Settings, constants: Array, feasible: Array, attractors: tuple[Array, Array] | None
+        self,
+        system: System,
+        how: Settings,
+        constants: Array,
+        feasible: Array,
+        attractors: tuple[Array, Array] | None,
+        choice: Choice = Choice.RK4,
     ) -> None:
         """`attractors` are stable equilibria and their rightmost roots. They save work, and change no result."""
         count = len(constants)
         states, roots = attractors or (np.full((count, system.n_states), np.nan), np.zeros(count, complex))
         points = np.flatnonzero(feasible)
-        slowest_first = points[np.argsort(np.where(np.isnan(states[:, 0]), 0.0, -roots.real)[points], kind="stable")]
-        self.batch = Batch(
-            next(_numbers), constants, states, roots, slowest_first, np.zeros(1, np.int64), may_hand_over=False
+        self._slowest_first = points[
+            np.argsort(np.where(np.isnan(states[:, 0]), 0.0, -roots.real)[points], kind="stable")
+        ]
+        self._found, self._lock = _blank(system, how, count), threading.Lock()
+        self._found.verdicts["label"][points] = HANDED_OVER
+        self._turns = hand_over.turns(choice, self._found.verdicts, has_end=not math.isnan(how.t_end))
+        self._known = constants, states, roots
+        self._begin(next(self._turns))
+
+    def _begin(self, turn: Turn) -> None:
+        points = self._slowest_first[turn.is_wanted[self._slowest_first]]
+        self._missing = len(points)
+        self.turn = (
+            turn.method,
+            Batch(next(_numbers), *self._known, points, np.zeros(1, np.int64), turn.may_hand_over, turn.paces),
         )
-        self._found, self._missing, self._lock = _blank(system, how, count), len(points), threading.Lock()
 
     @property
     def has_points(self) -> bool:
         """That no lane has taken yet."""
-        return bool(self.batch.taken[0] < len(self.batch.order))
+        batch = self.turn[1]
+        return bool(batch.taken[0] < len(batch.order))
 
     def receive(self, outbox: Outbox, rows: Array) -> bool:
-        """True if that completes it."""
-        points = outbox.points[rows]
+        """True if that completes it. If it only completes a batch, the order has points again."""
+        method, count = self.turn[0], len(rows)
+        if method == MethodUsed.STIFF:  # what RK4 has found stands
+            rows = rows[outbox.verdicts["label"][rows] != HANDED_OVER]
+        points, outbox.verdicts["method"][rows] = outbox.points[rows], method
         for name, results in vars(self._found).items():
             _as_bytes(results)[points] = _as_bytes(getattr(outbox, name))[rows]
         with self._lock:
-            self._missing -= len(rows)
+            self._missing -= count
+            while not self._missing and (turn := next(self._turns, None)):
+                self._begin(turn)
             return not self._missing
 
     def results(self) -> Behaviours:
@@ -87,34 +117,75 @@ class Order:
         return Behaviours(self._found.verdicts, self._found.measures, peaks[:, :width], self._found.tracks)
 
 
-class Runner:
-    """One set of lanes, for one thread."""
+class _Lanes:
+    """Of one method, with the orders that they hold points of."""
 
-    def __init__(self, system: System, how: Settings) -> None:
+    def __init__(self, system: System, how: Settings, method: MethodUsed, scaled_rates: Callable[[], int]) -> None:
         self._system, self._how, self._ensemble = system, how, new_ensemble(system, how)
-        self._block = new_block(system, RK4, how.tolerance)
         self._outbox = Outbox(*np.zeros((2, OUTBOX_ROWS), np.int64), **vars(_blank(system, how, OUTBOX_ROWS)))
-        self._nothing = Order(system, how, np.zeros((0, system.n_constants)), np.zeros(0, bool), None)
+        self._nothing = Order(system, how, np.zeros((0, system.n_constants)), np.zeros(0, bool), None).turn[1]
         self._orders: dict[int, Order] = {}
+        if method == MethodUsed.RK4:
+            self._block, self._drive = new_block(system, RK4, how.tolerance), self._by_rk4
+        else:
+            lanes = stepper.new_stepper(system, scaled_rates()), new_trail(system.n_states), RK4, *np.zeros((2, LANES))
+            self._stiff, self._drive = stiff_driver.Lanes(*lanes), self._by_stiff_method
 
     @property
     def is_busy(self) -> bool:
         return bool(self._ensemble.running | self._ensemble.waiting)
 
+    def _by_rk4(self, batch: Batch) -> None:
+        system, stretches = self._system, TURN // self._system.n_states
+        slots = driver.drive(system, self._how, self._block, self._ensemble, batch, self._outbox, stretches)
+        make_room(self._block, slots)
+
+    def _by_stiff_method(self, batch: Batch) -> None:
+        tries = math.ceil(TURN / self._system.n_states * price(0) / price(self._system.n_states))
+        stiff_driver.drive(self._system, self._how, self._stiff, self._ensemble, batch, self._outbox, tries)
+        stepper.make_room(self._stiff.stepper)
+
+    def work(self, order: Order | None, batch: Batch | None) -> dict[Order, bool]:
+        """Returns the orders that have received results, and whether each is complete."""
+        outbox, received = self._outbox, {}
+        if order and batch:
+            self._orders[batch.number] = order
+        outbox.count = 0
+        self._drive(batch or self._nothing)
+        numbers = outbox.batches[: outbox.count]
+        for number, known in self._orders.items():
+            if len(rows := np.flatnonzero(numbers == number)):
+                received[known] = known.receive(outbox, rows)
+        self._orders = {number: known for number, known in self._orders.items() if number in self._ensemble.batches}
+        return received
+
+
+class Runner:
+    """The lanes of one thread. Those of a method are made, and it is compiled, when a point first needs it."""
+
+    def __init__(self, system: System, how: Settings, scaled_rates: Callable[[], int] = int) -> None:
+        """`scaled_rates` compiles the model for the stiff method, and gives the address."""
+        self._new_lanes = functools.partial(_Lanes, system, how, scaled_rates=scaled_rates)
+        self._lanes: dict[MethodUsed, _Lanes] = {}
+        self._returned: list[Order] = []  # it has delivered to them, and they have points: these come before new ones
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._returned) or any(lanes.is_busy for lanes in self._lanes.values())
+
     def work(self, order: Order | None) -> list[Order]:
         """For a short while, with new points from `order`. Returns the orders that are thereby complete."""
-        order, outbox, ensemble = order or self._nothing, self._outbox, self._ensemble
-        self._orders[order.batch.number], outbox.count = order, 0
-        stretches = TURN // self._system.n_states
-        make_room(
-            self._block, driver.drive(self._system, self._how, self._block, ensemble, order.batch, outbox, stretches)
-        )
-        numbers, complete = outbox.batches[: outbox.count], []
-        for number, known in self._orders.items():
-            if len(rows := np.flatnonzero(numbers == number)) and known.receive(outbox, rows):
-                complete.append(known)
-        self._orders = {number: known for number, known in self._orders.items() if number in ensemble.batches}
-        return complete
+        order, received = self._returned[0] if self._returned else order, dict[Order, bool]()
+        if order:
+            method, batch = order.turn
+            if method not in self._lanes:
+                self._lanes[method] = self._new_lanes(method)
+            received = self._lanes[method].work(order, batch)
+        elif busy := [lanes for lanes in self._lanes.values() if lanes.is_busy]:
+            received = busy[0].work(None, None)
+        waiting = dict.fromkeys([*self._returned, *received])
+        self._returned = [each for each in waiting if each.has_points]
+        return [each for each, is_complete in received.items() if is_complete]
 
 
 def is_compiled() -> bool:
@@ -123,5 +194,6 @@ def is_compiled() -> bool:
 
 @functools.lru_cache(maxsize=64)
 def warm(system: System) -> None:
-    """Compile, or load, all that a runner needs."""
-    Runner(system, settings(system, None, 1.0, None, early_stop=True, peaks=-1)).work(None)
+    """Compile, or load, all that a runner needs for RK4."""
+    how = settings(system, None, 1.0, None, early_stop=True, peaks=-1)
+    Runner(system, how).work(Order(system, how, np.zeros((0, system.n_constants)), np.zeros(0, bool), None))

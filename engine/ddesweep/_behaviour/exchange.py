@@ -22,6 +22,7 @@ class Batch(Workspace, constant=True):
     order: Array  # the points to run
     taken: Array  # one number, which threads share: how many of them lanes have taken
     may_hand_over: bool  # to the stiff method
+    paces: Array  # for each point, the step of RK4 that the stiff method is to beat, or zero
 
 
 class Outbox(Workspace):

@@ -1,10 +1,53 @@
-"""When a run of RK4 is broken off, so that the stiff method can try its point. It is told from that run alone."""
+"""Which method a point gets. All that decides it is the work that the point's own runs have counted."""
 
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .._integration.roughness import SMOOTH
 from .._jit.decorators import Array, Record, kernel
+from .._labels import Behaviour, MethodUsed, Remark
 from .observers.statistics import JUDGED, PEAK, SMALL_STATE, WINDOW_DEFECT, swing_of
+from .outcomes import HANDED_OVER
 
 PATIENCE = 2**13  # steps; a shorter run is over before the stiff method would have paid
-SMOOTH = 0.012  # the step times the rate of the motion, at which the stiff method takes about ten times fewer
+
+LONG_RUN = 2**18  # steps; a default run may have been cut short to afford them
+_BEYOND_RK4 = (Remark.WORK_LIMIT, Remark.UNDERFLOW, Remark.CROSSED_ZERO)
+
+
+class Choice(Enum):
+    RK4 = auto()
+    STIFF = auto()
+    AUTO = auto()
+    RK4_FIRST = auto()  # the stiff method gets only the points that RK4 cannot decide
+
+
+class Turn(NamedTuple):
+    """Of one method, at some of the points. See `exchange.Batch`."""
+
+    method: MethodUsed
+    is_wanted: Array
+    may_hand_over: bool
+    paces: Array
+
+
+def turns(choice: Choice, verdicts: Array, *, has_end: bool) -> Iterator[Turn]:
+    """Each is worked out when the one before is over, from the `verdicts` so far. All start as handed over."""
+    labels, unhurried = verdicts["label"], np.zeros(len(verdicts))
+    if choice == Choice.AUTO:
+        yield Turn(MethodUsed.RK4, labels == HANDED_OVER, may_hand_over=True, paces=unhurried)
+    if choice in (Choice.AUTO, Choice.STIFF):
+        yield Turn(MethodUsed.STIFF, labels == HANDED_OVER, may_hand_over=False, paces=np.nan_to_num(verdicts["h"]))
+    yield Turn(MethodUsed.RK4, labels == HANDED_OVER, may_hand_over=False, paces=unhurried)
+    if choice in (Choice.AUTO, Choice.RK4_FIRST):
+        is_long = (verdicts["t_stop"] >= LONG_RUN * verdicts["h"] * verdicts["parts"]) & ~verdicts["irregular"]
+        is_cut = (verdicts["remark"] == Remark.OUT_OF_TIME) & is_long & (not has_end)
+        is_open = (labels == Behaviour.UNDECIDED) & (verdicts["method"] == MethodUsed.RK4)
+        is_wanted = is_open & (is_cut | np.isin(verdicts["remark"], _BEYOND_RK4))
+        yield Turn(MethodUsed.STIFF, is_wanted, may_hand_over=False, paces=np.where(is_cut, verdicts["h"], 0.0))
 
 
 @kernel

@@ -134,7 +134,7 @@ def conclude(system: System, settings: Settings, block: Block, ensemble: Ensembl
     verdict.after_run(observers, lane)
     if observers.observables.are_needed:
         observable_values.finish(system, observers, lane)
-        rounding.mark(system, block, observers, lane)
+        rounding.mark(system, block.rate_estimator, observers, lane)
     decision = refinement.decide(system, block.method, settings, observers, progress, lane)
     if decision == Decision.REPEAT:
         ensemble.waiting |= 1 << lane

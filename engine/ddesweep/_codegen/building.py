@@ -13,7 +13,7 @@ import sympy as sp
 
 from .. import _notices
 from .._jit.decorators import Array
-from .._model.analysis.first_integrals import first_integrals, holds_people
+from .._model.analysis.first_integrals import first_integrals, holds_people, summed_classes
 from .._model.analysis.steady import has_births, has_no_scale, has_reproduction_number, is_forced, steady
 from .._model.analysis.structure import Regularity, has_smooth_pulse, readings, structure
 from .._model.expressions.algebra import TIME, derivative
@@ -37,7 +37,7 @@ from .._system.system import (
     States,
     System,
 )
-from .dynamics import Start, dynamics, start
+from .dynamics import Dynamics, Start, dynamics, start
 
 LARGE = 40  # states; from here on, a model takes seconds to compile and a point may take seconds to analyse
 _DYNAMICS = ("setup", "derivative", "stage", "delay_kernel", "flows", "gaps", "event")
@@ -58,11 +58,18 @@ def compiled(form: Symbolic, stepping: bool = True) -> System:
 @functools.lru_cache(maxsize=64)
 def _with_steps(form: Symbolic) -> System:
     system, source = _compile(form)
-    return system.replaced(code=system.code.replaced(**_addresses(source, ("steps", "short_steps"))))
+    return system.replaced(code=system.code.replaced(**_addresses(source.steps, ("steps", "short_steps"))))
 
 
 @functools.lru_cache(maxsize=64)
-def _compile(form: Symbolic) -> tuple[System, str]:
+def scaled_rates(form: Symbolic) -> int:
+    """The address of the kernel that the stiff method needs besides."""
+    with _compiling:
+        return _addresses(_compile(form)[1].for_stiff_method(), ["scaled"])["scaled"]
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(form: Symbolic) -> tuple[System, Dynamics]:
     if len(form.states) >= LARGE:
         _notices.say(f"Preparing a model of {len(form.states)} states. The first time, this can take a minute.")
     source, beginning = dynamics(form), start(form)
@@ -86,7 +93,7 @@ def _compile(form: Symbolic) -> tuple[System, str]:
         epidemic=_epidemic(form),
         smoothness=_smoothness(form),
     )
-    return system, source.steps
+    return system, source
 
 
 def _whole(numbers: Iterable[int]) -> Array:
@@ -221,8 +228,7 @@ def _outputs(form: Symbolic, slots: Slots) -> Outputs:
 def _invariants(form: Symbolic, slots: Slots) -> Invariants:
     found = first_integrals(form)
     is_class = [holds_people(form, law) for law in found]
-    summed = [k for k, law in enumerate(found) if is_class[k] and law.is_class and law.dependent in form.infected]
-    summed = [k for k in summed if not any(form.delays[j].kernels for j in found[k].flows)]
+    summed = summed_classes(form)
     weight_slot = np.full((len(found), len(form.states)), -1)
     for row, law in enumerate(found):
         weight_slot[row, list(law.weights)] = [slots[weight] for weight in law.weights.values()]

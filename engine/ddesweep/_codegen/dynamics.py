@@ -5,7 +5,7 @@ step: conditions on t are tested there, so that a step which ends on a switch se
 """
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -19,7 +19,7 @@ from .._model.expressions.tables import Reading
 from .._model.form.symbolic import Symbolic
 from .._system import delay_kernels
 from .._system.system import Layout
-from . import rk4
+from . import rk4, scaled_rates
 from .printer import Hoister, Printer, address_of, bounds, define, primitive_imports, with_lookups
 
 SIDE = sp.Symbol("side")
@@ -46,6 +46,7 @@ class Dynamics(NamedTuple):
     layout: Layout
     n_constants: int
     slots: dict[sp.Expr, int]  # of the hoisted constants, among which are those of the invariants, events and inputs
+    for_stiff_method: Callable[[], str]
 
 
 class Start(NamedTuple):
@@ -105,7 +106,11 @@ def dynamics(form: Symbolic) -> Dynamics:
         reads = frozen | _reads("x", full_arguments)
         functions.append(_function("linearise_fully", "x, c, jacobians", reads, full_jacobians))
     source, steps = ("\n\n".join([_HEADER, *part]) for part in (functions, rk4.steps(form.stepped, rates, slots)))
-    return Dynamics(source, steps, layout, n_constants, _slots(hoist.constants, layout.hoisted))
+
+    def for_stiff_method() -> str:
+        return "\n\n".join([_HEADER, *scaled_rates.source(form, rates, slots)])
+
+    return Dynamics(source, steps, layout, n_constants, _slots(hoist.constants, layout.hoisted), for_stiff_method)
 
 
 def _flows(form: Symbolic, hoist: Hoister) -> dict[str, sp.Expr]:

@@ -65,7 +65,7 @@ def last_state(block: Block) -> Array:
 def _begin(system: System, block: Block, lane: int, k: int, peaks: Array) -> None:
     """Take the states from node k, and put into `spare.sizes` what each is measured by."""
     n, h, y, rounding = system.n_states, block.lanes[lane].h, last_state(block), block.spare.total
-    mark_rounding(system, block, block.constants[lane], h, peaks, rounding)
+    mark_rounding(system, block.rate_estimator, block.constants[lane], h, peaks, rounding)
     for i in range(n):
         y[i] = block.trace[k, i, lane]
         size = max(peaks[i], abs(block.trace[k, n + i, lane]) * h)

@@ -10,11 +10,13 @@ from .._system.system import System
 from . import time_scales
 from .block import Block, delay_at
 from .dense_output import past
+from .time_scales import RateEstimator
 
 ROUGH = 0.25  # a gap of this share of the state's size: the step is about 1.5 over the rate
 RESOLVED = 1.0  # a step that is at most this over the fastest rate is not to blame for a gap
 FORGIVEN = 4.0  # times such a gap is allowed from then on
 CANCELLING = 1e-9  # a state that stays below this share of what one step moves in and out of it is rounding
+SMOOTH = 0.012  # the step times the rate of the motion, at which the stiff method takes about ten times fewer
 JUST_BEFORE = 1e-9  # steps: chooses the side of a breaking point
 
 
@@ -51,6 +53,16 @@ def first_rough_step(system: System, block: Block, lane: int, peaks: Array, allo
 
 
 @kernel
+def pace(system: System, block: Block, lane: int, peaks: Array) -> float:
+    """The step times the rate of the motion, from the gap of the last step, with each state measured by its peak."""
+    n, now, then, gap = system.n_states, block.trace[STRETCH - 1], block.trace[STRETCH], 0.0
+    for i in range(system.first_output):
+        own = trapezoid_gap(now[i, lane], now[n + i, lane], then[i, lane], then[n + i, lane], 0.5 * block.lanes[lane].h)
+        gap = max(gap, own / peaks[i])
+    return (12.0 * gap) ** (1.0 / 3.0)
+
+
+@kernel
 def is_resolved(system: System, block: Block, lane: int, k: int) -> bool:
     """At node k of the last stretch."""
     state, arguments = block.lanes[lane], block.rate_estimator.arguments
@@ -77,17 +89,19 @@ def is_undefined(system: System, block: Block, lane: int, k: int) -> bool:
 
 
 @kernel
-def mark_rounding(system: System, block: Block, c: Array, step: float, peaks: Array, rounding: Array) -> None:
+def mark_rounding(
+    system: System, estimator: RateEstimator, c: Array, step: float, peaks: Array, rounding: Array
+) -> None:
     """Mark with 1 the states whose inflow and outflow cancel, like a latent class without latency, and such outputs."""
-    n, taps, net = system.n_states, block.spare.taps, block.spare.slope
-    for row in range(len(block.rate_estimator.arguments)):
-        copy(peaks, block.rate_estimator.arguments[row], n)
+    n, taps, net = system.n_states, estimator.taps, estimator.vectors[0]
+    for row in range(len(estimator.arguments)):
+        copy(peaks, estimator.arguments[row], n)
     hold_taps(system, peaks, taps)
-    time_scales.jacobian_sizes(system, c, 0.0, block.rate_estimator)
+    time_scales.jacobian_sizes(system, c, 0.0, estimator)
     call(system.code.derivative, (0.0, 0.0, peaks, taps, c, net))
     for i in range(n):
         gross = 0.0
         for j in range(n):
-            gross += block.rate_estimator.jacobians[0, i, j] * peaks[j]
+            gross += estimator.jacobians[0, i, j] * peaks[j]
         moved = max(peaks[i] / step, abs(net[i])) if i < system.first_output else peaks[i]
         rounding[i] = moved <= CANCELLING * gross

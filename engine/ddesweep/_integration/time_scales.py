@@ -15,11 +15,14 @@ class RateEstimator(Workspace):
     arguments: Array  # (1 + delays, states): now, and at each delay
     jacobians: Array  # by each of those
     vectors: Array
+    taps: Array
 
 
 def new_rate_estimator(system: System) -> RateEstimator:
     n, terms = system.n_states, system.delays.count + 1
-    return RateEstimator(np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((3, n)))
+    return RateEstimator(
+        np.zeros((terms, n)), np.zeros((terms, n, n)), np.zeros((3, n)), np.zeros(system.delays.n_taps)
+    )
 
 
 @kernel

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import Protocol
 
 import numpy as np
 
-from .._jit.decorators import Array, entry, inlined
+from .._jit.decorators import Array, entry, inlined, kernel
 from .._jit.ring import STRETCH
 from .._jit.workspace import Workspace
+from .._labels import MethodUsed
 from .._numerics import richardson
 from .._system.point import begin_size, prepare
 from .._system.system import System
@@ -19,6 +21,7 @@ from .methods.method import Method
 from .methods.rk4 import RK4
 
 MAX_STEPS = 2**24
+LONG_RUN, PATIENCE = 2**18, 2**13  # steps: a run this long is handed over if it is smooth after so many
 SAFETY = 8.0  # between nodes the error does not fall evenly with the step, and its estimate can be this much too low
 DRIFT = 0.01  # of the tolerance, for the weights of integrals: here an error in a period adds up
 SMALLEST_SIZE = 1e-6  # of a state at the times asked for, as a share of its peak
@@ -37,6 +40,8 @@ class Stop(Enum):
     LIMIT = auto()  # of work
     ROOM = auto()  # for the past
     LOST = auto()  # no step brings two runs together
+    ROUNDING = auto()  # it would swamp the local error of the stiff method
+    HANDED_OVER = auto()  # the run was broken off, since the stiff method may be far cheaper
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Trajectory:
     excess: Array  # of each first integral, over a start that fits
     error: float = math.nan
     stop: Stop = Stop.DONE
+    method: MethodUsed = MethodUsed.RK4
 
     @property
     def broke_down(self) -> bool:
@@ -67,27 +73,44 @@ def integrate(
     tolerance: float,
     cancel: Array,
     method: Method = RK4,
+    *,
+    may_hand_over: bool = False,
 ) -> Trajectory | Stop:
     """`times` rise from 0 or later. If even the first step passes a limit, only that is returned.
 
     Another thread may set `cancel[0]`. The result is then of no use.
     """
     runs = _Runs(system, new_block(system, method, DRIFT * tolerance), parameters, times, step, cancel)
+    runs.may_hand_over = may_hand_over
     if stop := runs.limit(1):
         return stop
     parts, first = 1, runs.run(1)
-    while first.broke_down:
+    while first.broke_down and first.stop == Stop.DONE:
         parts *= AFTER_BREAKDOWN
         if stop := runs.limit(parts):
             return replace(first, stop=stop)
         first = runs.run(parts)
-    if step is not None and np.isfinite(first.values).all():
+    if first.stop != Stop.DONE or (step is not None and np.isfinite(first.values).all()):
         return first
-    return _refined(runs, first, parts, tolerance, is_step_given=step is not None)
+    return refined(runs, first, parts, tolerance, is_step_given=step is not None)
+
+
+class Runs(Protocol):
+    """Of one point by one method, with its first steps cut into so many parts."""
+
+    def limit(self, parts: int) -> Stop | None: ...
+    def run(self, parts: int) -> Trajectory: ...
+    def order(self, h: float) -> int: ...
+    def may_agree_by_chance(self, h: float) -> bool: ...
+
+
+def excess(system: System, c: Array) -> Array:
+    """Of each first integral, over a start that fits."""
+    return np.where(system.invariants.is_broken, 0.0, c[system.at.starts :][: system.invariants.count])
 
 
 class _Record(Workspace):
-    """What one run fills in. The last four have a number for each state."""
+    """What one run fills in. The arrays after `values` have a number for each state."""
 
     times: Array
     values: Array
@@ -95,10 +118,14 @@ class _Record(Workspace):
     allowed: Array  # see `roughness.first_rough_step`
     rounding: Array
     overdue: Array  # e-foldings by which it should have left a value at which it is held
+    may_hand_over: bool
+    handed_over: bool = False
 
 
 class _Runs:
-    """Of one point, with its first step cut into so many parts."""
+    """See `Runs`."""
+
+    may_hand_over = False
 
     def __init__(
         self, system: System, block: Block, parameters: Array, times: Array, step: float | None, cancel: Array
@@ -116,7 +143,8 @@ class _Runs:
 
     def run(self, parts: int) -> Trajectory:
         system, c, n = self._system, self._c, self._system.n_states
-        record = _Record(self._times, np.full((len(self._times), n), np.nan), *np.zeros((4, n)))
+        is_long = self.may_hand_over and self._t_end / self._h * parts >= LONG_RUN
+        record = _Record(self._times, np.full((len(self._times), n), np.nan), *np.zeros((4, n)), is_long)
         make_room(self._block, math.ceil(self._slots * parts + RING_MARGIN))
         end, undefined = _run(system, self._block, c, self._begin, self._h, parts, self._cancel, record)
         return Trajectory(
@@ -128,7 +156,8 @@ class _Runs:
             underflowed=bool(record.overdue.max() > OVERDUE),
             counts=(self._begin[:n] != 0) | (record.rounding == 0),
             undefined=undefined,
-            excess=np.where(system.invariants.is_broken, 0.0, c[system.at.starts :][: system.invariants.count]),
+            excess=excess(system, c),
+            stop=Stop.HANDED_OVER if record.handed_over else Stop.DONE,
         )
 
     def order(self, h: float) -> int:
@@ -141,11 +170,13 @@ class _Runs:
         return self._system.inputs.has_corners and step_size.is_uneven(self._system, self._c, h)
 
 
-def _refined(runs: _Runs, coarse: Trajectory, parts: int, tolerance: float, *, is_step_given: bool) -> Trajectory:
+def refined(runs: Runs, coarse: Trajectory, parts: int, tolerance: float, *, is_step_given: bool) -> Trajectory:
     """Until Richardson's estimate meets the tolerance; or for a given step, until two runs agree on a blow-up."""
     factor, lost = 2, 0
     while not (stop := runs.limit(parts * factor)):
         fine = runs.run(parts * factor)
+        if fine.stop != Stop.DONE:
+            return fine if fine.stop == Stop.HANDED_OVER else replace(coarse, stop=fine.stop)
         order, gap = runs.order(coarse.step), _gap(coarse, fine)
         error = richardson.error(gap, factor, order) if gap < LOST else gap
         is_sure = not runs.may_agree_by_chance(coarse.step)
@@ -210,6 +241,7 @@ def _run(
     """Returns the time of a blow-up, or NaN, and whether a rate had no value."""
     lane, times, h, done, doubted, undefined = block.lanes[0], record.times, first_step / parts, 0, False, False
     stepping.start(system, block, 0, c, begin, h, parts, 1)
+    motion = 0.0
     while done < len(times) and not cancel[0]:
         stepping.advance(system, block)
         k, end = roughness.first_rough_step(system, block, 0, record.peaks, record.allowed), np.nan
@@ -225,13 +257,23 @@ def _run(
             return end * h, False
         if not _check_states(system, block, begin, record.overdue):
             return np.nan, undefined
-    for i in range(system.first_output, system.n_states):
-        record.peaks[i] = 0.0
-        for row in range(len(times)):
-            if np.isfinite(record.values[row, i]):
-                record.peaks[i] = max(record.peaks[i], abs(record.values[row, i]))
-    roughness.mark_rounding(system, block, c, first_step, record.peaks, record.rounding)
+        if record.may_hand_over and 2.0 * lane.node * h < times[len(times) - 1]:
+            motion += STRETCH * roughness.pace(system, block, 0, record.peaks)
+            if lane.node >= PATIENCE and motion < roughness.SMOOTH * lane.node:
+                record.handed_over = True
+                return np.nan, False
+    note_peaks_of_outputs(system, record.values, record.peaks)
+    roughness.mark_rounding(system, block.rate_estimator, c, first_step, record.peaks, record.rounding)
     return np.nan, True
+
+
+@kernel
+def note_peaks_of_outputs(system: System, values: Array, peaks: Array) -> None:
+    for i in range(system.first_output, system.n_states):
+        peaks[i] = 0.0
+        for row in range(len(values)):
+            if np.isfinite(values[row, i]):
+                peaks[i] = max(peaks[i], abs(values[row, i]))
 
 
 @inlined

@@ -12,6 +12,7 @@ import tomli_w
 
 from .._errors import InputError, located
 from .._jit.decorators import Array
+from .._methods import choice
 from .._model import model as models
 from .._model.analysis.steady import has_reproduction_number, is_periodic_epidemic
 from .._model.files import catalogue
@@ -119,6 +120,8 @@ def resolve(model: Model, file: SweepFile, source: Path | None = None, columns: 
     varied = _checked_values(model, axes, columns, solve_for, key)
     if file.simulation:
         _check_observed(model, file.simulation)
+        with located("simulation"):
+            choice(model._symbolic, file.simulation.method, file.simulation.step)
         for message in unreached(model, file.simulation.t_end, varied):
             warnings.warn(message, stacklevel=2)
     stability = file.stability and Stability(along=_along(model, file.stability.along, axes))

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .. import _interrupts
-from .._behaviour.batch import Order, Runner
+from .._behaviour.batch import Order
 from . import tiles, worker
 from .packing import Fields, bundle, pack
 from .tiles import Chunk, Outline
@@ -34,7 +34,7 @@ class Pool(Generic[Key]):
                 order = self._next_own() or self._shared(wait=not (runner and runner.is_busy))
             if order is None and not (runner and runner.is_busy):
                 return
-            runner = runner or Runner(*worker.simulation(self._job))
+            runner = runner or worker.runner(self._job)
             for complete in runner.work(order):
                 with self._changed:
                     key, opened = self._open.pop(complete)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .._errors import InputError
+from .._methods import MethodName, check_method
 from .._model.files.model_file import Overrides
 from .._model.files.validation import (
     ByName,
@@ -116,6 +117,7 @@ class Simulation(Switchable):
     t_end: End | None = None
     tolerance: Annotated[Number, Field(ge=1e-12, le=0.1)] = 1e-6
     step: Length | None = None
+    method: MethodName = "auto"
     early_stop: bool = True
     peaks: Name | None = None
     track: Names = Field(default_factory=list)
@@ -124,6 +126,7 @@ class Simulation(Switchable):
     def _check(self) -> Self:
         if self.track and self.t_end is None:
             raise InputError("track needs t_end, since peaks and totals are over the whole run from 0 to there")
+        check_method(self.method, self.step)
         if len(set(self.track)) < len(self.track):
             raise InputError("track: list each name once")
         return self

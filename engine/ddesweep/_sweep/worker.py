@@ -9,11 +9,11 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .. import _interrupts
+from .. import _interrupts, _methods
 from .._behaviour import agreement, outcomes
 from .._behaviour import batch as behaviour
 from .._codegen import periodic as periodic_code
-from .._codegen.building import compiled
+from .._codegen.building import compiled, scaled_rates
 from .._errors import InputError, located
 from .._jit.decorators import Array
 from .._labels import MISSING, Region, RegionRemark
@@ -148,6 +148,10 @@ def simulation(job: Job) -> tuple[System, behaviour.Settings]:
     return system, behaviour.settings(system, how["t_end"], how["tolerance"], how["step"], how["early_stop"], *followed)
 
 
+def runner(job: Job) -> behaviour.Runner:
+    return behaviour.Runner(*simulation(job), functools.partial(scaled_rates, _model(job["model"])._symbolic))
+
+
 def open_chunk(job: Job, chunk: Chunk, cancel: Array) -> OpenChunk:
     system, rows, axis, targets = _parameters(job, chunk.values, max([chunk.own, *map(len, chunk.values.values())]))
     # The points after a chunk's own are its neighbours along the axis, and serve the boundaries only.
@@ -177,7 +181,8 @@ def open_chunk(job: Job, chunk: Chunk, cancel: Array) -> OpenChunk:
         fields["R0"][below] = _checked_R0(form, doubtful, stability.equilibria(system, doubtful, cancel))
     if job["simulation"]:
         attractors = stability.attractors(system, found) if found and not placed else None
-        order = behaviour.Order(*simulation(job), points.constants, points.feasible, attractors)
+        choice = _methods.choice(form, job["simulation"]["method"], job["simulation"]["step"])
+        order = behaviour.Order(*simulation(job), points.constants, points.feasible, attractors, choice)
     return OpenChunk(form, system, points, fields, found, order)
 
 

@@ -2,6 +2,7 @@
 
 from ..._integration import pinning, roughness
 from ..._integration.block import Block
+from ..._integration.time_scales import RateEstimator
 from ..._integration.underflow import RISEN, has_sunk, may_have_returned
 from ..._jit.decorators import kernel
 from ..._system.system import System
@@ -10,22 +11,29 @@ from .statistics import FLOORED, HIGH, IS_REAL, LOW, PEAK, copy_row, is_sunk, si
 
 
 @kernel
-def mark(system: System, block: Block, observers: Observers, lane: int) -> None:
+def mark(system: System, estimator: RateEstimator, observers: Observers, lane: int) -> None:
     """Set `scratch.rounding` to 1 for the states and outputs whose terms cancel."""
     scratch, step = observers.scratch, observers.runs[lane].first_step
     copy_row(observers.statistics, PEAK, lane, scratch.peaks)
-    roughness.mark_rounding(system, block, observers.constants[lane], step, scratch.peaks, scratch.rounding)
+    roughness.mark_rounding(system, estimator, observers.constants[lane], step, scratch.peaks, scratch.rounding)
 
 
 @kernel
 def note_window(system: System, block: Block, observers: Observers, lane: int) -> None:
-    """Note the states that have been held at the floor. Those that began at zero and hold only rounding are zeroed."""
+    """Note the states that have been held at the floor, and `clear_noise`."""
+    for i in range(system.n_states):
+        observers.statistics[FLOORED, i, lane] = has_sunk(block, i, lane)
+    clear_noise(system, block.rate_estimator, observers, lane)
+
+
+@kernel
+def clear_noise(system: System, estimator: RateEstimator, observers: Observers, lane: int) -> None:
+    """At the end of a window, the states that began at zero and hold only rounding are zeroed."""
     stats, doubtful = observers.statistics, False
     for i in range(system.n_states):
-        stats[FLOORED, i, lane] = has_sunk(block, i, lane)
         doubtful |= stats[PEAK, i, lane] > 0.0 and not stats[IS_REAL, i, lane]
     if doubtful:
-        mark(system, block, observers, lane)
+        mark(system, estimator, observers, lane)
         for i in range(system.n_states):
             if observers.scratch.rounding[i] and not stats[IS_REAL, i, lane]:
                 observers.state[i] = stats[PEAK, i, lane] = stats[LOW, i, lane] = stats[HIGH, i, lane] = 0.0

@@ -1,0 +1,30 @@
+"""The `method` that a user names, and what that comes to for a model."""
+
+from typing import Literal
+
+from ._behaviour.hand_over import Choice
+from ._errors import InputError
+from ._model.analysis.first_integrals import summed_classes
+from ._model.analysis.structure import has_smooth_pulse
+from ._model.form.symbolic import Symbolic
+
+MethodName = Literal["auto", "rk4", "stiff"]
+
+
+def check_method(method: MethodName, step: float | None) -> None:
+    if method == "stiff" and step is not None:
+        raise InputError("method: the stiff method chooses its own steps; leave out step, or use rk4")
+
+
+def choice(form: Symbolic, method: MethodName, step: float | None) -> Choice:
+    """A long step could pass over a narrow pulse that is smooth, so a model with one is left to RK4 if that can do it."""
+    if method == "rk4" or step is not None:
+        return Choice.RK4
+    if form.integrals or summed_classes(form):
+        if method == "stiff":
+            what = "distributed delays" if form.integrals else "an infected class that people leave after a fixed time"
+            raise InputError(f"method: the stiff method does not take {what}; use auto or rk4")
+        return Choice.RK4
+    if method == "stiff":
+        return Choice.STIFF
+    return Choice.RK4_FIRST if has_smooth_pulse([*form.history, *form.computed]) else Choice.AUTO
