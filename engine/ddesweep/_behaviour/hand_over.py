@@ -12,7 +12,7 @@ from .._labels import Behaviour, MethodUsed, Remark
 from .observers.statistics import JUDGED, PEAK, SMALL_STATE, WINDOW_DEFECT, swing_of
 from .outcomes import HANDED_OVER
 
-PATIENCE = 2**13  # steps; a shorter run is over before the stiff method would have paid
+PATIENCE = 2**14  # steps; a shorter run is over before the stiff method would have paid
 
 LONG_RUN = 2**18  # steps; a default run may have been cut short to afford them
 _BEYOND_RK4 = (Remark.WORK_LIMIT, Remark.UNDERFLOW, Remark.CROSSED_ZERO)

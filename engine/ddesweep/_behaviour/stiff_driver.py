@@ -8,7 +8,7 @@ import numpy as np
 from .._integration import step_size, time_scales
 from .._integration.methods.method import Method
 from .._jit.decorators import Array, Record, claim, copy, entry, inlined, kernel
-from .._jit.lanes import LANES, lanes_in
+from .._jit.lanes import LANES, bits, lanes_in, less, load
 from .._jit.ring import STRETCH
 from .._jit.workspace import Workspace
 from .._labels import Remark
@@ -84,12 +84,9 @@ def drive(
 @inlined
 def _too_costly(system: System, lanes: Lanes) -> int:
     """A bit for each lane that has passed the limit of work, or whose first run has cost more than RK4 would have."""
-    stepper, costly = lanes.stepper, 0
-    for lane in lanes_in(stepper.moving):
-        work = stepper.lanes[lane].work
-        is_behind = (work - HEAD_START) * price(system.n_states) * lanes.paces[lane] > time_of(stepper, lane)
-        costly |= (is_behind or work > stepping.MOST_STEPS) << lane
-    return costly
+    work, now = load(lanes.stepper.work, 0), load(lanes.stepper.times, 0)
+    is_behind = less(now, (work - HEAD_START) * price(system.n_states) * load(lanes.paces, 0))
+    return bits(is_behind) | bits(less(stepping.MOST_STEPS, work))
 
 
 @kernel
@@ -211,7 +208,7 @@ def _conclude(system: System, settings: Settings, lanes: Lanes, ensemble: Ensemb
         _start(system, settings, lanes, observers, lane)
     elif decision == Decision.ACCEPT and outcome.remark != Remark.ON_UNSTABLE_EQUILIBRIUM.value:
         outcome.h, measures = (
-            time_of(stepper, lane) / stepper.lanes[lane].steps,
+            time_of(stepper, lane) / stepper.steps[lane],
             observers.outcomes.measures[lane, CURRENT],
         )
         for k in range(measures.size):

@@ -83,10 +83,8 @@ def _read_delays(system: System, stepper: Stepper) -> None:
             store(stepper.values, n + tap, _combined(stepper.delayed_basis, stepper.differences[i]))
             store(stepper.argument_signs, n + tap, load(stepper.signs, i))
             store(stepper.shares, tap, select(less(larger(load(stepper.times, 0), reach), time), share, 0.0))
-            for lane in lanes_in(stepper.moving & ~bits(less(reach, time))):
-                read = stepper.clock[END, lane] - stepper.lags[lag, lane]
-                value, sign = past.delayed(system, stepper, lane, tap, read, -1.0)
-                stepper.values[n + tap, lane], stepper.argument_signs[n + tap, lane] = value, sign
+        for lane in lanes_in(stepper.moving & ~bits(less(reach, time))):
+            past.read(system, stepper, lane, lag, stepper.clock[END, lane] - stepper.lags[lag, lane], -1.0)
 
 
 @inlined

@@ -39,13 +39,15 @@ def next_after(system: System, stepper: Stepper, lane: int) -> float:
 @kernel
 def restart(system: System, stepper: Stepper, lane: int) -> None:
     """From the last node alone, at order 1. The next try only finds the slopes."""
+    if system.delays.n_stored:
+        past.keep(system, stepper, lane)
     for j in range(1, NODES):
         stepper.times[j, lane] = time_of(stepper, lane)
     for i in range(system.n_states):
         if not coordinates.is_deep(stepper, lane, i):
             value = coordinates.plain(stepper.differences[i, 0, lane], stepper.signs[i, lane])
             coordinates.make_plain(stepper, lane, i, value)
-        stepper.waits[i, lane] = FIRST_PATIENCE
+        stepper.waits[i, lane] = stepper.patience[i, lane] = FIRST_PATIENCE
         for j in range(1, NODES):
             stepper.differences[i, j, lane] = 0.0
     stepper.order[lane], stepper.since_start[lane], stepper.since_change[lane] = 1.0, -1.0, 0.0

@@ -31,7 +31,8 @@ def set_clock(stepper: Stepper) -> None:
     """For the next try. The last two steps before a stop share what is left."""
     now, stop = load(stepper.times, 0), load(stepper.stop, 0)
     shortest = RESOLUTION * (now + load(stepper.span, 0))
-    step = larger(smaller(load(stepper.step, 0), load(stepper.longest, 0)), shortest)
+    longest = smaller(load(stepper.resolving, 0), smaller(load(stepper.echoes, 0), load(stepper.longest, 0)))
+    step = larger(smaller(load(stepper.step, 0), longest), shortest)
     step = select(less(stop - now, 2.0 * step), 0.5 * (stop - now), step) * less(step + shortest, stop - now)
     end = select(less(load(stepper.since_start, 0), 0.0), now + shortest, select(step, now + step, stop))
     store(stepper.clock, END, end)

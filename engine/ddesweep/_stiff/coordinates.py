@@ -1,4 +1,4 @@
-"""What is stepped for a state: its logarithm while it keeps well to one side of zero, and otherwise the state itself.
+"""What is stepped for a state: its logarithm or the state itself, whichever a polynomial follows more closely.
 
 Growth and decay are straight lines in a logarithm, and a trough of any depth is as accurate as a peak. Near zero it is
 the state that is straight. Which suits is read from the run alone, and a change needs no new start.
@@ -6,20 +6,18 @@ the state that is straight. Which suits is read from the run alone, and a change
 
 import numpy as np
 
-from .._jit.decorators import Array, inlined, kernel
+from .._jit.decorators import inlined, kernel
 from .._jit.elementary import exp
-from .._jit.lanes import Lanes, bits, lanes_in, larger, less, load, magnitude, nearest, select, smaller, store, two_to
+from .._jit.lanes import Lanes, bits, lanes_in, larger, less, load, nearest, select, smaller, store, two_to
 from .._system.system import System
 from .stepper import NODES, Stepper
 
 LN2 = float(np.log(2.0))
 DEEP = -600.0  # a logarithm below this is of a state that could not be stepped as it is
 SCALES = (-960.0, 1000.0)  # binary exponents of a term; a smaller one is dropped
-GENTLE = 0.35  # a state that changes by less than this share in a step keeps well to its side
-# The first difference of the logarithm times the third, over the square of the second, is 4/3 where the state leaves
-# zero or meets it as any power of the time. It is taken to do so within this range, if it changes by BRISK in a step.
-POWER_LAW, BRISK = (1.0, 1.8), 0.01
-FIRST_PATIENCE, MOST_PATIENCE = NODES + 1.0, 256.0  # steps
+SMALL = float(np.exp(0.7 * DEEP))  # a state below this is stepped as its logarithm wherever it has one
+PLAINLY_BETTER = 4.0  # a logarithm is given up for so many times smaller an error
+FIRST_PATIENCE, MOST_PATIENCE = NODES + 2.0, 64.0  # steps between reviews: they double while nothing changes
 
 
 @inlined
@@ -40,57 +38,49 @@ def split(value: Lanes, sign: Lanes) -> tuple[Lanes, Lanes]:
     return plain(value - LN2 * exponent, sign), exponent
 
 
-@inlined
-def polynomial(differences: Array, times: Array, stride: int, degree: int, time: float) -> float:
-    """In Newton's form. The numbers of both arrays lie `stride` apart."""
-    value = differences[degree * stride]
+@kernel
+def coordinate_at(stepper: Stepper, lane: int, i: int, degree: int, time: float) -> float:
+    """On the polynomial through the last nodes."""
+    value = stepper.differences[i, degree, lane]
     for j in range(degree - 1, -1, -1):
-        value = differences[j * stride] + (time - times[j * stride]) * value
+        value = stepper.differences[i, j, lane] + (time - stepper.times[j, lane]) * value
     return value
 
 
-@kernel
-def coordinate_at(stepper: Stepper, lane: int, i: int, degree: int, time: float) -> float:
-    lanes = stepper.times.shape[1]
-    return polynomial(stepper.differences[i].flat[lane:], stepper.times.flat[lane:], lanes, degree, time)
-
-
-@kernel
+@inlined
 def review(system: System, stepper: Stepper, lanes: int) -> None:
-    """After a step in these lanes, change the coordinates that no longer suit."""
-    step = load(stepper.times, 0) - load(stepper.times, 1)
+    """After a step in these lanes, try the other coordinate for the states whose turn it is."""
     for i in range(system.first_output):
-        rows, sign, wait = stepper.differences[i], load(stepper.signs, i), load(stepper.waits, i)
-        value, first, second, third = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3)
-        is_gentle = less(magnitude(step * first), GENTLE * magnitude(value))
-        ratio, is_bent = first * third / (second * second), less(second, 0.0) * less(2.0, load(stepper.degree, 0))
-        is_power = is_bent * less(POWER_LAW[0], ratio) * less(ratio, POWER_LAW[1])
-        is_due = select(sign, is_power * less(DEEP, value) * less(BRISK, magnitude(step * first)), is_gentle)
-        for lane in lanes_in(lanes & bits(is_due * less(wait, 1.0))):
-            _change(stepper, lane, i)
+        for lane in lanes_in(lanes & bits(less(load(stepper.waits, i), 1.0))):
+            has_changed = _change(stepper, lane, i)
+            patience = FIRST_PATIENCE if has_changed else min(2.0 * stepper.patience[i, lane], MOST_PATIENCE)
+            stepper.waits[i, lane] = stepper.patience[i, lane] = patience
 
 
 @kernel
-def _change(stepper: Stepper, lane: int, i: int) -> None:
-    """Interpolate the same nodes in the other coordinate."""
-    order, sign, values = int(stepper.order[lane]), stepper.signs[i, lane], stepper.spare.state
-    side = sign if sign else np.sign(stepper.differences[i, 0, lane])
+def _change(stepper: Stepper, lane: int, i: int) -> bool:
+    """Interpolate the same nodes in the other coordinate, and take that if its highest difference is smaller."""
+    order, sign, others = int(stepper.order[lane]), stepper.signs[i, lane], stepper.spare.state
+    last = stepper.differences[i, 0, lane]
+    side, size = (sign, np.exp(last)) if sign else (np.sign(last), abs(last))
+    if order < 2 or size == 0.0 or (sign and size < SMALL):
+        return False
     for j in range(order + 1):
-        value = coordinate_at(stepper, lane, i, order, stepper.times[j, lane])
-        values[j] = sign * np.exp(value) if sign else np.log(side * value)
-        if not np.isfinite(values[j]):
-            return
-    if sign:
-        stepper.slopes[i, lane] *= values[0]
-        stepper.patience[i, lane] = min(2.0 * stepper.patience[i, lane], MOST_PATIENCE)
-    else:
-        stepper.slopes[i, lane] /= stepper.differences[i, 0, lane]
-    for rank in range(order + 1):
-        stepper.differences[i, rank, lane] = values[0]
-        for j in range(order - rank):
-            values[j] = (values[j] - values[j + 1]) / (stepper.times[j, lane] - stepper.times[j + rank + 1, lane])
-    stepper.signs[i, lane], stepper.sizes[i, lane] = side - sign, abs(stepper.differences[i, 0, lane])
-    stepper.waits[i, lane], stepper.since_change[lane] = stepper.patience[i, lane] if sign else FIRST_PATIENCE, 0.0
+        value = coordinate_at(stepper, lane, i, j, stepper.times[j, lane])
+        others[j] = sign * np.exp(value) if sign else np.log(side * value)
+    for rank in range(1, order + 1):
+        for j in range(order, rank - 1, -1):
+            others[j] = (others[j] - others[j - 1]) / (stepper.times[j, lane] - stepper.times[j - rank, lane])
+    ours, theirs = abs(stepper.differences[i, order, lane]), abs(others[order])
+    is_better = PLAINLY_BETTER * theirs < ours * size if sign else theirs * size < (np.inf if size < SMALL else ours)
+    if not is_better:
+        return False
+    for j in range(order + 1):
+        stepper.differences[i, j, lane] = others[j]
+    stepper.slopes[i, lane] *= others[0] if sign else 1.0 / last
+    stepper.signs[i, lane], stepper.sizes[i, lane] = side - sign, size
+    stepper.degree[lane], stepper.since_change[lane] = min(stepper.degree[lane], order), 0.0
+    return True
 
 
 @kernel

@@ -21,7 +21,7 @@ from .stepper import Stepper
 UNDAMPED = 0.4  # times the order: the step times a root, up to which the formula lets it grow
 RESOLVED = 0.5  # the same, at which it grows at about its true rate
 CHANGED = 0.1  # of any entry of the Jacobian
-ROOTS_COST = 50.0  # steps
+ROOTS_COST, COST_PER_TURN = 100.0, 1.0  # in steps; the second for each unit of the fastest rate times the longest delay
 
 
 @kernel
@@ -88,7 +88,7 @@ def resolving_step(system: System, stepper: Stepper, lane: int) -> float:
             else:
                 linear.jacobians[1 + system.delays.tap_lag[j - n], i, system.delays.tap_state[j - n]] = entry
     root, _, status, fastest = rightmost.rightmost(lags, linear)
-    state.work += ROOTS_COST
+    stepper.work[lane] += ROOTS_COST + COST_PER_TURN * fastest * delays.greatest(system, stepper.constants[lane])
     if root.real > rightmost.MARGIN * fastest:
         return RESOLVED / state.parts / abs(root)
     return RESOLVED / state.parts / fastest if status == rightmost.UNRESOLVED else np.inf

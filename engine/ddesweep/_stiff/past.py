@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit.decorators import Array, call, copy, kernel
+from .._jit.decorators import Array, call, copy, inlined, kernel
 from .._system.system import System
 from . import coordinates
 from .stepper import NODES, PER_STATE, SIGN, Stepper, shortest_step, time_of
@@ -14,29 +14,39 @@ NUDGE = 0.25  # of the shortest step: chooses the side of a breaking point
 
 
 @kernel
-def keep(system: System, stepper: Stepper, lane: int) -> float:
-    """Store the step that has just been taken. Returns how long the next may be."""
-    state, past, degree = stepper.lanes[lane], stepper.past[lane], int(stepper.degree[lane])
-    record, longest, oldest = past[state.n_stored], np.inf, state.n_stored
+def keep(system: System, stepper: Stepper, lane: int) -> None:
+    """Store the last step, before its polynomial gives way to the next. Until then the delays read that itself."""
+    state, degree, lanes = stepper.lanes[lane], int(stepper.degree[lane]), stepper.times.shape[1]
+    if degree == 0:
+        return
+    record, times = stepper.past[lane, state.n_stored], stepper.times.flat[lane:]
     for j in range(NODES):
-        record[j] = stepper.times[j, lane]
+        record[j] = times[j * lanes]
     for k in range(system.delays.n_stored):
         i, own = system.delays.stored[k], record[NODES + k * PER_STATE :]
-        own[SIGN] = stepper.signs[i, lane]
+        differences, own[SIGN] = stepper.differences[i].flat[lane:], stepper.signs[i, lane]
         for j in range(NODES):
-            own[j] = stepper.differences[i, j, lane] if j <= degree else 0.0
+            own[j] = differences[j * lanes] * (j <= degree)
     state.n_stored += 1
+    stepper.is_full |= state.n_stored + 2 >= stepper.past.shape[1]
+
+
+@kernel
+def catch_up(system: System, stepper: Stepper, lane: int) -> float:
+    """After a step, move each delay's cursor on. Returns how long the next step may be."""
+    stored, longest = stepper.lanes[lane].n_stored, np.inf
+    oldest = stored
     for j in range(system.delays.n_discrete):
-        read = record[0] - stepper.lags[j, lane]
-        cursor = stepper.cursors[lane, j] = _holding(stepper, lane, j, read - shortest_step(stepper, lane))
+        then = time_of(stepper, lane) - stepper.lags[j, lane]
+        cursor = stepper.cursors[lane, j] = _holding(stepper, lane, j, then - shortest_step(stepper, lane))
         oldest = min(oldest, cursor)
-        if cursor + MOST_READ < state.n_stored:
-            longest = min(longest, past[cursor + MOST_READ, 0] - read)
+        if cursor + MOST_READ < stored:
+            longest = min(longest, stepper.past[lane, cursor + MOST_READ, 0] - then)
     _forget(stepper, lane, oldest)
     return longest
 
 
-@kernel
+@inlined
 def _holding(stepper: Stepper, lane: int, lag: int, time: float) -> int:
     """The stored step that holds a time, which is not before the last node less this delay."""
     k = stepper.cursors[lane, lag]
@@ -45,9 +55,9 @@ def _holding(stepper: Stepper, lane: int, lag: int, time: float) -> int:
     return k
 
 
-@kernel
+@inlined
 def _forget(stepper: Stepper, lane: int, oldest: int) -> None:
-    """The last step is kept with the one before it, so that the delays can be read at any time within it."""
+    """Those that the last step has read are kept too, for its dense output."""
     state, past = stepper.lanes[lane], stepper.past[lane]
     dropped = oldest - MOST_READ - 1
     kept = state.n_stored - dropped
@@ -57,34 +67,58 @@ def _forget(stepper: Stepper, lane: int, oldest: int) -> None:
         for j in range(stepper.cursors.shape[1]):
             stepper.cursors[lane, j] -= dropped
     stepper.out_of_room |= (kept > stepper.most_stored) << lane
-    stepper.is_full |= state.n_stored == len(past)
 
 
-@kernel
-def delayed(system: System, stepper: Stepper, lane: int, tap: int, time: float, side: float) -> tuple[float, float]:
-    """A tap's coordinate and its sign, where it reads `time`. At a breaking point `side` is -1 or 1."""
-    lag, where = system.delays.tap_lag[tap], time + side * NUDGE * shortest_step(stepper, lane)
-    if where < 0.0:
-        history = stepper.spare.wide
-        call(system.code.history, (time, where, stepper.constants[lane], system.history.literals, history))
-        return history[system.delays.tap_state[tap]], 0.0
+@inlined
+def read(system: System, stepper: Stepper, lane: int, lag: int, time: float, side: float) -> None:
+    """Set the `values` and `argument_signs` of the taps with this delay, where they read `time`, before the last step.
+
+    At a breaking point `side` is -1 or 1.
+    """
+    n, where = system.n_states, time + side * NUDGE * shortest_step(stepper, lane)
     k = _holding(stepper, lane, lag, where)
     while k > 0 and where < stepper.past[lane, k, 1]:
         k -= 1
-    record = stepper.past[lane, k]
-    own = record[NODES + system.delays.tap_stored[tap] * PER_STATE :]
-    return coordinates.polynomial(own, record, 1, NODES - 1, time), own[SIGN]
+    record, history = stepper.past[lane, k], stepper.spare.wide
+    if where < 0.0:
+        call(system.code.history, (time, where, stepper.constants[lane], system.history.literals, history))
+    for tap in range(system.delays.n_taps):
+        if system.delays.tap_lag[tap] != lag:
+            continue
+        if where < 0.0:
+            value, sign = history[system.delays.tap_state[tap]], 0.0
+        else:
+            own = record[NODES + system.delays.tap_stored[tap] * PER_STATE :]
+            value, sign = _quintic(own, record, time), own[SIGN]
+        stepper.values[n + tap, lane], stepper.argument_signs[n + tap, lane] = value, sign
+
+
+@inlined
+def _quintic(differences: Array, times: Array, time: float) -> float:
+    late = differences[3] + (time - times[3]) * (differences[4] + (time - times[4]) * differences[5])
+    return differences[0] + (time - times[0]) * (
+        differences[1] + (time - times[1]) * (differences[2] + (time - times[2]) * late)
+    )
 
 
 @kernel
 def fill_taps(system: System, stepper: Stepper, lane: int, time: float, side: float, y: Array) -> None:
     """`spare.taps` at a time within the last step, where the states are `y`."""
+    degree, nudge = int(stepper.degree[lane]), side * NUDGE * shortest_step(stepper, lane)
     for tap in range(system.delays.n_taps):
-        lag = stepper.lags[system.delays.tap_lag[tap], lane]
-        if lag > shortest_step(stepper, lane):
-            stepper.spare.taps[tap] = coordinates.plain(*delayed(system, stepper, lane, tap, time - lag, side))
+        i, lag = system.delays.tap_state[tap], system.delays.tap_lag[tap]
+        then = time - stepper.lags[lag, lane]
+        if stepper.lags[lag, lane] <= shortest_step(stepper, lane):
+            value, sign = y[i], 0.0
+        elif degree and then + nudge > stepper.times[1, lane]:
+            value, sign = coordinates.coordinate_at(stepper, lane, i, degree, then), stepper.signs[i, lane]
         else:
-            stepper.spare.taps[tap] = y[system.delays.tap_state[tap]]
+            read(system, stepper, lane, lag, then, side)
+            value, sign = (
+                stepper.values[system.n_states + tap, lane],
+                stepper.argument_signs[system.n_states + tap, lane],
+            )
+        stepper.spare.taps[tap] = coordinates.plain(value, sign)
 
 
 @kernel

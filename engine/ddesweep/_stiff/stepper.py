@@ -27,15 +27,10 @@ LANE = np.dtype(
         ("parts", np.float64),  # see `stepping.start`
         ("unit", np.float64),
         ("t_end", np.float64),
-        ("longest", np.float64),  # step
         ("mark", np.float64),  # a time at which the caller wants a node
         ("breaking_point", np.float64),  # the next
         ("applied", np.float64),  # the time up to which events have happened
-        ("steps", np.int64),  # that were taken
-        ("work", np.float64),  # steps that were tried, and as many as the roots have cost
-        ("forced", np.int64),  # steps in a row that were taken only because none is shorter
         ("n_stored", np.int64),
-        ("resolving", np.float64),  # the longest step that resolves an unstable root; NaN if none has been sought
     ],
     align=True,
 )
@@ -62,8 +57,8 @@ class Stepper(Workspace):
     old_slopes: Array  # at the start of the last step
     starts: Array  # (state): at the last breaking point
     sizes: Array  # (state): its magnitude of late
-    waits: Array  # (state): steps until its coordinates may change,
-    patience: Array  # and how many that will be after its logarithm has next failed
+    waits: Array  # (state): steps until its coordinates are reviewed,
+    patience: Array  # and how many that was at first
     step: Array  # to try next
     order: Array
     degree: Array  # the order of the last step
@@ -71,7 +66,13 @@ class Stepper(Workspace):
     since_change: Array  # steps at this order; less than none after rejections
     tolerance: Array
     stop: Array  # the mark or the breaking point
-    longest: Array  # for the next step
+    longest: Array  # step, in this run;
+    echoes: Array  # for the next, by what the delays will read;
+    resolving: Array  # and for a root that grows, or NaN if none has been sought
+    memory: Array  # a little more than the longest delay
+    steps: Array  # that were taken
+    work: Array  # steps that were tried, and as many as the roots have cost
+    forced: Array  # steps in a row that were taken only because none is shorter
     span: Array  # what is added to the time for the shortest step
     lags: Array
     wide_constants: Array
@@ -123,7 +124,8 @@ def new_stepper(system: System, scaled_rates: int, lanes: int = LANES) -> Steppe
     n, taps, lags = system.n_states, system.delays.n_taps, system.delays.n_discrete
     record, bounds = NODES + PER_STATE * system.delays.n_stored, 2 * max(system.forcing.n_gaps, system.history.n_gaps)
     shapes = [
-        ((), "step order degree since_start since_change tolerance stop longest span verdicts"),
+        ((), "step order degree since_start since_change tolerance stop span verdicts"),
+        ((), "longest echoes resolving memory steps work forced"),
         ((3,), "clock errors"),
         ((NODES,), "times basis basis_slopes is_order delayed_basis"),
         ((n,), "signs slopes old_slopes starts sizes waits patience rates predicted_slopes corrections weights"),

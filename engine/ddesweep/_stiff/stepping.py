@@ -5,12 +5,12 @@ import numpy as np
 from .._integration.step_size import FEWEST_STEPS, STEPS_PER_WAVE
 from .._integration.time_scales import forcing_periods
 from .._jit.decorators import Array, copy, inlined, kernel
-from .._jit.lanes import bits, lanes_in, less, load, store
+from .._jit.lanes import Lanes, bits, lanes_in, less, load, select, store
 from .._system import delays
 from .._system.system import System
 from . import bdf, breaking_points, control, coordinates, instability, past
 from .control import SAME
-from .stepper import END, FLOOR, MAX_ORDER, Stepper, has_reached, time_of
+from .stepper import END, FLOOR, MAX_ORDER, RESOLUTION, Stepper, has_reached, time_of
 
 TIGHTEST = 1e-13  # local tolerance
 MOST_STEPS = 2**20  # in one run, counted as `work`
@@ -53,16 +53,15 @@ def start(
         stepper.wide_constants[k, lane] = c[k]
     for j in range(system.delays.n_discrete):
         stepper.lags[j, lane], stepper.cursors[lane, j] = delays.constant(system, c)[j], 0
-    state.parts, state.unit, state.t_end, state.applied, state.resolving = parts, unit, t_end, -unit, np.nan
-    state.steps, state.work, state.forced, state.n_stored = 0, 0.0, 0, 0
-    state.longest = stepper.longest[lane] = (
-        min(t_end / FEWEST_STEPS, forcing_periods(system, c)[0] / STEPS_PER_WAVE) / parts
-    )
+    state.parts, state.unit, state.t_end, state.applied, state.n_stored = parts, unit, t_end, -unit, 0
+    stepper.steps[lane] = stepper.work[lane] = stepper.forced[lane] = stepper.degree[lane] = 0.0
+    stepper.resolving[lane], stepper.echoes[lane] = np.nan, np.inf
+    stepper.longest[lane] = min(t_end / FEWEST_STEPS, forcing_periods(system, c)[0] / STEPS_PER_WAVE) / parts
+    stepper.memory[lane] = delays.greatest(system, c) + 2.0 * RESOLUTION * (t_end + delays.greatest(system, c))
     stepper.tolerance[lane], stepper.span[lane] = local_tolerance(tolerance, parts), unit + delays.greatest(system, c)
     stepper.times[0, lane], stepper.clock[FLOOR, lane] = 0.0, LOWEST_EXPONENT + EXPONENT_PER_PART * np.rint(parts)
     for i in range(n):
         coordinates.make_plain(stepper, lane, i, begin[i])
-        stepper.patience[i, lane] = coordinates.FIRST_PATIENCE
     _pass_breaking_point(system, stepper, lane)
 
 
@@ -97,34 +96,51 @@ def _pass_breaking_point(system: System, stepper: Stepper, lane: int) -> None:
 
 @kernel
 def advance(system: System, stepper: Stepper) -> None:
-    """Try a step in every moving lane. Those in `taken` have a new node, and their past includes it."""
+    """Try a step in every moving lane. Those in `taken` have a new node."""
     control.set_clock(stepper)
     step = load(stepper.clock, END) - load(stepper.times, 0)
     starting = stepper.moving & bits(less(load(stepper.since_start, 0), 0.0))
     bdf.try_step(system, stepper)
     control.estimate(system, stepper)
-    trying = stepper.moving & ~starting
-    accurate, shortest = bits(less(load(stepper.errors, SAME), 1.0)), bits(control.is_shortest(stepper))
-    instability.freeze(system, stepper)
-    clear = instability.are_clear(system, stepper, instability.UNDAMPED * load(stepper.order, 0) / step)
-    forced = trying & shortest & ~accurate
-    if forced:
-        stepper.collapsed |= forced & ~instability.are_clear(system, stepper, UNRESOLVABLE / step)
-    store(stepper.verdicts, 0, 0.0 * load(stepper.tolerance, 0))
-    stepper.taken = 0
-    for lane in lanes_in(trying & (accurate | forced) & ~stepper.collapsed):
-        if _may_force(stepper, lane) if forced >> lane & 1 else _resolves(system, stepper, lane, clear >> lane & 1):
-            stepper.verdicts[lane] = 1.0
-            stepper.taken |= 1 << lane
+    refused = _judge(system, stepper, stepper.moving & ~starting, step)
+    # The stored past is of no more use after a step that is longer than every delay, but for the outputs within that.
+    is_read = -1 if system.first_output < system.n_states else bits(less(step, load(stepper.memory, 0)))
+    storing = stepper.taken & is_read if system.delays.n_stored else 0
+    for lane in lanes_in(storing):
+        past.keep(system, stepper, lane)
     bdf.take_step(system, stepper)
     control.choose(stepper, step)
-    for lane in lanes_in(stepper.moving):
-        _book(system, stepper, lane)
+    is_taken = load(stepper.verdicts, 0)
+    store(stepper.echoes, 0, select(is_taken, np.inf, load(stepper.echoes, 0)))
+    store(stepper.steps, 0, load(stepper.steps, 0) + is_taken)
+    store(stepper.work, 0, load(stepper.work, 0) + 1.0)
+    for lane in lanes_in(storing):
+        stepper.echoes[lane] = past.catch_up(system, stepper, lane)
     for lane in lanes_in(starting):
         stepper.order[lane] = 1.0
         breaking_points.take_slopes(system, stepper, lane)
-    for lane in lanes_in(forced & ~stepper.taken & ~stepper.collapsed):
+    for lane in lanes_in(refused & ~stepper.collapsed):
         breaking_points.restart(system, stepper, lane)
+
+
+@inlined
+def _judge(system: System, stepper: Stepper, trying: int, step: Lanes) -> int:
+    """Set the `verdicts`, and `taken`. Returns the lanes in which even the shortest step is refused."""
+    is_accurate = less(load(stepper.errors, SAME), 1.0)
+    accurate, is_trying = trying & bits(is_accurate), less(-1.0, load(stepper.since_start, 0))
+    store(stepper.verdicts, 0, is_accurate * is_trying)
+    store(stepper.forced, 0, select(is_accurate * is_trying, 0.0, load(stepper.forced, 0)))
+    instability.freeze(system, stepper)
+    clear = instability.are_clear(system, stepper, instability.UNDAMPED * load(stepper.order, 0) / step)
+    for lane in lanes_in(accurate & (~clear | bits(less(load(stepper.resolving, 0), np.inf)))):
+        stepper.verdicts[lane] = _resolves(system, stepper, lane, clear >> lane & 1)
+    forced = trying & ~accurate & bits(control.is_shortest(stepper))
+    if forced:
+        stepper.collapsed |= forced & ~instability.are_clear(system, stepper, UNRESOLVABLE / step)
+        for lane in lanes_in(forced & ~stepper.collapsed):
+            stepper.verdicts[lane] = _may_force(stepper, lane)
+    stepper.taken = trying & bits(load(stepper.verdicts, 0))
+    return forced & ~stepper.taken
 
 
 @kernel
@@ -133,42 +149,30 @@ def _may_force(stepper: Stepper, lane: int) -> bool:
 
     A logarithm may be to blame, so it is given up first.
     """
-    state = stepper.lanes[lane]
-    state.forced += 1
+    stepper.forced[lane] += 1.0
     for i in range(len(stepper.signs)):
         stepper.waits[i, lane] = coordinates.FIRST_PATIENCE
-        if stepper.signs[i, lane] and stepper.since_start[lane] > 0.0:
+        if stepper.signs[i, lane] and not coordinates.is_deep(stepper, lane, i):
             return False
     for i in range(len(stepper.signs)):
-        stepper.collapsed |= (state.forced > MOST_FORCED or not np.isfinite(stepper.corrections[i, lane])) << lane
+        has_failed = stepper.forced[lane] > MOST_FORCED or not np.isfinite(stepper.corrections[i, lane])
+        stepper.collapsed |= has_failed << lane
+        if stepper.signs[i, lane] and stepper.since_start[lane] > 0.0 and abs(stepper.corrections[i, lane]) > 1.0:
+            return False
     return not stepper.collapsed >> lane & 1
 
 
-@inlined
+@kernel
 def _resolves(system: System, stepper: Stepper, lane: int, is_clear: int) -> bool:
     """Whether the step is short enough for every root that grows."""
-    state = stepper.lanes[lane]
-    state.forced = 0
-    if not np.isnan(state.resolving) and instability.has_changed(stepper, lane):
-        state.resolving = np.nan
+    if not np.isnan(stepper.resolving[lane]) and instability.has_changed(stepper, lane):
+        stepper.resolving[lane] = np.nan
     if is_clear:
         return True
-    if np.isnan(state.resolving):
-        state.resolving = instability.resolving_step(system, stepper, lane)
+    if np.isnan(stepper.resolving[lane]):
+        stepper.resolving[lane] = instability.resolving_step(system, stepper, lane)
     step = stepper.clock[END, lane] - time_of(stepper, lane)
-    return step * instability.RESOLVED <= state.resolving
-
-
-@inlined
-def _book(system: System, stepper: Stepper, lane: int) -> None:
-    state = stepper.lanes[lane]
-    state.work += 1.0
-    if stepper.taken >> lane & 1:
-        state.steps += 1
-        stepper.longest[lane] = state.longest
-        if system.delays.n_stored:
-            stepper.longest[lane] = min(state.longest, past.keep(system, stepper, lane))
-    stepper.longest[lane] = min(stepper.longest[lane], state.resolving)
+    return step * instability.RESOLVED <= stepper.resolving[lane]
 
 
 @kernel

@@ -108,17 +108,17 @@ class _Runs:
 
     def run(self, parts: int) -> Trajectory:
         system, stepper, n = self._system, self._stepper, self._system.n_states
-        values, state = np.full((len(self._times), n), np.nan), stepper.lanes[0]
+        values = np.full((len(self._times), n), np.nan)
         record = _Record(self._times, values, *np.zeros((2, n)), 2.0 * self._most_work)
         _start(system, stepper, RK4, self._c, self._begin, self._tolerance, float(parts), record)
         while math.isinf(blow_up := _run(system, stepper, self._cancel, record)):
             make_room(stepper)
-        self._work_per_part, is_cut = state["work"] / parts, record.done < len(values) and not stepper.collapsed
+        self._work_per_part, is_cut = stepper.work[0] / parts, record.done < len(values) and not stepper.collapsed
         return Trajectory(
             values=values[:, : system.first_output],
             outputs=values[:, system.first_output :],
             peaks=record.peaks,
-            step=float(stepper.times[0, 0]) / max(int(state["steps"]), 1),
+            step=float(stepper.times[0, 0]) / max(float(stepper.steps[0]), 1.0),
             blow_up=blow_up,
             underflowed=False,
             counts=(self._begin[:n] != 0) | (record.rounding == 0),
@@ -160,7 +160,7 @@ def _run(system: System, stepper: Stepper, cancel: Array, record: _Record) -> fl
     """Returns the time of a blow-up, or NaN; or infinity if it needs room to go on."""
     _write(system, stepper, record, 1.0)
     while record.done < len(record.times) and not (cancel[0] or stepper.out_of_room or stepper.is_full):
-        if stepper.lanes[0].work > record.most_work:
+        if stepper.work[0] > record.most_work:
             return np.nan
         stepping.advance(system, stepper)
         if stepper.taken:
