@@ -4,7 +4,6 @@ from typing import Literal
 
 from ._behaviour.hand_over import Choice
 from ._errors import InputError
-from ._model.analysis.first_integrals import summed_classes
 from ._model.analysis.structure import has_smooth_pulse
 from ._model.form.symbolic import Symbolic
 
@@ -20,10 +19,9 @@ def choice(form: Symbolic, method: MethodName, step: float | None) -> Choice:
     """A long step could pass over a narrow pulse that is smooth, so a model with one is left to RK4 if that can do it."""
     if method == "rk4" or step is not None:
         return Choice.RK4
-    if form.integrals or summed_classes(form):
+    if form.integrals:
         if method == "stiff":
-            what = "distributed delays" if form.integrals else "an infected class that people leave after a fixed time"
-            raise InputError(f"method: the stiff method does not take {what}; use auto or rk4")
+            raise InputError("method: the stiff method does not take distributed delays; use auto or rk4")
         return Choice.RK4
     if method == "stiff":
         return Choice.STIFF

@@ -195,7 +195,7 @@ def _conclude(system: System, settings: Settings, lanes: Lanes, ensemble: Ensemb
     observers, stepper = ensemble.observers, lanes.stepper
     run, outcome = observers.runs[lane], observers.outcomes.verdicts[lane, CURRENT]
     observers.section.watched &= ~(1 << lane)
-    if outcome.irregular or stepper.undefined >> lane & 1:
+    if outcome.irregular or (stepper.undefined | stepper.underflowed) >> lane & 1:
         _hand_over(system, lanes, ensemble, outbox, lane)
         return
     if observers.observables.are_needed:

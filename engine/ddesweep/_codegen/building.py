@@ -13,7 +13,7 @@ import sympy as sp
 
 from .. import _notices
 from .._jit.decorators import Array
-from .._model.analysis.first_integrals import first_integrals, holds_people, summed_classes
+from .._model.analysis.first_integrals import first_integrals, holds_people
 from .._model.analysis.steady import has_births, has_no_scale, has_reproduction_number, is_forced, steady
 from .._model.analysis.structure import Regularity, has_smooth_pulse, readings, structure
 from .._model.expressions.algebra import TIME, derivative
@@ -228,7 +228,8 @@ def _outputs(form: Symbolic, slots: Slots) -> Outputs:
 def _invariants(form: Symbolic, slots: Slots) -> Invariants:
     found = first_integrals(form)
     is_class = [holds_people(form, law) for law in found]
-    summed = summed_classes(form)
+    summed = [k for k, law in enumerate(found) if is_class[k] and law.is_class and law.dependent in form.infected]
+    summed = [k for k in summed if not any(form.delays[j].kernels for j in found[k].flows)]
     weight_slot = np.full((len(found), len(form.states)), -1)
     for row, law in enumerate(found):
         weight_slot[row, list(law.weights)] = [slots[weight] for weight in law.weights.values()]

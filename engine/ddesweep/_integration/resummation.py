@@ -6,9 +6,10 @@ deep trough. Whenever it has fallen tenfold, it is therefore summed afresh over 
 
 import numpy as np
 
-from .._jit.decorators import inlined, kernel
+from .._jit.decorators import Array, inlined, kernel
 from .._jit.ring import STRETCH
-from .._system import totals
+from .._numerics.tolerances import DIVIDES
+from .._system import delays, totals
 from .._system.system import System
 from .block import Block, logged
 from .dense_output import past
@@ -33,19 +34,25 @@ def refresh(system: System, block: Block, lane: int) -> None:
 
 
 @kernel
+def is_too_early(system: System, c: Array, invariant: int, now: float) -> bool:
+    """While a delay still reads the history, or something that the sum leaves out may yet enter the class."""
+    is_open = system.invariants.has_source[invariant] or system.invariants.has_jumps[invariant]
+    for lag in delays.constant(system, c):
+        if now < lag * (1.0 - DIVIDES):
+            return True
+    return is_open != 0 and now <= last_switch(system, c, np.inf)
+
+
+@kernel
 def _sum(system: System, block: Block, lane: int, invariant: int) -> bool:
     """False if it is too early for that."""
     state, c = block.lanes[lane], block.constants[lane]
     now, decay, x = state.node * state.h, totals.decay(system, c, invariant), block.spare.wide
-    if (system.invariants.has_source[invariant] or system.invariants.has_jumps[invariant]) and now <= last_switch(
-        system, c, np.inf
-    ):
+    if is_too_early(system, c, invariant, now):
         return False
     value = c[system.at.starts + invariant] * np.exp(-decay * now)
     for lag in range(system.delays.n_discrete):
-        start = oldest = state.node - block.delays[lane, lag]
-        if start < 0.0:
-            return False
+        start = oldest = max(state.node - block.delays[lane, lag], 0.0)
         while start < state.node:
             piece = logged(block, lane, start)
             end = block.pieces[lane, piece, END] if piece >= 0 else np.floor(start) + 1.0

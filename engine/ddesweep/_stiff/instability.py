@@ -21,7 +21,7 @@ from .stepper import Stepper
 UNDAMPED = 0.4  # times the order: the step times a root, up to which the formula lets it grow
 RESOLVED = 0.5  # the same, at which it grows at about its true rate
 CHANGED = 0.1  # of any entry of the Jacobian
-ROOTS_COST, COST_PER_TURN = 100.0, 1.0  # in steps; the second for each unit of the fastest rate times the longest delay
+ROOTS_COST, COST_PER_TURN = 100.0, 0.01  # in steps; the second for each unit of the fastest rate times the longest delay
 
 
 @kernel

@@ -102,6 +102,19 @@ def _quintic(differences: Array, times: Array, time: float) -> float:
 
 
 @kernel
+def delayed_states(system: System, stepper: Stepper, lane: int, k: int, time: float, out: Array) -> None:
+    """Those that are stored, at a time within stored step k. The number after the last stands for the last step."""
+    for place in range(system.delays.n_stored):
+        i, record = system.delays.stored[place], stepper.past[lane, k]
+        if k < stepper.lanes[lane].n_stored:
+            own = record[NODES + place * PER_STATE :]
+            out[i] = coordinates.plain(_quintic(own, record, time), own[SIGN])
+        else:
+            value = coordinates.coordinate_at(stepper, lane, i, int(stepper.degree[lane]), time)
+            out[i] = coordinates.plain(value, stepper.signs[i, lane])
+
+
+@kernel
 def fill_taps(system: System, stepper: Stepper, lane: int, time: float, side: float, y: Array) -> None:
     """`spare.taps` at a time within the last step, where the states are `y`."""
     degree, nudge = int(stepper.degree[lane]), side * NUDGE * shortest_step(stepper, lane)

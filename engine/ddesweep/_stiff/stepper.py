@@ -59,6 +59,7 @@ class Stepper(Workspace):
     sizes: Array  # (state): its magnitude of late
     waits: Array  # (state): steps until its coordinates are reviewed,
     patience: Array  # and how many that was at first
+    crests: Array  # of each summed class, since it was last summed
     step: Array  # to try next
     order: Array
     degree: Array  # the order of the last step
@@ -115,6 +116,7 @@ class Stepper(Workspace):
     taken: int = 0  # its last try has given a node
     collapsed: int = 0  # no step is short enough
     undefined: int = 0  # an output has had no value
+    underflowed: int = 0  # a summed class has
     out_of_room: int = 0  # for its past, for good
     is_full: bool = False  # `make_room` must come before the next step
 
@@ -131,6 +133,7 @@ def new_stepper(system: System, scaled_rates: int, lanes: int = LANES) -> Steppe
         ((n,), "signs slopes old_slopes starts sizes waits patience rates predicted_slopes corrections weights"),
         ((n + taps,), "values argument_signs mantissas exponents growths"),
         ((taps,), "shares"),
+        ((system.invariants.n_summed,), "crests"),
         ((lags,), "lags"),
         ((system.n_constants,), "wide_constants"),
         ((n, NODES), "differences"),

@@ -8,7 +8,7 @@ from .._jit.decorators import Array, copy, inlined, kernel
 from .._jit.lanes import Lanes, bits, lanes_in, less, load, select, store
 from .._system import delays
 from .._system.system import System
-from . import bdf, breaking_points, control, coordinates, instability, past
+from . import bdf, breaking_points, control, coordinates, instability, past, resummation
 from .control import SAME
 from .stepper import END, FLOOR, MAX_ORDER, RESOLUTION, Stepper, has_reached, time_of
 
@@ -62,6 +62,8 @@ def start(
     stepper.times[0, lane], stepper.clock[FLOOR, lane] = 0.0, LOWEST_EXPONENT + EXPONENT_PER_PART * np.rint(parts)
     for i in range(n):
         coordinates.make_plain(stepper, lane, i, begin[i])
+    for k in range(system.invariants.n_summed):
+        stepper.crests[k, lane] = 0.0
     _pass_breaking_point(system, stepper, lane)
 
 
@@ -71,6 +73,7 @@ def stop(stepper: Stepper, lane: int) -> None:
     stepper.collapsed &= ~(1 << lane)
     stepper.out_of_room &= ~(1 << lane)
     stepper.undefined &= ~(1 << lane)
+    stepper.underflowed &= ~(1 << lane)
 
 
 @inlined
@@ -184,5 +187,6 @@ def move_on(system: System, stepper: Stepper) -> int:
         if has_reached(stepper, lane, stepper.lanes[lane].breaking_point):
             broken |= 1 << lane
             _pass_breaking_point(system, stepper, lane)
+    resummation.refresh(system, stepper, stepper.taken & ~broken)
     coordinates.review(system, stepper, stepper.taken & ~broken)
     return marked

@@ -120,7 +120,7 @@ class _Runs:
             peaks=record.peaks,
             step=float(stepper.times[0, 0]) / max(float(stepper.steps[0]), 1.0),
             blow_up=blow_up,
-            underflowed=False,
+            underflowed=bool(stepper.underflowed),
             counts=(self._begin[:n] != 0) | (record.rounding == 0),
             undefined=bool(stepper.collapsed),
             excess=fixed.excess(system, self._c),

@@ -10,6 +10,7 @@ from ..._jit.decorators import Array, inlined, kernel
 from ..._jit.elementary import exp
 from ..._jit.lanes import Lanes, bits, equal, lane_array, lanes_in, larger, less, load, select, smaller, store
 from ..._jit.workspace import Workspace
+from ..._numerics import gauss
 from ..._stiff.coordinates import coordinate_at
 from ..._stiff.stepper import NODES, Stepper
 from ..._system.system import System
@@ -23,7 +24,6 @@ KNEE = -500.0
 AT_KNEE = float(np.exp(KNEE))
 NEWTON_STEPS = 2
 LOBATTO = (7.0 / 30.0, 16.0 / 30.0, 1.0 / 60.0)  # weights of the ends, the middle, and the ends' slopes: order 6
-GAUSS = ((0.5 - 0.15**0.5, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + 0.15**0.5, 5.0 / 18.0))  # nodes and weights
 NOISE = 0.5  # of the local tolerance: how much the same extremum differs from one mesh to the next
 
 
@@ -172,7 +172,7 @@ def _return(system: System, stepper: Stepper, observers: Observers, trail: Trail
     length = (_time(stepper, lane, theta) - stepper.times[1, lane]) / h
     for i in range(system.n_states):
         sign, integral = stepper.signs[i, lane], observers.statistics[INTEGRAL, i, lane]
-        for node, weight in GAUSS:
+        for node, weight in gauss.RULE:
             integral += length * weight * seen(_within(stepper, lane, i, node * theta), sign)
         poincare._divide(section, lane, i, seen(_within(stepper, lane, i, theta), sign), integral)
 

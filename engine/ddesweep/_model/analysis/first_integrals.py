@@ -225,18 +225,6 @@ def holds_people(form: Symbolic, invariant: FirstIntegral) -> bool:
     return invariant.is_class and not (identity_tester(form).measure(invariant.on_the_way(form))[0] > 0).any()
 
 
-def summed_classes(form: Symbolic) -> list[int]:
-    """The numbers of the first integrals that give an infected class as the sum over a fixed time of who entered."""
-    return [
-        k
-        for k, law in enumerate(first_integrals(form))
-        if holds_people(form, law)
-        and law.is_class
-        and law.dependent in form.infected
-        and not any(form.delays[j].kernels for j in law.flows)
-    ]
-
-
 def _with_all_infected(form: Symbolic, pool: Weights) -> Weights:
     """A conserved total shows which later stages hold the same people, if it holds no other susceptibles."""
     others = {i for other in pools(form) if other is not pool for i in other}
