@@ -6,6 +6,10 @@ Golub and Van Loan, Matrix Computations, on Gaussian elimination.
 """
 
 from .._jit.decorators import Array, inlined, kernel
+from .._jit.lanes import loader, store
+
+WIDTH = 4  # of the vectors in which rows are combined
+_load = loader(WIDTH)
 
 
 @kernel
@@ -29,6 +33,16 @@ def factor(a: Array, pivots: Array, row_sizes: Array) -> bool:
 
 
 @kernel
+def factor_M_matrix(a: Array, n: int) -> bool:
+    """Factor a[:n, :n] without pivoting. False at a pivot that is not positive, as none of an M-matrix is."""
+    for k in range(n):
+        if not a[k, k] > 0.0:
+            return False
+        eliminate(a, n, k)
+    return True
+
+
+@kernel
 def solve(a: Array, pivots: Array, b: Array) -> None:
     """Overwrite b with the solution, given the factors. `pivots[k]` is the row that was swapped with row k."""
     for k in range(len(a)):
@@ -45,6 +59,15 @@ def has_positive_determinant(a: Array, pivots: Array) -> bool:
     return is_positive
 
 
+@kernel
+def determinant(a: Array, pivots: Array) -> float:
+    """Given the factors of a regular matrix. That of a large one may be out of range."""
+    product = 1.0
+    for k in range(len(a)):
+        product /= a[k, k] if pivots[k] == k else -a[k, k]
+    return product
+
+
 @inlined
 def swap_rows(a: Array, k: int, other: int) -> None:
     if other != k:
@@ -55,22 +78,34 @@ def swap_rows(a: Array, k: int, other: int) -> None:
 @inlined
 def eliminate(a: Array, n: int, k: int) -> None:
     """One step of the factorisation of a[:n, :n], with the pivot a[k, k]. A zero pivot is passed over."""
-    if a[k, k] != 0.0:
-        a[k, k] = 1.0 / a[k, k]
-        for i in range(k + 1, n):
-            if a[i, k] != 0.0:
-                a[i, k] *= a[k, k]
-                for j in range(k + 1, n):
-                    a[i, j] -= a[i, k] * a[k, j]
+    source = a[k]
+    if source[k] == 0.0:
+        return
+    source[k] = reciprocal = 1.0 / source[k]
+    split = k + 1 + (n - k - 1) % WIDTH  # whole vectors from here on, which so keep their places from step to step
+    for i in range(k + 1, n):
+        target = a[i]
+        if target[k] != 0.0:
+            target[k] = multiple = target[k] * reciprocal
+            for j in range(k + 1, split):
+                target[j] -= multiple * source[j]
+            for j in range(split, n, WIDTH):  # not fused, so that equal terms cancel exactly in every column
+                store(target[j:], 0, _load(target[j:], 0) + -(multiple * _load(source[j:], 0)))
 
 
 @inlined
 def substitute(a: Array, n: int, b: Array) -> None:
-    """Forward and back substitution in b[:n], with the factors in a[:n, :n] and no exchange of rows."""
+    """Forward and back substitution in b[:n], with the factors in a[:n, :n] and no exchange of rows.
+
+    Each sum takes the newest unknown last, so that the processor can work on several rows at once.
+    """
     for i in range(1, n):
+        row, total = a[i], b[i]
         for j in range(i):
-            b[i] -= a[i, j] * b[j]
+            total -= row[j] * b[j]
+        b[i] = total
     for i in range(n - 1, -1, -1):
-        for j in range(i + 1, n):
-            b[i] -= a[i, j] * b[j]
-        b[i] *= a[i, i]
+        row, total = a[i], b[i]
+        for j in range(n - 1, i, -1):
+            total -= row[j] * b[j]
+        b[i] = total * row[i]

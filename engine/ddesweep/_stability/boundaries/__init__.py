@@ -1,5 +1,5 @@
 """Locating and classifying the bifurcations of equilibria between two points of an axis.
 
-`location` narrows the `ends` of a bracket on each change that `matching` sees, `classification` names it, and
-`normal_form` gives the criticality of Hopf points.
+`location` narrows the `ends` of a bracket on each change that `matching` sees, where `prediction` expects it.
+`classification` names it, and `normal_form` gives the criticality of Hopf points.
 """

@@ -23,10 +23,14 @@ class Ends(Workspace):
     counts: Array
     tables: Array
     scale: Array  # not so indexed: the largest size of each state, by which distances are measured
+    followed: Array  # for `prediction`: rows of a table, two that are kept and two on trial
+    predicted: float = np.nan  # the latest place at which a change was expected
+    is_crossing: bool = False  # that change is a real root that passes zero
 
 
 def new_ends(system: System) -> Ends:
-    return Ends(np.zeros(4), np.zeros(4, np.int64), branches.tables(system, 4), np.zeros(system.n_states))
+    tables = branches.tables(system, 4)
+    return Ends(np.zeros(4), np.zeros(4, np.int64), tables, np.zeros(system.n_states), np.zeros_like(tables[:, 0]))
 
 
 @kernel
@@ -36,18 +40,15 @@ def analyse_middle(
     """Analyse a value of the axis as MIDDLE. False if it is infeasible."""
     if not move(system, c, axis, target, value, analysis.search.scratch):
         return False
-    ends.values[MIDDLE] = value
-    ends.counts[MIDDLE] = branches.analyse(system, c, ends.tables[MIDDLE], analysis)
-    if ends.counts[MIDDLE] < max(ends.counts[LEFT], ends.counts[RIGHT]):  # gone, or only missed?
-        hints, count = analysis.search.hints, 0
-        for end in (LEFT, RIGHT):
-            for branch in range(ends.counts[end]):
-                if ends.tables[end, branch, STATUS] != ABSENT:
-                    copy(ends.tables[end, branch], hints[count], system.n_states)
-                    count += 1
-        hints[count, 0] = np.nan
-        ends.counts[MIDDLE] = branches.analyse(system, c, ends.tables[MIDDLE], analysis)
-        hints[0, 0] = np.nan
+    hints, count = analysis.search.hints, 0
+    for end in (LEFT, RIGHT):  # so that an equilibrium is not missed, and taken to be gone
+        for branch in range(ends.counts[end]):
+            if ends.tables[end, branch, STATUS] != ABSENT:
+                copy(ends.tables[end, branch], hints[count], system.n_states)
+                count += 1
+    hints[count, 0] = np.nan
+    ends.values[MIDDLE], ends.counts[MIDDLE] = value, branches.analyse(system, c, ends.tables[MIDDLE], analysis)
+    hints[0, 0] = np.nan
     return True
 
 

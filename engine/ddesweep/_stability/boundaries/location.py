@@ -1,9 +1,8 @@
 """Where, between two points on an axis, an equilibrium gains or loses stability or ends in a fold.
 
-The whole analysis is repeated inside the ends, R0 included, so nothing is assumed to stay as it is at the ends.
+Only the whole analysis, R0 included, moves an end, so nothing is assumed to stay as it is at the ends. It is made on
+either side of the place that `prediction` gives, and where that fails, midway.
 Where equilibria meet they cannot be told apart, so before a change is named the ends are moved clear of such a point.
-
-Dowell and Jarratt, A modified regula falsi method for computing the root of an equation.
 """
 
 import numpy as np
@@ -18,12 +17,17 @@ from ..roots.rightmost import SINGULAR, UNRESOLVED
 from .classification import record
 from .ends import END, LEFT, MERGED, MIDDLE, RIGHT, Ends, analyse_middle, assign, has_status, is_degenerate
 from .matching import difference
+from .prediction import predict
 
 MAX_SWITCHES = 12  # in one bracket
 MAX_ALARMS = 60  # with the differences that vanish on a closer look
 MAX_EVALUATIONS = 200  # for one switch
 BISECT_EVERY = 8  # evaluations
-LEAST_ADVANCE = 0.4  # from either end, as a share of the final width
+BESIDE = 0.4  # trials lie this share of the final width from a predicted place
+BLURRED = (
+    16.0,
+    MERGED / BOUNDARY_WIDTH,
+)  # and then this much further: equilibria that cross are one for a little longer
 # Of the first bracket: the final width near zero, where none can be relative to its place.
 NARROWEST = 1e-6 * BOUNDARY_WIDTH
 CONTINUOUS = 1e-3  # a real part that changed sign must have shrunk to this share of its size at the ends
@@ -41,7 +45,7 @@ def locate(
     assign(ends, RIGHT, END)
     if is_degenerate(ends, LEFT) and not system.epidemic.is_declared:
         _start_before_crossing(system, c, axis, target, ends, analysis)
-    small = CONTINUOUS * _set_scales(ends)
+    small, ends.predicted = CONTINUOUS * _set_scales(ends), np.nan
     narrowest, found, switches = NARROWEST * (ends.values[END] - ends.values[LEFT]), 0, 0
     for _ in range(MAX_ALARMS):
         if switches == MAX_SWITCHES or not difference(system, ends, LEFT, END)[0]:
@@ -78,35 +82,64 @@ def _set_scales(ends: Ends) -> float:
 def _narrow(
     system: System, c: Array, axis: Axis, target: float, floor: float, ends: Ends, analysis: branches.Analysis
 ) -> bool:
-    """Close LEFT and RIGHT on the first change: by the Illinois method where a real part guides it, else by halving.
-
-    False if that change cannot be reached. `_numerics.bracket` does not serve, for there is no one function: whole
-    tables decide which end moves, and each new pair of ends may be guided by another branch, or by none.
-    """
-    left_weight, right_weight, moved = 1.0, 1.0, -1
+    """Close LEFT and RIGHT on the first change. False if that cannot be reached."""
     for evaluation in range(MAX_EVALUATIONS):
         left, right = ends.values[LEFT], ends.values[RIGHT]
-        differs, at_left, at_right = difference(system, ends, LEFT, RIGHT)
-        width = max(BOUNDARY_WIDTH * max(abs(left), abs(right)), floor)
-        if not differs or right - left <= width:
+        differs, changing, _ = difference(system, ends, LEFT, RIGHT)
+        if not differs or right - left <= _final_width(max(abs(left), abs(right)), floor):
             break
-        share = left_weight * at_left / (left_weight * at_left - right_weight * at_right)
-        if not 0.0 <= share <= 1.0 or evaluation % BISECT_EVERY == BISECT_EVERY - 1:
-            share = 0.5
-        middle = min(max(left + share * (right - left), left + LEAST_ADVANCE * width), right - LEAST_ADVANCE * width)
+        if changing < 0 and _only_emerges(system, ends):
+            break
+        middle = np.nan
+        if evaluation % BISECT_EVERY != BISECT_EVERY - 1:
+            middle = _trial(system, c, axis, target, floor, ends, analysis)
+        middle = 0.5 * (left + right) if np.isnan(middle) else middle
         if not analyse_middle(system, c, axis, target, middle, ends, analysis):
             return False
         is_costly = system.integrals.count and right - left > MERGED * abs(middle) and _loses_roots(ends)
-        if is_costly and np.isnan(at_left):  # every further look would fail slowly, and no stability changes here
+        if is_costly and changing < 0:  # every further look would fail slowly, and no stability changes here
             return False
-        end = RIGHT if difference(system, ends, LEFT, MIDDLE)[0] else LEFT
-        assign(ends, end, MIDDLE)
-        if end == LEFT:
-            left_weight, right_weight = 1.0, right_weight * (0.5 if moved == LEFT else 1.0)
-        else:
-            left_weight, right_weight = left_weight * (0.5 if moved == RIGHT else 1.0), 1.0
-        moved = end
+        assign(ends, RIGHT if difference(system, ends, LEFT, MIDDLE)[0] else LEFT, MIDDLE)
     return True
+
+
+@inlined
+def _only_emerges(system: System, ends: Ends) -> bool:
+    """Whether the ends differ by an endemic equilibrium that comes out of a crossing. Just where it is first told
+    apart is no boundary."""
+    reach = max(abs(ends.values[LEFT] - ends.predicted), abs(ends.values[RIGHT] - ends.predicted))
+    is_beside = ends.is_crossing and reach <= MERGED * abs(ends.predicted) and not system.smoothness.has_corners
+    return system.epidemic.is_declared and is_beside and abs(ends.counts[RIGHT] - ends.counts[LEFT]) == 1
+
+
+@inlined
+def _final_width(place: float, floor: float) -> float:
+    return max(BOUNDARY_WIDTH * abs(place), floor)
+
+
+@kernel
+def _trial(
+    system: System, c: Array, axis: Axis, target: float, floor: float, ends: Ends, analysis: branches.Analysis
+) -> float:
+    """The next value to analyse, or NaN if nothing speaks for one."""
+    trial = _beside_prediction(ends, 1.0, floor)
+    if np.isnan(trial):
+        width = _final_width(min(abs(ends.values[LEFT]), abs(ends.values[RIGHT])), floor)
+        predict(system, c, axis, target, width, ends, analysis)
+        trial = _beside_prediction(ends, 1.0, floor)
+    for further in BLURRED:
+        trial = _beside_prediction(ends, further, floor) if np.isnan(trial) else trial
+    return trial
+
+
+@kernel
+def _beside_prediction(ends: Ends, further: float, floor: float) -> float:
+    """A value on one side of it that lies between LEFT and RIGHT, or NaN."""
+    offset = further * BESIDE * _final_width(ends.predicted, floor)
+    for value in (ends.predicted - offset, ends.predicted + offset):
+        if ends.values[LEFT] < value < ends.values[RIGHT]:
+            return value
+    return np.nan
 
 
 @kernel

@@ -8,6 +8,7 @@ from ..branches import ABSENT, REAL, STATUS
 from .ends import Ends
 
 CLOSE_PAIR = 1e-2  # a distance: two equilibria that vanish together, and are this close, have met in a fold
+FAR_NEARER = 0.1  # the ratio of two distances at which it is plain which of two equilibria is the same one
 UNMOVED = 1e-13  # a relative change that is only rounding
 
 BY_PLACE, BY_LIKENESS, BY_DISTANCE = 0, 1, 2  # how the equilibria of two ends are paired
@@ -87,11 +88,19 @@ def changes_sides(one: Array, other: Array) -> bool:
 
 
 @kernel
+def _is_reordered(ends: Ends, one: int, branch: int, other: int) -> bool:
+    """Whether the equilibrium has plainly taken another place in the table."""
+    ours = ends.tables[one, branch]
+    return nearest(ends, ours, other, -1)[1] < FAR_NEARER * distance_between(ends, ours, ends.tables[other, branch])
+
+
+@kernel
 def _partner(system: System, ends: Ends, pairing: int, one: int, branch: int, other: int) -> int:
     """The branch at the `other` end that this pairing gives, or -1."""
     if pairing == BY_PLACE:
-        is_disease_free = system.epidemic.is_declared and branch == 0
-        return branch if is_disease_free or ends.counts[one] == ends.counts[other] else -1
+        if system.epidemic.is_declared and branch == 0:
+            return branch
+        return branch if ends.counts[one] == ends.counts[other] and not _is_reordered(ends, one, branch, other) else -1
     if system.epidemic.is_declared and ends.counts[one] <= 2:  # with one endemic equilibrium, places tell all
         return -1
     if pairing == BY_LIKENESS:
@@ -115,16 +124,16 @@ def _is_replaced(ends: Ends, one: int, branch: int, other: int) -> bool:
 
 
 @kernel
-def difference(system: System, ends: Ends, one: int, other: int) -> tuple[bool, float, float]:
-    """Whether two ends differ, and the real parts at both of a branch that has changed sides (NaN if none has)."""
+def difference(system: System, ends: Ends, one: int, other: int) -> tuple[bool, int, int]:
+    """Whether two ends differ, and the places at both of a branch that has changed sides (-1 if none has)."""
     ours, theirs, count = ends.tables[one], ends.tables[other], ends.counts[one]
-    for pairing in (BY_PLACE, BY_LIKENESS, BY_DISTANCE):  # far apart, each can be wrong, and a false alarm does no harm
+    for pairing in (BY_LIKENESS, BY_PLACE, BY_DISTANCE):  # far apart, each can be wrong, and a false alarm does no harm
         for branch in range(count):
             partner = _partner(system, ends, pairing, one, branch, other)
             if partner >= 0 and changes_sides(ours[branch], theirs[partner]):
-                return True, ours[branch, REAL], theirs[partner, REAL]
+                return True, branch, partner
     if count == ends.counts[other] > 2:  # one pair may have vanished, and another appeared
         for branch in range(count):
             if _is_replaced(ends, one, branch, other):
-                return True, np.nan, np.nan
-    return count != ends.counts[other], np.nan, np.nan
+                return True, -1, -1
+    return count != ends.counts[other], -1, -1

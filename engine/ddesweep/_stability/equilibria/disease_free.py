@@ -62,7 +62,7 @@ def _set_start(system: System, c: Array, attempt: int, scratch: EquilibriumScrat
             scratch.x[i] = scratch.begin[at_guess(system, guess) + i]
         scratch.x[i] = scratch.x[i] if solver.free[i] and not system.states.counter[i] else 0.0
     if follows:
-        relax(system, c, scratch.x, solver, keeps_signs=True)
+        relax(system, c, scratch.x, solver, solver.lu[:0], keeps_signs=True)
 
 
 @kernel

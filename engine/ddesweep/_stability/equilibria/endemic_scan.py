@@ -10,10 +10,11 @@ Analysis.
 
 import numpy as np
 
-from ..._jit.decorators import Array, copy, kernel
+from ..._jit.decorators import Array, copy, inlined, kernel
 from ..._jit.workspace import Workspace
 from ..._numerics import lu
 from ..._system.system import System
+from . import groups, reproduction
 from .newton import evaluate, factor, moved
 from .scratch import EquilibriumScratch
 
@@ -24,11 +25,11 @@ SPENT = 0.02  # once R has fallen below this, the scan ends
 MAX_NODES = 96
 ITERATIONS = 16
 ROUGH, FINE = 1e-3, 1e-8  # the last relative step when following the curve, and when searching a hump
+LEVEL = 10.0 * ROUGH**2  # a smaller relative change between nodes may be the corrector's error
 HUMP_SECTIONS = 32  # enough to find a hump that passes 1 by 1e-12
 GOLDEN = 0.3819660112501051  # the smaller part of the golden section
 TOO_SHALLOW = 4.0  # a hump whose top is further from 1 than this many second differences will not get there
 LEAST_R = 0.01  # below this, a step in R is judged absolutely
-CLEARLY_LARGER = 1.5  # times the held state's change in logarithm, for another state to be held in its place
 LEAST_SHARE = 0.1  # of a bracket on a crossing, that each step cuts off
 CROSSING_WIDTH = 0.02  # in log s; from this near, Newton's method finds the equilibrium
 
@@ -50,17 +51,17 @@ def _correct(system: System, c: Array, held: int, node: Array, tolerance: float,
     """Newton's method for the other states and R, which takes the place of the held state among the unknowns."""
     n, solver = system.n_states, scratch.solver
     for _ in range(ITERATIONS):
-        evaluate(system.code.steady, c, node, solver.f, solver.jacobian)
+        evaluate(system.code.steady, c, node, solver.f, solver.lu)
         evaluate(system.code.incidence, c, node, scratch.inflow, scratch.inflow_jacobian)
         for i in range(n):
-            receives = system.states.receives[i]
-            weight = node[n] if receives else 1.0
-            solver.step[i] = -scratch.inflow[i] - weight * (solver.f[i] - scratch.inflow[i])
-            for j in range(n):
-                solver.lu[i, j] = scratch.inflow_jacobian[i, j] + weight * (
-                    solver.jacobian[i, j] - scratch.inflow_jacobian[i, j]
-                )
-            solver.lu[i, held] = solver.f[i] - scratch.inflow[i] if receives else 0.0
+            row, share, source = solver.lu[i], scratch.shares[i], scratch.sources[i]
+            if share != 0.0:
+                inflow, inflows = share * scratch.inflow[source], scratch.inflow_jacobian[source]
+                for j in range(n):
+                    row[j] = share * inflows[j] + node[n] * (row[j] - share * inflows[j])
+                solver.step[i], row[held] = -inflow - node[n] * (solver.f[i] - inflow), solver.f[i] - inflow
+            else:
+                solver.step[i], row[held] = -solver.f[i], 0.0
         if not factor(solver):
             return False
         lu.solve(solver.lu, solver.pivots, solver.step)
@@ -85,48 +86,123 @@ def _between(a: Array, b: Array, share: float, node: Array) -> None:
         )
 
 
+@inlined
+def _factor(a: float, b: float) -> float:
+    return max(a, b) / min(a, b)
+
+
+@inlined
+def _clearly_larger(factor: float) -> float:
+    """By half as much again, in logarithms."""
+    return factor * np.sqrt(factor)
+
+
+@kernel
+def _growth(system: System, a: Array, b: Array) -> tuple[float, float]:
+    """The least and the greatest factor by which an infected state changes from a to b."""
+    least, greatest = np.inf, 0.0
+    for i in range(system.n_states):
+        if system.states.infected[i] and not system.states.counter[i]:
+            factor = b[i] / a[i] if a[i] > 0.0 else 0.0
+            least, greatest = min(least, factor), max(greatest, factor)
+    return least, greatest
+
+
 @kernel
 def _local_parameter(system: System, held: int, a: Array, b: Array, typical: Array) -> int:
     """The state to hold between a and b: `held`, unless another changes by a clearly larger factor."""
-    leader, most = held, CLEARLY_LARGER * abs(np.log(b[held] / a[held]))
+    leader, most, least = held, _clearly_larger(_factor(a[held], b[held])), PRESENT * a[held] / typical[held]
     for i in range(system.n_states):
-        if i != held and min(a[i], b[i]) / typical[i] > PRESENT * a[held] / typical[held]:
-            change = abs(np.log(b[i] / a[i]))
-            if change > most:
-                leader, most = i, change
+        if i != held and min(a[i], b[i]) > least * typical[i] and _factor(a[i], b[i]) > most:
+            leader, most = i, _factor(a[i], b[i])
     return leader
 
 
 @kernel
-def _follow(system: System, c: Array, held: int, nodes: Array, scratch: EquilibriumScratch) -> tuple[int, bool]:
+def _first_node(system: System, R0: float, node: Array, scratch: EquilibriumScratch) -> None:
+    for k in range(system.n_states):
+        node[k] = LOWEST * scratch.solver.typical[k] if system.states.infected[k] else scratch.free_of_disease[k]
+        scratch.sources[k], scratch.shares[k] = k, system.states.receives[k]
+    node[-1] = R0
+
+
+@kernel
+def _extend(
+    system: System, c: Array, held: int, nodes: Array, count: int, stride: float, scratch: EquilibriumScratch
+) -> tuple[int, float]:
+    """Add a node to the `count` known ones. Returns the state that was held, and the stride taken, or NaN."""
+    n, last, node = system.n_states, nodes[count - 1], nodes[count]
+    if count > 1:
+        held = _local_parameter(system, held, nodes[count - 2], last, scratch.solver.typical)
+    while True:
+        if count == 1:
+            for k in range(n + 1):
+                node[k] = last[k] * stride if k < n and system.states.infected[k] else last[k]
+        else:
+            share = np.log(stride) / abs(np.log(last[held] / nodes[count - 2, held]))
+            _between(nodes[count - 2], last, 1 + share, node)
+        if _correct(system, c, held, node, ROUGH, scratch):
+            return held, stride
+        stride = np.sqrt(stride)
+        if stride < 1 + CROSSING_WIDTH:
+            return held, np.nan
+
+
+@inlined
+def _next_stride(last: Array, node: Array) -> float:
+    return FLAT_STRIDE if abs(node[-1] - last[-1]) <= FLAT * last[-1] else STRIDE
+
+
+@kernel
+def follow(system: System, c: Array, held: int, nodes: Array, scratch: EquilibriumScratch) -> tuple[int, bool]:
     """Fill `nodes` by rising level. Returns their number, and whether the curve was followed to its end."""
-    n, typical = system.n_states, scratch.solver.typical
-    for k in range(n):
-        nodes[0, k] = LOWEST * typical[k] if system.states.infected[k] else scratch.free_of_disease[k]
-    nodes[0, n] = 1.0
+    _first_node(system, 1.0, nodes[0], scratch)
     if not _correct(system, c, held, nodes[0], ROUGH, scratch):
         return 0, False
     stride = FLAT_STRIDE
     for count in range(1, MAX_NODES):
         last, node = nodes[count - 1], nodes[count]
-        if count > 1:
-            held = _local_parameter(system, held, nodes[count - 2], last, typical)
-        while True:
-            if count == 1:
-                for k in range(n + 1):
-                    node[k] = last[k] * stride if k < n and system.states.infected[k] else last[k]
-            else:
-                share = np.log(stride) / abs(np.log(last[held] / nodes[count - 2, held]))
-                _between(nodes[count - 2], last, 1 + share, node)
-            if _correct(system, c, held, node, ROUGH, scratch):
-                break
-            stride = np.sqrt(stride)
-            if stride < 1 + CROSSING_WIDTH:
-                return count, False
-        if (node[n] < SPENT and node[n] < (1 - FLAT) * last[n]) or node[held] > HIGHEST * typical[held]:
+        held, stride = _extend(system, c, held, nodes, count, stride, scratch)
+        if np.isnan(stride):
+            return count, False
+        is_spent = node[-1] < SPENT and node[-1] < (1 - FLAT) * last[-1]
+        if is_spent or node[held] > HIGHEST * scratch.solver.typical[held]:
             return count + 1, True
-        stride = FLAT_STRIDE if abs(node[n] - last[n]) <= FLAT * last[n] else STRIDE
+        stride = _next_stride(last, node)
     return MAX_NODES, False
+
+
+@kernel
+def follow_groups(system: System, c: Array, fed: Array, nodes: Array, scratch: EquilibriumScratch) -> int:
+    """Likewise on the one curve that `groups` share, until R is below 1 and all are saturated.
+
+    Returns 0 if the states are no such groups, or the curve shows any sign of a second equilibrium in one of them: R
+    rises, or an infected state falls or leaps.
+    """
+    held, stride, leap, count = fed[0], FLAT_STRIDE, _clearly_larger(FLAT_STRIDE), 1
+    _first_node(system, np.nan, nodes[0], scratch)
+    if groups.compete(system, c, fed, nodes[0], scratch) or not groups.are_connected(system, c, fed, scratch):
+        return 0
+    groups.find_hosts(system, c, fed, nodes[0], scratch)
+    nodes[0, -1] = reproduction.at_disease_free(system, c, scratch)  # or the curve might be that of another eigenvalue
+    if not (nodes[0, -1] > 0.0 and _correct(system, c, held, nodes[0], ROUGH, scratch)):
+        return 0
+    for _ in range(MAX_NODES - 1):
+        last, node = nodes[count - 1], nodes[count]
+        held, stride = _extend(system, c, held, nodes, count, stride, scratch)
+        least, greatest = _growth(system, last, node)
+        if not stride > 1 + CROSSING_WIDTH:
+            break
+        if least < 1.0 - LEVEL or greatest > leap or node[-1] <= 0.0:  # it may only have passed the number of hosts
+            stride = np.sqrt(stride)
+            continue
+        if not node[-1] < (1.0 + LEVEL) * last[-1]:
+            break
+        if node[-1] < 1.0 and groups.are_saturated(system, c, fed, node, scratch):
+            return 0 if groups.compete(system, c, fed, node, scratch) else count + 1
+        stride, count = _next_stride(last, node), count + 1
+        leap = _clearly_larger(stride)
+    return 0
 
 
 @kernel
@@ -183,11 +259,10 @@ def _search_hump(system: System, c: Array, held: int, four: Array, scratch: Equi
 
 @kernel
 def endemic_starts(
-    system: System, c: Array, first: int, scan: EndemicScan, scratch: EquilibriumScratch
+    system: System, c: Array, first: int, count: int, scan: EndemicScan, scratch: EquilibriumScratch
 ) -> tuple[int, bool]:
-    """Fill `scan.starts`. Returns their number, and whether the scan was complete."""
-    n, nodes, four, pair = system.n_states, scan.nodes, scan.bracket[:4], scan.bracket[4:]
-    count, complete = _follow(system, c, first, nodes, scratch)
+    """Fill `scan.starts` from so many nodes. Returns their number, and whether none seems to have been missed."""
+    n, nodes, four, pair, complete = system.n_states, scan.nodes, scan.bracket[:4], scan.bracket[4:], True
     found = 0
     for i in range(1, count):
         if found + 2 > MAX_NODES:

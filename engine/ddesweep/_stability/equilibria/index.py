@@ -27,15 +27,34 @@ def _index(system: System, c: Array, x: Array, scratch: EquilibriumScratch) -> i
 
 
 @kernel
+def _is_invaded(system: System, c: Array, x: Array, scratch: EquilibriumScratch) -> bool:
+    """Whether the infected states that are absent would grow. If not, minus their Jacobian is an M-matrix, whose pivots
+    are positive. The index alone misses an even number of growing modes."""
+    solver, absent, count = scratch.solver, scratch.positions[0], 0
+    for i in range(system.n_states):
+        if system.states.infected[i] and not system.states.counter[i] and x[i] == 0.0:
+            absent[count], count = i, count + 1
+    if count < 2:
+        return False
+    evaluate(system.code.steady, c, x, solver.f, solver.jacobian)
+    for i in range(count):
+        for j in range(count):
+            solver.lu[i, j] = -solver.jacobian[absent[i], absent[j]]
+    return not lu.factor_M_matrix(solver.lu, count)
+
+
+@kernel
 def sums_to_one(system: System, c: Array, found: Array, count: int, scratch: EquilibriumScratch) -> bool:
     """Where every solution is drawn inwards, the indices sum to 1, unless an equilibrium is missing.
 
-    In an epidemic, a saddle that lacks a state is on the edge of that range, and is taken not to count.
+    In an epidemic, an equilibrium that lacks a state is on the edge of that range. It is taken not to count if it is a
+    saddle, or if the infected states that it lacks would grow.
     """
     total = 0
     for branch in range(min(count, MAX_BRANCHES)):
         index = _index(system, c, found[branch], scratch)
-        if index > 0 or not (system.epidemic.is_declared and lacks_a_state(system, found[branch])):
+        is_on_edge = system.epidemic.is_declared and lacks_a_state(system, found[branch])
+        if not is_on_edge or (index > 0 and not _is_invaded(system, c, found[branch], scratch)):
             total += index
     return total == 1
 

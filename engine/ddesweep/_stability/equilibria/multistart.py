@@ -3,7 +3,9 @@
 It takes the same damped steps as `newton`. Whatever converges to something new is handed to `candidates.admit`.
 """
 
-from ..._jit.decorators import Array, fill, inlined, kernel
+import numpy as np
+
+from ..._jit.decorators import Array, copy, fill, inlined, kernel
 from ..._jit.lanes import LANES, Lanes, bits, equal, lane_array, lanes_in, larger, less, load, magnitude, select, store
 from ..._jit.workspace import Workspace
 from ..._system.system import System
@@ -28,6 +30,7 @@ SHORTEST_SHARE = 0.5**MAX_HALVINGS
 class NewtonLanes(Workspace):
     """One Newton iteration in each lane, which is the last index."""
 
+    typical: Array
     x: Array
     f: Array  # at x, and so is the Jacobian
     jacobian: Array
@@ -42,28 +45,31 @@ class NewtonLanes(Workspace):
     share: Array  # of the step that gives the trial; 0 for a start
     iterations: Array
     converged: Array  # 1 if the step is the last
+    own_typical: Array  # the solver's, while it works with those of a lane
 
 
 def new_newton_lanes(n: int) -> NewtonLanes:
-    shapes = dict.fromkeys(("x", "f", "pivots", "sizes", "step", "trial", "trial_f", "correction"), (n,))
+    shapes = dict.fromkeys(("typical", "x", "f", "pivots", "sizes", "step", "trial", "trial_f", "correction"), (n,))
     shapes |= dict.fromkeys(("jacobian", "lu", "trial_jacobian"), (n * n,))
     shapes |= dict.fromkeys(("share", "iterations", "converged"), (1,))
-    return NewtonLanes(**{name: lane_array(*shape) for name, shape in shapes.items()})
+    return NewtonLanes(**{name: lane_array(*shape) for name, shape in shapes.items()}, own_typical=np.zeros(n))
 
 
 @kernel
 def admit_all(
     system: System, c: Array, starts: Array, found: Array, count: int, scratch: EquilibriumScratch, lanes: NewtonLanes
 ) -> int:
-    """As `admit` for each row of `starts`."""
+    """As `admit` for each of the `starts`, which has a row of states and one of typical sizes."""
     n, solver, taken, active = system.n_states, scratch.solver, 0, 0
     for rows in (lanes.x, lanes.f, lanes.jacobian, lanes.lu, lanes.pivots, lanes.step):
         fill(rows, 0.0)
+    copy(solver.typical, lanes.own_typical, n)
     while (active or taken < len(starts)) and count <= MAX_BRANCHES:
         for lane in lanes_in(((1 << LANES) - 1) & ~active):
             if taken < len(starts):
                 for i in range(n):
-                    lanes.trial[i, lane] = 0.0 if system.states.counter[i] else starts[taken, i]
+                    lanes.trial[i, lane] = 0.0 if system.states.counter[i] else starts[taken, 0, i]
+                    lanes.typical[i, lane] = starts[taken, 1, i]
                 lanes.share[0, lane] = lanes.iterations[0, lane] = lanes.converged[0, lane] = 0.0
                 taken, active = taken + 1, active | 1 << lane
         for lane in lanes_in(active):
@@ -74,13 +80,14 @@ def admit_all(
                 lanes.trial_f[i, lane] = solver.f[i]
             for k in range(n * n):
                 lanes.trial_jacobian[k, lane] = solver.jacobian.flat[k]
-        arrived, lost = _judge_trials(lanes, solver.typical)
+        arrived, lost = _judge_trials(lanes)
         for lane in lanes_in(arrived & active):
             for i in range(n):
-                scratch.x[i] = lanes.x[i, lane]
+                scratch.x[i], solver.typical[i] = lanes.x[i, lane], lanes.typical[i, lane]
             count = admit(system, c, found, count, scratch)
-        _next_trials(system, lanes, solver.typical)
+        _next_trials(system, lanes)
         active &= ~(arrived | lost | _homing(lanes, found, min(count, MAX_BRANCHES)))
+    copy(lanes.own_typical, solver.typical, n)
     return count
 
 
@@ -90,9 +97,9 @@ def _either(a: Lanes, b: Lanes) -> Lanes:
 
 
 @kernel
-def _judge_trials(lanes: NewtonLanes, typical: Array) -> tuple[int, int]:
+def _judge_trials(lanes: NewtonLanes) -> tuple[int, int]:
     """Move to each trial that is a gain, and halve the other steps. Returns the lanes that have arrived, and failed."""
-    n, share, converged = len(typical), load(lanes.share, 0), load(lanes.converged, 0)
+    n, share, converged = len(lanes.x), load(lanes.share, 0), load(lanes.converged, 0)
     residual = check = before = after = 0.0 * share
     for i in range(n):
         terms, f = 0.0 * share, load(lanes.trial_f, i)
@@ -103,7 +110,7 @@ def _judge_trials(lanes: NewtonLanes, typical: Array) -> tuple[int, int]:
     _solve(lanes, lanes.correction)
     for i in range(n):
         step = load(lanes.step, i)
-        weight = 1.0 / (magnitude(load(lanes.x, i)) + magnitude(step) + LEAST_SCALE * typical[i])
+        weight = 1.0 / (magnitude(load(lanes.x, i)) + magnitude(step) + LEAST_SCALE * load(lanes.typical, i))
         step, correction = step * weight, load(lanes.correction, i) * weight
         before, after = before + step * step, after + correction * correction
     gains = _either(_either(equal(share, 0.0), converged), _either(less(residual, SATISFIED), less(after, before)))
@@ -119,16 +126,16 @@ def _judge_trials(lanes: NewtonLanes, typical: Array) -> tuple[int, int]:
 
 
 @kernel
-def _next_trials(system: System, lanes: NewtonLanes, typical: Array) -> None:
+def _next_trials(system: System, lanes: NewtonLanes) -> None:
     n, share = system.n_states, load(lanes.share, 0)
-    _factor(lanes, typical)
+    _factor(lanes)
     for i in range(n):
         store(lanes.step, i, -load(lanes.f, i))
     _solve(lanes, lanes.step)
     converged = 1.0 + 0.0 * share
     for i in range(n):
         x, step = load(lanes.x, i), load(lanes.step, i)
-        short = less(magnitude(step), CONVERGED * magnitude(x) + NEGLIGIBLE_STEP * typical[i])
+        short = less(magnitude(step), CONVERGED * magnitude(x) + NEGLIGIBLE_STEP * load(lanes.typical, i))
         converged, trial = select(short, converged, 0.0), x + share * step
         if system.epidemic.is_declared and not system.states.infected[i]:  # as in `newton.moved`
             trial = select(select(less(0.0, x), less(trial, -SATISFIED * x), 0.0), CUT_BACK * x, trial)
@@ -158,13 +165,13 @@ def _swap(rows: Array, one: int, other: int, where: Lanes) -> None:
 
 
 @inlined
-def _factor(lanes: NewtonLanes, typical: Array) -> None:
+def _factor(lanes: NewtonLanes) -> None:
     """As `_numerics.lu.factor`, with each lane's own pivots."""
-    n, a, zero = len(typical), lanes.lu, 0.0 * load(lanes.share, 0)
+    n, a, zero = len(lanes.x), lanes.lu, 0.0 * load(lanes.share, 0)
     for k in range(n * n):
         store(a, k, load(lanes.jacobian, k))
     for i in range(n):
-        store(lanes.sizes, i, zero + 1.0 / typical[i])
+        store(lanes.sizes, i, 1.0 / load(lanes.typical, i))
     for k in range(n):
         best, largest = zero + k, magnitude(load(a, k * n + k)) * load(lanes.sizes, k)
         for i in range(k + 1, n):

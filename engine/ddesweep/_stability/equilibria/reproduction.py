@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._jit.decorators import Array, fill, kernel
 from ..._numerics import bracket, lu
+from ..._numerics.tolerances import LAST_DIGITS
 from ..._system import totals
 from ..._system.point import prepare
 from ..._system.system import System
@@ -30,6 +31,12 @@ def reproduction_number(system: System, c: Array, scratch: EquilibriumScratch) -
     """NaN where the next-generation matrix does not exist or has no meaning. See `_model.reports.missing_r0`."""
     if not (system.epidemic.has_R0 and disease_free(system, c, scratch) and scratch.healthy_persist):
         return np.nan
+    return at_disease_free(system, c, scratch)
+
+
+@kernel
+def at_disease_free(system: System, c: Array, scratch: EquilibriumScratch) -> float:
+    """The same, once that equilibrium is in `scratch`."""
     for k in range(system.invariants.n_constraints):
         if system.states.infected[system.invariants.dependent[k]] and not totals.is_exact(system, c, k):
             return np.nan
@@ -82,11 +89,7 @@ def _factor_transitions(m: int, scratch: EquilibriumScratch) -> bool:
             is_idle &= V[i, j] == 0.0 and F[infected[i], infected[j]] == 0.0
         if is_idle:  # a class that acts on none may have any exit
             V[j, j] = 1.0
-    for k in range(m):
-        if not V[k, k] > 0.0:
-            return False
-        lu.eliminate(V, m, k)
-    return True
+    return lu.factor_M_matrix(V, m)
 
 
 @kernel
@@ -108,11 +111,20 @@ def _next_generation_matrix(m: int, r: int, scratch: EquilibriumScratch) -> bool
 
 
 @kernel
+def _is_same(a: Array, b: Array, n: int) -> bool:
+    for i in range(n):
+        for j in range(n):
+            if not abs(a[i, j] - b[i, j]) <= n * LAST_DIGITS * abs(a[i, j]):
+                return False
+    return True
+
+
+@kernel
 def spectral_radius(a: Array, square: Array, n: int) -> float:
-    """Of a[:n, :n], which is destroyed, by Gelfand's formula."""
+    """Of a[:n, :n], which is destroyed, by Gelfand's formula. Once the scaled squares repeat, the rest is a sum."""
     if n == 1:
         return abs(a[0, 0])
-    logarithm, weight = 0.0, 1.0
+    logarithm, weight, before = 0.0, 1.0, np.nan
     for _ in range(SQUARINGS):
         norm = 0.0
         for i in range(n):
@@ -120,8 +132,9 @@ def spectral_radius(a: Array, square: Array, n: int) -> float:
                 norm += abs(a[i, j])
         if norm == 0.0:
             return 0.0
-        logarithm += weight * np.log(norm)
-        weight *= 0.5
+        if abs(norm - before) <= LAST_DIGITS * norm and _is_same(a, square, n):
+            return np.exp(logarithm + 2.0 * weight * np.log(norm))
+        logarithm, weight, before = logarithm + weight * np.log(norm), 0.5 * weight, norm
         for i in range(n):
             for j in range(n):
                 total = 0.0

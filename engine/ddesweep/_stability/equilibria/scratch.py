@@ -18,6 +18,8 @@ class EquilibriumScratch(Workspace):
     inflow_jacobian: Array  # likewise
     positions: Array  # rows: the infected states, and those of them that receive new infections
     generation: Array  # |K| and the positive part of the next-generation matrix K, and room for a square
+    sources: Array  # for `endemic_scan`: the state whose new infections are a term in each rate,
+    shares: Array  # and their coefficient there
     healthy_persist: bool = False  # at `free_of_disease`
 
 
@@ -32,4 +34,6 @@ def new_scratch(system: System) -> EquilibriumScratch:
         inflow_jacobian=np.zeros((n, n)),
         positions=np.zeros((2, n), np.int64),
         generation=np.zeros((3, n, n)),
+        sources=np.zeros(n, np.int64),
+        shares=np.zeros(n),
     )

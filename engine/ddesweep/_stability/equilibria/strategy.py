@@ -8,7 +8,7 @@ from ..._numerics import lu
 from ..._numerics.tolerances import UNEVEN
 from ..._system.point import at_guess
 from ..._system.system import System
-from . import endemic_scan, index
+from . import endemic_scan, groups, index
 from .candidates import MAX_BRANCHES, admit, lacks_a_state, same
 from .disease_free import disease_free
 from .multistart import NewtonLanes, admit_all, new_newton_lanes
@@ -35,18 +35,19 @@ class Search(Workspace):
     scan: endemic_scan.EndemicScan
     spread: Array  # starts, as multiples of the typical sizes
     even: Array  # and of the largest equilibria found
-    starts: Array
+    starts: Array  # each with its typical sizes. `_from_spread` leaves those of the point in the first rows.
     lanes: NewtonLanes
     hints: Array  # equilibria that are known from elsewhere, up to the first row of NaN
+    fed: Array  # see `groups.list_fed`
     sizes: Array  # the typical ones, while a stage works with others
 
 
 def new_search(system: System) -> Search:
     n, (spread, even) = system.n_states, _starts(system.n_states, system.epidemic.is_declared)
     hints, scratch = np.full((2 * MAX_BRANCHES + 1, n), np.nan), new_scratch(system)
-    return Search(
-        scratch, endemic_scan.new_scan(n), spread, even, np.zeros(spread.shape), new_newton_lanes(n), hints, np.zeros(n)
-    )
+    starts = np.zeros((len(spread) + MAX_BRANCHES * len(INVADERS), 2, n))
+    scan, lanes = endemic_scan.new_scan(n), new_newton_lanes(n)
+    return Search(scratch, scan, spread, even, starts, lanes, hints, np.zeros(n, np.int64), np.zeros(n))
 
 
 def _starts(n: int, positive: bool) -> tuple[Array, Array]:
@@ -122,7 +123,6 @@ def find(system: System, c: Array, found: Array, search: Search) -> int:
         count = _from_origin(system, c, found, count, search)
     if not scanned:
         count = _from_spread(system, c, found, count, search)
-        count = _from_invasions(system, c, found, count, search)
         if not is_epidemic:
             count = _from_range(system, c, found, count, search)
             count = _from_hull(system, c, found, count, search)
@@ -187,10 +187,19 @@ def _from_flows(system: System, c: Array, found: Array, count: int, search: Sear
             else:
                 share = abs(search.even[start, i]) / BEYOND if keeps_signs else search.even[start, i]
                 scratch.x[i] = share * _usual_sign(system, scratch, i) * scratch.solver.typical[i]
-        relax(system, c, scratch.x, scratch.solver, keeps_signs)
-        count = admit(system, c, found, count, scratch)
+        count = _follow_flow(system, c, found, count, scratch, keeps_signs)
     copy(search.sizes, scratch.solver.typical, n)
     return count
+
+
+@kernel
+def _follow_flow(
+    system: System, c: Array, found: Array, count: int, scratch: EquilibriumScratch, keeps_signs: bool
+) -> int:
+    """From `scratch.x`."""
+    if relax(system, c, scratch.x, scratch.solver, found[: min(count, MAX_BRANCHES)], keeps_signs):
+        return count
+    return admit(system, c, found, count, scratch)
 
 
 @kernel
@@ -213,33 +222,39 @@ def _from_pairs(system: System, c: Array, found: Array, count: int, scanned: boo
 
 @kernel
 def _from_spread(system: System, c: Array, found: Array, count: int, search: Search) -> int:
-    """Over many decades around the typical sizes."""
-    scratch = search.scratch
-    for start in range(len(search.spread)):
+    """Over many decades around the typical sizes, and from the invasion of each equilibrium that lacks a state.
+
+    Starts are tried together as far as they are known, which keeps the lanes full.
+    """
+    scratch, starts, invaded = search.scratch, len(search.spread), 0
+    for start in range(starts):
+        copy(scratch.solver.typical, search.starts[start, 1], system.n_states)
         for i in range(system.n_states):
-            search.starts[start, i] = (
+            search.starts[start, 0, i] = (
                 search.spread[start, i] * _usual_sign(system, scratch, i) * scratch.solver.typical[i]
             )
-    return admit_all(system, c, search.starts, found, count, scratch, search.lanes)
+    while starts or invaded < min(count, MAX_BRANCHES):
+        for branch in range(invaded, min(count, MAX_BRANCHES)):
+            if lacks_a_state(system, found[branch]):
+                _invade(system, c, found[branch], search.starts[starts:], search)
+                starts += len(INVADERS)
+        invaded = count
+        count = admit_all(system, c, search.starts[:starts], found, count, scratch, search.lanes)
+        starts = 0
+    return count
 
 
 @kernel
-def _from_invasions(system: System, c: Array, found: Array, count: int, search: Search) -> int:
+def _invade(system: System, c: Array, x: Array, starts: Array, search: Search) -> None:
     """Put in what an equilibrium lacks, in amounts of its own: a tiny history says nothing of how much."""
-    n, scratch, typical, starts = system.n_states, search.scratch, search.scratch.solver.typical, search.starts
+    n, scratch, typical = system.n_states, search.scratch, search.scratch.solver.typical
     copy(typical, search.sizes, n)
-    branch = 0
-    while branch < min(count, MAX_BRANCHES):
-        if lacks_a_state(system, found[branch]):
-            set_typical(system, c, found[branch], scratch.solver)
-            for k in range(len(INVADERS)):
-                for i in range(n):
-                    invader = INVADERS[k] * _usual_sign(system, scratch, i) * typical[i]
-                    starts[k, i] = invader if found[branch, i] == 0.0 else DEPLETED * found[branch, i]
-            count = admit_all(system, c, starts[: len(INVADERS)], found, count, scratch, search.lanes)
-        branch += 1
+    set_typical(system, c, x, scratch.solver)
+    for k in range(len(INVADERS)):
+        for i in range(n):
+            invader = INVADERS[k] * _usual_sign(system, scratch, i) * typical[i]
+            starts[k, 0, i], starts[k, 1, i] = invader if x[i] == 0.0 else DEPLETED * x[i], typical[i]
     copy(search.sizes, typical, n)
-    return count
 
 
 @kernel
@@ -253,7 +268,7 @@ def _from_range(system: System, c: Array, found: Array, count: int, search: Sear
             for branch in range(before):
                 largest = max(largest, abs(found[branch, i]))
             for start in range(len(search.even)):
-                search.starts[start, i] = largest * _usual_sign(system, search.scratch, i) * search.even[start, i]
+                search.starts[start, 0, i] = largest * _usual_sign(system, search.scratch, i) * search.even[start, i]
         count = admit_all(system, c, search.starts[: len(search.even)], found, count, search.scratch, search.lanes)
     return count
 
@@ -269,15 +284,8 @@ def _from_hull(system: System, c: Array, found: Array, count: int, search: Searc
             low, high = min(low, found[branch, i]), max(high, found[branch, i])
         for start in range(len(search.even)):
             share = _usual_sign(system, search.scratch, i) * search.even[start, i] / BEYOND
-            search.starts[start, i] = 0.5 * (low + high) + share * (high - low)
+            search.starts[start, 0, i] = 0.5 * (low + high) + share * (high - low)
     return admit_all(system, c, search.starts[: len(search.even)], found, count, search.scratch, search.lanes)
-
-
-@inlined
-def _is_fed(system: System, c: Array, i: int, scratch: EquilibriumScratch) -> bool:
-    """Whether the state receives new infections at this point."""
-    evaluate(system.code.incidence, c, scratch.solver.typical, scratch.inflow, scratch.inflow_jacobian)
-    return scratch.inflow[i] != 0.0
 
 
 @kernel
@@ -288,20 +296,55 @@ def _from_scan(system: System, c: Array, found: Array, search: Search) -> tuple[
         fill(found[0], np.nan)
         return 1, False
     copy(scratch.free_of_disease, found[0], n)
-    complete = False
+    has_hosts, all_infected, is_simple = False, True, system.epidemic.simple_disease_free
     for i in range(n):
-        complete |= system.epidemic.simple_disease_free and scratch.free_of_disease[i] > 0.0
+        has_hosts |= scratch.free_of_disease[i] > 0.0
+        all_infected &= system.states.infected[i] != 0 or system.states.counter[i] != 0
     set_typical(system, c, scratch.free_of_disease, scratch.solver)
-    count, strains = 1, 0
-    for held in range(n):
-        if system.states.receives[held] and _is_fed(system, c, held, scratch):
-            strains += 1
-            starts, followed = endemic_scan.endemic_starts(system, c, held, search.scan, scratch)
-            complete &= followed
-            for start in range(starts):
-                copy(search.scan.starts[start], scratch.x, n)
-                before, count = count, admit(system, c, found, count, scratch)
-                complete &= count > before
-                for i in range(n):  # what is absent there, such as an immune response, may have a state of its own
-                    complete &= scratch.x[i] != 0.0 or system.states.counter[i] != 0
-    return count, complete and strains == 1 and index.sums_to_one(system, c, found, count, scratch)
+    fed = groups.list_fed(system, c, search.fed, scratch)
+    if len(fed) > 1 and is_simple and system.epidemic.has_R0 and (has_hosts or all_infected):
+        count = _from_groups(system, c, fed, found, search)
+        if count:
+            return count, True
+    count, complete = 1, is_simple and has_hosts and len(fed) == 1
+    for held in fed:
+        nodes, is_followed = endemic_scan.follow(system, c, held, search.scan.nodes, scratch)
+        count, is_clear = _from_curve(system, c, held, nodes, found, count, search)
+        complete &= is_followed and is_clear
+    return count, complete and index.sums_to_one(system, c, found, count, scratch)
+
+
+@kernel
+def _from_curve(
+    system: System, c: Array, held: int, nodes: int, found: Array, count: int, search: Search
+) -> tuple[int, bool]:
+    """Where the scan's nodes pass R = 1. Returns the new count, and whether they leave no doubt."""
+    scratch = search.scratch
+    starts, is_clear = endemic_scan.endemic_starts(system, c, held, nodes, search.scan, scratch)
+    for start in range(starts):
+        copy(search.scan.starts[start], scratch.x, system.n_states)
+        before, count = count, admit(system, c, found, count, scratch)
+        # What is absent there, such as an immune response, may have a state of its own.
+        is_clear &= count > before and not lacks_a_state(system, scratch.x)
+    return count, is_clear
+
+
+@kernel
+def _from_groups(system: System, c: Array, fed: Array, found: Array, search: Search) -> int:
+    """One scan for all `groups`. Returns the count, or 0 if that does not settle the search.
+
+    As they only further each other, the flow from much infection in all of them ends at the greatest equilibrium. That
+    must be one that the scan has found.
+    """
+    scratch, typical = search.scratch, search.scratch.solver.typical
+    nodes = endemic_scan.follow_groups(system, c, fed, search.scan.nodes, scratch)
+    if nodes == 0:
+        return 0
+    count, is_clear = _from_curve(system, c, fed[0], nodes, found, 1, search)
+    if not (is_clear and index.sums_to_one(system, c, found, count, scratch)):
+        return 0
+    for i in range(system.n_states):
+        is_infected = system.states.infected[i] and not system.states.counter[i]
+        above = BEYOND * max(search.scan.nodes[nodes - 1, i], typical[i])
+        scratch.x[i] = above if is_infected else scratch.free_of_disease[i]
+    return count if _follow_flow(system, c, found, count, scratch, keeps_signs=True) == count else 0

@@ -1,8 +1,10 @@
 """Counting a block's roots right of a vertical line, by the argument principle.
 
-The argument of det M is followed up the line, in strides so short that no turn can be missed: from z to z', the norm
-of E = M(z)^-1 M(z') - I stays below a bound at which the argument of det(I + E) stays within pi. Far enough up, M is
-near its form at infinity, and the rest of the contour is known.
+The argument of det M is followed up the line, in strides so short that no turn can be missed: from z to z', the
+Frobenius norm of E = M(z)^-1 M(z') - I stays below r < 1. The squares of its eigenvalues' sizes then sum to less than
+r^2, so log det(I + E) is within -log(1 - r) - r < pi of the trace of E, for any number of states. With up to three,
+its imaginary part is itself within pi, and the trace is not needed. Far enough up, M is as near to its form at
+infinity, and the rest of the contour is known.
 
 Stépán, Retarded Dynamical Systems: Stability and Characteristic Functions, for the count along the imaginary axis.
 """
@@ -10,14 +12,14 @@ Stépán, Retarded Dynamical Systems: Stability and Characteristic Functions, fo
 import numpy as np
 
 from ..._jit.decorators import inlined, kernel
-from . import kernel_factors, loop_gain
+from . import kernel_factors, loop_gain, sparse
 from .complex_arithmetic import norm2, reciprocal
 from .decomposition import norm_bound
-from .determinant import TINY_ROOT, evaluate
+from .determinant import MOST_BY_CRAMER, TINY_ROOT, evaluate
 from .diagonal_block import MAX_GUESSES, DiagonalBlock
 
 MAX_NODES = 200_000  # on one line; very long delays need thousands
-LARGEST_NORM, LARGEST_TRACE_NORM = 0.95, 1.9  # of E: below 1, and below 2 since arcsin(x) <= x pi/2
+LARGEST_NORM = 0.95  # of E
 SHORTEST_STRIDE = 1e-14  # relative to the height
 NOW_AND_THEN, WORTHWHILE = 64, 3.0  # in nodes, the costlier bound is tried; and it is kept while it gains this factor
 
@@ -27,14 +29,18 @@ def _argument(z: complex) -> float:
     return np.arctan2(z.imag + 0.0, z.real)  # adding zero puts -0.0 on the upper side
 
 
+@inlined
+def _whole_turns(angle: float) -> float:
+    return 2.0 * np.pi * np.rint(angle / (2.0 * np.pi))
+
+
 @kernel
 def count_right_of(block: DiagonalBlock, n: int, terms: int, line: float) -> tuple[int, int, float]:
     """Returns the count (-1 if a root lies on the line), the number of guesses, and how near a root is at Im z = 0.
 
     Where the line passes closest to roots, Newton's guesses for them go to `block.guesses`.
     """
-    bound = min(LARGEST_NORM, LARGEST_TRACE_NORM / np.sqrt(n))
-    radius = norm_bound(block, n, terms, line, bound)
+    radius = norm_bound(block, n, terms, line, LARGEST_NORM)
     if block.is_distributed:
         kernel_factors.take_line(block, terms, line)
     top = np.sqrt(max(radius * radius - line * line, 0.0))
@@ -43,12 +49,14 @@ def count_right_of(block: DiagonalBlock, n: int, terms: int, line: float) -> tup
     loop_gain_pays = False
     for node in range(MAX_NODES):
         z = complex(line, height)
-        determinant, log_derivative, stride = evaluate(block, n, terms, z, bound)
+        determinant, log_derivative, stride = evaluate(block, n, terms, z, LARGEST_NORM)
         if not norm2(determinant) > 0.0:
             break
         now = norm2(log_derivative)
         if node == 0:
             at_axis, turned = 1.0 / np.sqrt(now), -_argument(determinant)
+        elif n > MOST_BY_CRAMER:
+            turned += _whole_turns(block.turn - _argument(determinant) + _argument(previous))
         elif (previous.imag < 0.0) != (determinant.imag < 0.0):
             turned += _branch_jump(previous, determinant)
         if is_nearing and now < nearness:
@@ -57,9 +65,10 @@ def count_right_of(block: DiagonalBlock, n: int, terms: int, line: float) -> tup
         if height >= top:
             if is_nearing:
                 guesses = _keep(block, guesses, guess, nearness)
-            return _close_contour(turned, determinant, z, n - block.n_deflated), guesses, at_axis
+            expected = sparse.turn_from_infinity(block, terms) if n > MOST_BY_CRAMER else 0.0
+            return _close_contour(turned, determinant, z, n - block.n_deflated, expected), guesses, at_axis
         if n > 1 and (loop_gain_pays or (node + 1) % NOW_AND_THEN == 0):
-            longer = loop_gain.stride(block, n, terms, z, bound)
+            longer = loop_gain.stride(block, n, terms, z, LARGEST_NORM)
             stride, loop_gain_pays = max(stride, longer), longer > WORTHWHILE * stride
         if not stride > SHORTEST_STRIDE * max(height, TINY_ROOT):
             break
@@ -77,11 +86,12 @@ def _branch_jump(previous: complex, determinant: complex) -> float:
 
 
 @inlined
-def _close_contour(turned: float, determinant: complex, top: complex, degree: int) -> int:
-    """The count, given the value at the top of the line. From there to the real axis, det M turns as z^degree does."""
+def _close_contour(turned: float, determinant: complex, top: complex, degree: int, expected: float) -> int:
+    """The count, given the value at the top of the line. From there to the real axis, det M turns as z^degree does,
+    but for a rest that is within pi of the `expected` one."""
     angle, argument = np.arctan2(top.imag, top.real), _argument(determinant)
     rest = argument - degree * angle
-    rest -= 2.0 * np.pi * np.rint(rest / (2.0 * np.pi))
+    rest += _whole_turns(expected - rest)
     return int(np.rint((degree * angle + rest - (turned + argument)) / np.pi))
 
 

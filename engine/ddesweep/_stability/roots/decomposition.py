@@ -4,18 +4,19 @@ The blocks are the strongly connected components of the Jacobians' graph, and th
 product of theirs. That saves work, drops delays that lie on no loop, and separates the repeated roots that compartment
 models are full of.
 
-Warshall, A theorem on Boolean matrices. Osborne, On pre-conditioning of matrices.
+Warshall, A theorem on Boolean matrices. Osborne, On pre-conditioning of matrices. Markowitz, The elimination form of
+the inverse and its application to linear programming.
 """
 
 import numpy as np
 
 from ..._jit.decorators import Array, fill, inlined, kernel
 from . import deflation, kernel_factors
+from .determinant import MOST_BY_CRAMER
 from .diagonal_block import DiagonalBlock
 from .linearisation import Linearisation
 
 BALANCING_SWEEPS = 200  # units that differ by many decades need most of them; others stop early
-HUB = 16  # a state with more entries than this in its rows and columns
 BALANCED = 0.1  # sweeping stops when no factor is further from 1 than this
 
 
@@ -28,7 +29,7 @@ def connect(linear: Linearisation) -> None:
             linked = i == j
             for a in range(len(jacobians)):
                 linked |= jacobians[a, i, j] != 0.0
-            reaches[i, j] = linked and active[i] and active[j]
+            linear.links[i, j], reaches[i, j] = linked, linked and active[i] and active[j]
     for k in range(n):
         for i in range(n):
             if reaches[i, k]:
@@ -50,16 +51,17 @@ def members(linear: Linearisation, first: int) -> int:
 
 
 @kernel
-def _put_hubs_last(jacobians: Array, states: Array, n: int) -> None:
-    """Such as the row of a first integral, or of a force of infection. Eliminated early, they would fill the matrix."""
-    for k in range(n - 2, -1, -1):
-        links = 0
-        for a in range(len(jacobians)):
-            for other in states[:n]:
-                links += int(jacobians[a, states[k], other] != 0.0) + int(jacobians[a, other, states[k]] != 0.0)
-        if links > HUB:
-            for place in range(k, n - 1):
-                states[place], states[place + 1] = states[place + 1], states[place]
+def _order_for_elimination(linear: Linearisation, n: int) -> None:
+    """Sort the members by Markowitz's count: the entries that eliminating each of them first could fill in."""
+    states, counts = linear.states, linear.fill_in
+    for k in range(n):
+        state, in_row, in_column = states[k], -1, -1
+        for other in states[:n]:
+            in_row, in_column = in_row + linear.links[state, other], in_column + linear.links[other, state]
+        place = k
+        while place > 0 and counts[place - 1] > in_row * in_column:
+            states[place], counts[place], place = states[place - 1], counts[place - 1], place - 1
+        states[place], counts[place] = state, in_row * in_column
 
 
 @kernel
@@ -69,7 +71,8 @@ def extract(linear: Linearisation, lags: Array, n: int) -> tuple[int, float]:
     Returns its number of terms, and the rate that is the inverse of that unit.
     """
     block = linear.block
-    _put_hubs_last(linear.jacobians, linear.states, n)
+    if n > MOST_BY_CRAMER:
+        _order_for_elimination(linear, n)
     terms = _gather_terms(linear, lags, n)
     if n > 1:
         balance(block, terms, n, 0.0)

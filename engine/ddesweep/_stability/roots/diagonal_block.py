@@ -31,6 +31,8 @@ class DiagonalBlock(Workspace):
     below: Array  # the rows with an entry under the pivot
     column: Array
     sums: Array  # a row to add up in, and one of zeros
+    multipliers: Array  # (terms, kind of row): z, and then minus each factor or quotient
+    sensitivities: Array  # of log det M to those
     is_fed: Array  # for `loop_gain`: the rows with a delayed entry
     # For `kernel_factors`.
     transforms: Transforms
@@ -43,6 +45,7 @@ class DiagonalBlock(Workspace):
     n_deflated: int = 0
     is_distributed: bool = False
     rate: float = 1.0  # the unit of z
+    turn: float = 0.0  # of det M between the last two z that `sparse` took, to first order
 
 
 def new_block(n: int, terms: int, family: Array) -> DiagonalBlock:
@@ -63,6 +66,8 @@ def new_block(n: int, terms: int, family: Array) -> DiagonalBlock:
         wide_inverse=aligned_array(n, 2, width),
         column=aligned_array(2, width),
         sums=aligned_array(2, ROW_WIDTH),
+        multipliers=np.zeros((terms, 2), complex),
+        sensitivities=np.zeros((terms, 2), complex),
         is_fed=np.zeros(n, bool),
         transforms=new_transforms(family),
         shifts=np.zeros(terms),

@@ -21,8 +21,10 @@ class Linearisation(Workspace):
     shifts: Array  # the discrete part of each delay
     spreads: Array  # and its delay kernels, as in `System`
     # For finding the roots.
+    links: Array  # state j acts on state i, or is it
     reaches: Array  # see `decomposition.connect`
     states: Array  # of the block at hand
+    fill_in: Array  # by which they are ordered
     block: DiagonalBlock
     roots: Array
 
@@ -37,8 +39,10 @@ def new_linearisation(n: int, spreads: Array, family: Array) -> Linearisation:
         jacobians=np.zeros((lags + 1, n, n)),
         shifts=np.zeros(lags),
         spreads=spreads,
+        links=np.zeros((n, n), bool),
         reaches=np.zeros((n, n), bool),
         states=np.zeros(n, np.int64),
+        fill_in=np.zeros(n, np.int64),
         block=new_block(n, lags + 1, family),
         roots=np.zeros(MAX_ROOTS, complex),
     )

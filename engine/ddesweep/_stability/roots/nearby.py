@@ -1,4 +1,4 @@
-"""The count of an equilibrium's roots right of a line, with those that lie closest to that line."""
+"""An equilibrium's roots near a line, with the count of those right of it; and its root near a guess."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..._system import delays
 from ..._system.system import System
 from . import decomposition, kernel_factors, sparse
 from .argument_principle import count_right_of
-from .complex_arithmetic import reciprocal
+from .complex_arithmetic import norm2, reciprocal, times
 from .determinant import NEWTON_ITERATIONS, SAME_ROOT, TINY_ROOT, evaluate, off_the_real_axis, polish
 from .diagonal_block import DiagonalBlock
 from .linearisation import Linearisation, fastest_rate, is_finite, linearise
@@ -57,9 +57,27 @@ def near_the_axis(
 
 
 @kernel
+def root_from(lags: Array, linear: Linearisation, guess: complex) -> complex:
+    """Of the complex roots that Newton's method reaches from the guess in each block, the nearest; or NaN."""
+    block, best = linear.block, complex(np.nan, np.nan)
+    decomposition.connect(linear)
+    for first in range(len(linear.active)):
+        size = decomposition.members(linear, first)
+        if size == 0:
+            continue
+        terms, rate = decomposition.extract(linear, lags, size)
+        if not (decomposition.has_no_roots(block, size, terms) or decomposition.is_trivial(size, terms, rate)):
+            sparse.list_entries(block, size, terms)
+            root = times(polish(block, size, terms, times(guess, 1.0 / rate), -np.inf)[0], rate)
+            if root.imag > 0.0 and not norm2(root - guess) >= norm2(best - guess):
+                best = root
+    return best
+
+
+@kernel
 def _add(block: DiagonalBlock, n: int, terms: int, guess: complex, line: float, found: Array, known: int) -> int:
     guess = off_the_real_axis(guess, line)
-    root, near = polish(block, n, terms, guess), SAME_ROOT
+    root, near = polish(block, n, terms, guess, -np.inf)[0], SAME_ROOT
     if np.isnan(root.real):
         root, near = _multiple(block, n, terms, guess), MULTIPLE
     for k in range(known):

@@ -7,13 +7,13 @@ Guesses come from the counting itself, not from a neighbouring point, so no poin
 
 import numpy as np
 
-from ..._jit.decorators import Array, inlined, kernel
+from ..._jit.decorators import Array, fill, inlined, kernel
 from ..._system import delays
 from ..._system.system import System
 from . import decomposition, kernel_factors, sparse
 from .argument_principle import count_right_of
 from .complex_arithmetic import norm2
-from .determinant import SAME_ROOT, TINY_ROOT, off_the_real_axis, polish
+from .determinant import SAME_ROOT, TINY_ROOT, multiplicity, off_the_real_axis, polish
 from .diagonal_block import DiagonalBlock
 from .linearisation import MAX_ROOTS, Linearisation, fastest_rate, is_finite, linearise
 
@@ -172,11 +172,12 @@ def _collect(
     for guess in block.guesses[:guesses]:
         if has_all:
             break
-        known = _add_root(block, n, terms, guess, line, roots, known)
+        wanted = line if count > 0 else best.real
+        known = _add_root(block, n, terms, off_the_real_axis(guess, line), wanted, roots, known)
         has_all = count > 0 and _listed_right_of(roots, known, line) == count
-    for root in roots[:known]:
-        if root.real > best.real:
-            best = root
+        for root in roots[:known]:
+            if root.real > best.real:
+                best = root
     return best, known, has_all
 
 
@@ -218,8 +219,8 @@ def _listed_right_of(roots: Array, known: int, line: float) -> int:
 
 
 @kernel
-def _add_root(block: DiagonalBlock, n: int, terms: int, guess: complex, line: float, roots: Array, known: int) -> int:
-    root = polish(block, n, terms, off_the_real_axis(guess, line))
+def _add_root(block: DiagonalBlock, n: int, terms: int, guess: complex, wanted: float, roots: Array, known: int) -> int:
+    root, seems_multiple = polish(block, n, terms, guess, wanted)
     if np.isnan(root.real):
         return known
     leftmost = 0
@@ -228,9 +229,10 @@ def _add_root(block: DiagonalBlock, n: int, terms: int, guess: complex, line: fl
             return known
         if roots[i].real < roots[leftmost].real:
             leftmost = i
-    if known < MAX_ROOTS:
-        roots[known] = root
-        return known + 1
+    if known < MAX_ROOTS:  # a multiple root is listed so many times
+        copies = multiplicity(block, n, terms, root, _clearance(abs(root))) if seems_multiple else 1
+        fill(roots[known : known + copies], root)
+        return min(known + copies, MAX_ROOTS)
     if root.real > roots[leftmost].real:
         roots[leftmost] = root
     return known

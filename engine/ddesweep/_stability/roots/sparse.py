@@ -89,7 +89,7 @@ def list_entries(block: DiagonalBlock, n: int, terms: int) -> None:
 
 @inlined
 def _assemble(block: DiagonalBlock, n: int, terms: int, z: complex, vectors: int) -> None:
-    m, inverse = block.wide, block.wide_inverse
+    m, inverse, block.turn = block.wide, block.wide_inverse, 0.0
     for j in range(n):
         _clear(m[j], block.sums[1], vectors)
         _clear(inverse[j], block.sums[1], vectors)
@@ -100,6 +100,10 @@ def _assemble(block: DiagonalBlock, n: int, terms: int, z: complex, vectors: int
         quotient = factor
         if term and block.n_deflated:
             quotient = block.quotients[term] if block.is_distributed else deflation.quotient(z, block.lags[term])[0]
+        for kind in range(row_kinds(block) if term else 1):
+            multiplier = z if term == 0 else -quotient if kind else -factor
+            block.turn += (block.sensitivities[term, kind] * (multiplier - block.multipliers[term, kind])).imag
+            block.multipliers[term, kind] = multiplier
         for k in range(block.first_entries[term], block.first_entries[term + 1]):
             i, j = block.entries[k, 0], block.entries[k, 1]
             value = times(quotient if block.deflated[i] else factor, block.matrices[term, i, j])
@@ -111,6 +115,7 @@ def _assemble(block: DiagonalBlock, n: int, terms: int, z: complex, vectors: int
 def _invert(block: DiagonalBlock, n: int, vectors: int) -> complex:
     """By Gaussian elimination with threshold pivoting. Returns the determinant up to a positive factor."""
     m, inverse, determinant = block.wide, block.wide_inverse, 1.0 + 0.0j
+    reach = 0  # the last column in which the pivot's row of the inverse may have an entry
     for k in range(n):
         best, largest, below = k, norm2(entry_of(m, k, k)), 0
         for i in range(k + 1, n):
@@ -120,6 +125,7 @@ def _invert(block: DiagonalBlock, n: int, vectors: int) -> complex:
                     best, largest = i, norm2(entry_of(m, i, k))
         if largest == 0.0:
             return 0.0j
+        reach = max(reach, best)
         if best != k:
             determinant = -determinant
             _swap(m[k], m[best], vectors)
@@ -131,7 +137,7 @@ def _invert(block: DiagonalBlock, n: int, vectors: int) -> complex:
         for i in block.below[:below]:
             multiple = -entry_of(m, i, k) * scale
             _add(m[i], multiple, m[k], (k + 1) // ROW_WIDTH, vectors)
-            _add(inverse[i], multiple, inverse[k], 0, vectors)
+            _add(inverse[i], multiple, inverse[k], 0, reach // ROW_WIDTH + 1)
     for i in range(n - 1, -1, -1):
         for k in range(i + 1, n):
             if m[i, REAL_PLANE, k] != 0.0 or m[i, IMAG_PLANE, k] != 0.0:
@@ -154,6 +160,17 @@ def _product(block: DiagonalBlock, term: int, deflated: bool, vectors: int) -> t
             square += _square(column, block.sums, vectors)
             _clear(column, block.sums[1], vectors)
     return trace, np.sqrt(square)
+
+
+@inlined
+def _trace(block: DiagonalBlock, term: int, deflated: bool) -> tuple[complex, float]:
+    """As `_product`, without the norm."""
+    trace = 0.0j
+    for k in range(block.first_entries[term], block.first_entries[term + 1]):
+        i, j = block.entries[k, 0], block.entries[k, 1]
+        if block.deflated[i] == deflated:
+            trace += times(entry_of(block.wide_inverse, i, j), block.matrices[term, i, j])
+    return trace, 0.0
 
 
 @inlined
@@ -186,12 +203,13 @@ def evaluate(block: DiagonalBlock, n: int, terms: int, z: complex, bound: float)
     for j in range(n):
         if not block.deflated[j]:
             log_derivative += entry_of(block.wide_inverse, j, j)
-            plain += _square(block.wide_inverse[j], block.sums, vectors)
+            plain += _square(block.wide_inverse[j], block.sums, vectors) if bound else 0.0
+    block.sensitivities[0, 0] = log_derivative
     for term in range(1, terms):
         for deflated in range(row_kinds(block)):
             derivative, speed, extent = factor_bounds(block, term, deflated, z)
-            trace, size = _product(block, term, deflated == 1, vectors)
-            log_derivative = log_derivative - derivative * trace
+            trace, size = _product(block, term, deflated == 1, vectors) if bound else _trace(block, term, deflated == 1)
+            log_derivative, block.sensitivities[term, deflated] = log_derivative - derivative * trace, trace
             turning = turning + size * speed
             swing = swing + 2.0 * size * extent
     return (
@@ -199,3 +217,21 @@ def evaluate(block: DiagonalBlock, n: int, terms: int, z: complex, bound: float)
         log_derivative,
         max(bound / (np.sqrt(plain) + turning), (bound - swing) / (np.sqrt(plain) + 1e-300)),
     )
+
+
+@kernel
+def turn_from_infinity(block: DiagonalBlock, terms: int) -> float:
+    """At the last z: the argument of det M over that of its form at infinity, to first order.
+
+    That form has z I in the plain rows and the weights of a first integral in the others, and so a simple inverse.
+    """
+    trace, inverse_z = 0.0j, reciprocal(block.multipliers[0, 0])
+    for term in range(terms):
+        for k in range(block.first_entries[term], block.first_entries[term + 1]):
+            i, j = block.entries[k, 0], block.entries[k, 1]
+            if not block.deflated[i]:
+                weight = block.matrices[0, j, i] if block.deflated[j] else 1.0 if i == j else 0.0
+                trace -= times(block.factors[term] * inverse_z, weight * block.matrices[term, i, j])
+            elif term and i == j:
+                trace += times(block.multipliers[term, 1], block.matrices[term, i, i])
+    return trace.imag
