@@ -16,7 +16,7 @@ def check_method(method: MethodName, step: float | None) -> None:
 
 
 def choice(form: Symbolic, method: MethodName, step: float | None) -> Choice:
-    """A long step could pass over a narrow pulse that is smooth, so a model with one is left to RK4 if that can do it."""
+    """A long step could pass over a smooth pulse, so a model with one is left to RK4 wherever that can do it."""
     if method == "rk4" or step is not None:
         return Choice.RK4
     if form.integrals:

@@ -79,7 +79,7 @@ class Order:
         ]
         self._found, self._lock = _blank(system, how, count), threading.Lock()
         self._found.verdicts["label"][points] = HANDED_OVER
-        self._turns = hand_over.turns(choice, self._found.verdicts, has_end=not math.isnan(how.t_end))
+        self._turns = hand_over.turns(system, choice, self._found.verdicts, has_end=not math.isnan(how.t_end))
         self._known = constants, states, roots
         self._begin(next(self._turns))
 

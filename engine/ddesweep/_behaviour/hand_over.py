@@ -9,6 +9,7 @@ import numpy as np
 from .._integration.roughness import SMOOTH
 from .._jit.decorators import Array, Record, kernel
 from .._labels import Behaviour, MethodUsed, Remark
+from .._system.system import System
 from .observers.statistics import JUDGED, PEAK, SMALL_STATE, WINDOW_DEFECT, swing_of
 from .outcomes import HANDED_OVER
 
@@ -34,9 +35,12 @@ class Turn(NamedTuple):
     paces: Array
 
 
-def turns(choice: Choice, verdicts: Array, *, has_end: bool) -> Iterator[Turn]:
+def turns(system: System, choice: Choice, verdicts: Array, *, has_end: bool) -> Iterator[Turn]:
     """Each is worked out when the one before is over, from the `verdicts` so far. All start as handed over."""
     labels, unhurried = verdicts["label"], np.zeros(len(verdicts))
+    summed = system.invariants.dependent[system.invariants.summed]
+    if choice == Choice.AUTO and not system.states.counter[summed].all():  # long steps lose such a class in a trough
+        choice = Choice.RK4_FIRST
     if choice == Choice.AUTO:
         yield Turn(MethodUsed.RK4, labels == HANDED_OVER, may_hand_over=True, paces=unhurried)
     if choice in (Choice.AUTO, Choice.STIFF):

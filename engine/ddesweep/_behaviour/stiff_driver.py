@@ -41,7 +41,7 @@ from .rules import verdict
 
 FIRST_TOLERANCE, LOOSEST = 10.0, 1e-5  # local, of the first run: in tolerances of the sweep, and at most
 FEWEST_PARTS = 4.0  # that the tightest tolerance leaves room for
-MOST_POSITIONS = 2.0**20  # of the first run: `run.h` is only their unit, and the shortest window is two stretches of it
+MOST_POSITIONS = 2.0**34  # of the first run: `run.h` is only their unit, and the shortest window is two stretches of it
 STIFFNESS = 100.0  # the default run is as long as if the fastest rate were at most this times the slowest
 HEAD_START = 1000.0  # steps, before a run must keep up with RK4
 
@@ -72,7 +72,8 @@ def drive(
         variable_steps.observe(system, stepper, observers, lanes.trail)
         due, ended = statistics.absorb(observers.statistics) & stepper.taken, 0
         due |= stepping.move_on(system, stepper)
-        for lane in lanes_in(ensemble.running & (stepper.collapsed | stepper.out_of_room | _too_costly(system, lanes))):
+        failed = stepper.collapsed | stepper.out_of_room | stepper.undefined | stepper.emptied
+        for lane in lanes_in(ensemble.running & (failed | _too_costly(system, lanes))):
             _hand_over(system, lanes, ensemble, outbox, lane)
             ended = 1
         for lane in lanes_in(due & ensemble.running):
@@ -195,22 +196,23 @@ def _conclude(system: System, settings: Settings, lanes: Lanes, ensemble: Ensemb
     observers, stepper = ensemble.observers, lanes.stepper
     run, outcome = observers.runs[lane], observers.outcomes.verdicts[lane, CURRENT]
     observers.section.watched &= ~(1 << lane)
-    if outcome.irregular or (stepper.undefined | stepper.underflowed) >> lane & 1:
+    if outcome.irregular:
         _hand_over(system, lanes, ensemble, outbox, lane)
         return
     if observers.observables.are_needed:
         observable_values.finish(system, observers, lane)
         rounding.mark(system, stepper.rate_estimator, observers, lane)
-    decision = refinement.decide(system, lanes.yardstick, settings, observers, ensemble.progress[lane], lane)
+    run.h = time_of(stepper, lane) / stepper.steps[lane]  # the mean, which tells what a further run would cost
+    mean_step, decision = (
+        run.h,
+        refinement.decide(system, lanes.yardstick, settings, observers, ensemble.progress[lane], lane),
+    )
     tolerance = stepping.local_tolerance(_first_tolerance(settings), float(run.parts))
     if decision == Decision.REPEAT and tolerance >= stepping.TIGHTEST:
         lanes.paces[lane] = 0.0
         _start(system, settings, lanes, observers, lane)
     elif decision == Decision.ACCEPT and outcome.remark != Remark.ON_UNSTABLE_EQUILIBRIUM.value:
-        outcome.h, measures = (
-            time_of(stepper, lane) / stepper.steps[lane],
-            observers.outcomes.measures[lane, CURRENT],
-        )
+        outcome.h, measures = mean_step, observers.outcomes.measures[lane, CURRENT]
         for k in range(measures.size):
             measures.flat[k] = variable_steps.unseen(measures.flat[k])
         _finish(system, lanes, ensemble, outbox, lane)

@@ -61,7 +61,9 @@ def estimate(system: System, stepper: Stepper) -> None:
         rows, correction, above = stepper.differences[i], load(stepper.corrections, i), 0.0 * step
         for j in range(2, NODES):
             above = above + load(stepper.is_order, j - 1) * load(rows, j)
-        top, share = correction * to_top, _over_weight(system, stepper, i, leading)
+        allowed = _allowed(system, stepper, i, leading)
+        store(stepper.allowed, i, allowed)
+        top, share = correction * to_top, 1.0 / allowed
         lower = larger(magnitude(at_order(stepper, rows) + gap * top) * share, lower)
         same, higher = larger(magnitude(top) * share, same), larger(magnitude(top - above) * share, higher)
         check = check + 0.0 * correction
@@ -80,16 +82,15 @@ def _set_weights(system: System, stepper: Stepper) -> None:
 
 
 @inlined
-def _over_weight(system: System, stepper: Stepper, i: int, leading: Lanes) -> Lanes:
-    """An output has no slope to start from, and so no error in the first step."""
+def _allowed(system: System, stepper: Stepper, i: int, leading: Lanes) -> Lanes:
+    """The error of state i, with what it inherits. An output has no slope to start from, so any in the first step."""
     n, row, inherited = system.n_states, stepper.jacobian[i], 0.0 * leading
     for j in range(len(row)):
         weight = load(stepper.weights, j if j < n else system.delays.tap_state[j - n])
         inherited = inherited + magnitude(load(row, j)) * weight
     if i >= system.first_output:
-        return less(0.0, load(stepper.since_start, 0)) / (load(stepper.weights, i) + INHERITED * inherited)
-    damping = leading + magnitude(load(row, i))
-    return damping / (damping * load(stepper.weights, i) + INHERITED * inherited)
+        return select(less(0.0, load(stepper.since_start, 0)), load(stepper.weights, i) + INHERITED * inherited, np.inf)
+    return load(stepper.weights, i) + INHERITED * inherited / (leading + magnitude(load(row, i)))
 
 
 @inlined

@@ -17,6 +17,7 @@ DEEP = -600.0  # a logarithm below this is of a state that could not be stepped 
 SCALES = (-960.0, 1000.0)  # binary exponents of a term; a smaller one is dropped
 SMALL = float(np.exp(0.7 * DEEP))  # a state below this is stepped as its logarithm wherever it has one
 PLAINLY_BETTER = 4.0  # a logarithm is given up for so many times smaller an error
+KNOWN = 1e-3  # a state whose error may be a larger share of it, as where terms cancel, has no logarithm to speak of
 FIRST_PATIENCE, MOST_PATIENCE = NODES + 2.0, 64.0  # steps between reviews: they double while nothing changes
 
 
@@ -63,7 +64,7 @@ def _change(stepper: Stepper, lane: int, i: int) -> bool:
     order, sign, others = int(stepper.order[lane]), stepper.signs[i, lane], stepper.spare.state
     last = stepper.differences[i, 0, lane]
     side, size = (sign, np.exp(last)) if sign else (np.sign(last), abs(last))
-    if order < 2 or size == 0.0 or (sign and size < SMALL):
+    if order < 2 or (size < SMALL if sign else not stepper.allowed[i, lane] < KNOWN * size):
         return False
     for j in range(order + 1):
         value = coordinate_at(stepper, lane, i, j, stepper.times[j, lane])

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._jit.decorators import copy, fill, kernel
 from .._jit.lanes import Lanes, bits, less, load, magnitude, select, sqrt, store
-from .._stability.roots import rightmost
+from .._stability.roots import growth, rightmost
 from .._system import delays
 from .._system.system import System
 from .bdf import factor
@@ -21,7 +21,8 @@ from .stepper import Stepper
 UNDAMPED = 0.4  # times the order: the step times a root, up to which the formula lets it grow
 RESOLVED = 0.5  # the same, at which it grows at about its true rate
 CHANGED = 0.1  # of any entry of the Jacobian
-ROOTS_COST, COST_PER_TURN = 100.0, 0.01  # in steps; the second for each unit of the fastest rate times the longest delay
+SLIGHT = 1e-3  # an entry that moves its state by less in a step, with both measured by their errors, counts as this
+SEARCH_COST = 20.0  # in steps, and one more for each determinant
 
 
 @kernel
@@ -61,19 +62,22 @@ def are_clear(system: System, stepper: Stepper, radius: Lanes) -> int:
 
 
 @kernel
-def has_changed(stepper: Stepper, lane: int) -> bool:
+def has_changed(system: System, stepper: Stepper, lane: int, step: float) -> bool:
     """The Jacobian, since its roots were sought."""
-    examined, allowed = stepper.examined[lane], CHANGED / stepper.lanes[lane].parts
-    for i in range(examined.shape[0]):
-        for j in range(examined.shape[1]):
-            if abs(stepper.jacobian[i, j, lane] - examined[i, j]) > allowed * abs(examined[i, j]):
+    n, examined, allowed = system.n_states, stepper.examined[lane], CHANGED / stepper.lanes[lane].parts
+    for j in range(examined.shape[1]):
+        weight = stepper.weights[j if j < n else system.delays.tap_state[j - n], lane]
+        for i in range(n):
+            size = max(abs(examined[i, j]), SLIGHT / step * stepper.weights[i, lane] / weight)
+            if abs(stepper.jacobian[i, j, lane] - examined[i, j]) > allowed * size:
                 return True
     return False
 
 
 @kernel
 def resolving_step(system: System, stepper: Stepper, lane: int) -> float:
-    """For the rightmost root: infinite if it does not grow. Where that is not known, for the fastest rate."""
+    """For the roots that grow, or the fastest rate if they cannot be found. It is
+    infinite if no root grows e-fold in the whole run."""
     n, linear, state = system.n_states, stepper.linear, stepper.lanes[lane]
     lags = delays.at_rest(system, stepper.constants[lane])
     fill(linear.jacobians, 0.0)
@@ -87,8 +91,12 @@ def resolving_step(system: System, stepper: Stepper, lane: int) -> float:
                 linear.jacobians[0, i, j] = entry
             else:
                 linear.jacobians[1 + system.delays.tap_lag[j - n], i, system.delays.tap_state[j - n]] = entry
-    root, _, status, fastest = rightmost.rightmost(lags, linear)
-    stepper.work[lane] += ROOTS_COST + COST_PER_TURN * fastest * delays.greatest(system, stepper.constants[lane])
-    if root.real > rightmost.MARGIN * fastest:
-        return RESOLVED / state.parts / abs(root)
-    return RESOLVED / state.parts / fastest if status == rightmost.UNRESOLVED else np.inf
+    linear.block.nodes = 0
+    count, speed = growth.count_growing(lags, linear, 1.0 / state.t_end), 0.0
+    if count:
+        root, _, status, fastest = rightmost.rightmost(lags, linear)
+        speed = fastest if status == rightmost.UNRESOLVED else abs(root)
+        if count > 2 * n:  # the others come from the delay, and lie about pi over it apart
+            speed = max(speed, min(fastest, np.pi * count / delays.greatest(system, stepper.constants[lane])))
+    stepper.work[lane] += SEARCH_COST + linear.block.nodes
+    return RESOLVED / state.parts / speed

@@ -1,7 +1,7 @@
 """As `_integration.resummation`: an infected class of fixed length is summed afresh whenever it has fallen tenfold.
 
 Its error is a constant, so the class is stepped as it is, and all its nodes are moved alike. Without a logarithm it can
-underflow.
+underflow, and between sums its error can take it through zero.
 """
 
 import numpy as np
@@ -27,6 +27,7 @@ def refresh(system: System, stepper: Stepper, lanes: int) -> None:
         store(stepper.waits, i, np.inf + 0.0 * is_taken)
         store(stepper.crests, k, select(is_taken, larger(value, crest), crest))
         if not system.states.counter[i]:
+            stepper.emptied |= lanes & bits(less(0.0, crest) * less(value, FLOOR))
             stepper.underflowed |= lanes & bits(less(0.0, crest) * less(magnitude(value), FLOOR))
         for lane in lanes_in(lanes & bits(less(0.0, crest) * less(value, FALLEN * crest))):
             if not is_too_early(system, stepper.constants[lane], invariant, time_of(stepper, lane)):
@@ -38,7 +39,12 @@ def refresh(system: System, stepper: Stepper, lanes: int) -> None:
 
 @kernel
 def _sum(system: System, stepper: Stepper, lane: int, invariant: int) -> float:
-    c, now, x, stored = stepper.constants[lane], time_of(stepper, lane), stepper.spare.wide, stepper.lanes[lane].n_stored
+    c, now, x, stored = (
+        stepper.constants[lane],
+        time_of(stepper, lane),
+        stepper.spare.wide,
+        stepper.lanes[lane].n_stored,
+    )
     decay = totals.decay(system, c, invariant)
     value = c[system.at.starts + invariant] * np.exp(-decay * now)
     for lag in range(system.delays.n_discrete):

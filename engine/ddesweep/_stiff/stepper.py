@@ -96,7 +96,8 @@ class Stepper(Workspace):
     matrix: Array
     predicted_slopes: Array
     corrections: Array
-    weights: Array  # (state): the error that is allowed
+    weights: Array  # (state): the error that the tolerance allows it,
+    allowed: Array  # and that with what it inherits
     errors: Array  # at one order less, at this, and at one more, as shares of that
     verdicts: Array  # 1 if it is taken
 
@@ -116,7 +117,8 @@ class Stepper(Workspace):
     taken: int = 0  # its last try has given a node
     collapsed: int = 0  # no step is short enough
     undefined: int = 0  # an output has had no value
-    underflowed: int = 0  # a summed class has
+    emptied: int = 0  # a summed class that others depend on has fallen to zero or below,
+    underflowed: int = 0  # or has underflowed
     out_of_room: int = 0  # for its past, for good
     is_full: bool = False  # `make_room` must come before the next step
 
@@ -130,7 +132,8 @@ def new_stepper(system: System, scaled_rates: int, lanes: int = LANES) -> Steppe
         ((), "longest echoes resolving memory steps work forced"),
         ((3,), "clock errors"),
         ((NODES,), "times basis basis_slopes is_order delayed_basis"),
-        ((n,), "signs slopes old_slopes starts sizes waits patience rates predicted_slopes corrections weights"),
+        ((n,), "signs slopes old_slopes starts sizes waits patience rates predicted_slopes corrections"),
+        ((n,), "weights allowed"),
         ((n + taps,), "values argument_signs mantissas exponents growths"),
         ((taps,), "shares"),
         ((system.invariants.n_summed,), "crests"),

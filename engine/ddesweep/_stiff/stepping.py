@@ -73,6 +73,7 @@ def stop(stepper: Stepper, lane: int) -> None:
     stepper.collapsed &= ~(1 << lane)
     stepper.out_of_room &= ~(1 << lane)
     stepper.undefined &= ~(1 << lane)
+    stepper.emptied &= ~(1 << lane)
     stepper.underflowed &= ~(1 << lane)
 
 
@@ -137,7 +138,7 @@ def _judge(system: System, stepper: Stepper, trying: int, step: Lanes) -> int:
     clear = instability.are_clear(system, stepper, instability.UNDAMPED * load(stepper.order, 0) / step)
     for lane in lanes_in(accurate & (~clear | bits(less(load(stepper.resolving, 0), np.inf)))):
         stepper.verdicts[lane] = _resolves(system, stepper, lane, clear >> lane & 1)
-    forced = trying & ~accurate & bits(control.is_shortest(stepper))
+    forced = trying & bits(control.is_shortest(stepper)) & ~bits(load(stepper.verdicts, 0))
     if forced:
         stepper.collapsed |= forced & ~instability.are_clear(system, stepper, UNRESOLVABLE / step)
         for lane in lanes_in(forced & ~stepper.collapsed):
@@ -168,13 +169,13 @@ def _may_force(stepper: Stepper, lane: int) -> bool:
 @kernel
 def _resolves(system: System, stepper: Stepper, lane: int, is_clear: int) -> bool:
     """Whether the step is short enough for every root that grows."""
-    if not np.isnan(stepper.resolving[lane]) and instability.has_changed(stepper, lane):
+    step = stepper.clock[END, lane] - time_of(stepper, lane)
+    if not np.isnan(stepper.resolving[lane]) and instability.has_changed(system, stepper, lane, step):
         stepper.resolving[lane] = np.nan
     if is_clear:
         return True
     if np.isnan(stepper.resolving[lane]):
         stepper.resolving[lane] = instability.resolving_step(system, stepper, lane)
-    step = stepper.clock[END, lane] - time_of(stepper, lane)
     return step * instability.RESOLVED <= stepper.resolving[lane]
 
 

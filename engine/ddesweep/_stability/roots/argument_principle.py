@@ -49,6 +49,7 @@ def count_right_of(block: DiagonalBlock, n: int, terms: int, line: float) -> tup
     loop_gain_pays = False
     for node in range(MAX_NODES):
         z = complex(line, height)
+        block.nodes += 1
         determinant, log_derivative, stride = evaluate(block, n, terms, z, LARGEST_NORM)
         if not norm2(determinant) > 0.0:
             break

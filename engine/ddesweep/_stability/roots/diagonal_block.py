@@ -42,6 +42,7 @@ class DiagonalBlock(Workspace):
     derivatives: Array  # (terms, of the factor or of the quotient)
     bounds: Array  # likewise, and then on the derivative or on the value
     on_line: Array
+    nodes: int = 0  # at which `argument_principle` has evaluated a determinant, for those who count work
     n_deflated: int = 0
     is_distributed: bool = False
     rate: float = 1.0  # the unit of z
