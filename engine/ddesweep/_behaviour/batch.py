@@ -128,8 +128,9 @@ class _Lanes:
         if method == MethodUsed.RK4:
             self._block, self._drive = new_block(system, RK4, how.tolerance), self._by_rk4
         else:
-            lanes = stepper.new_stepper(system, scaled_rates()), new_trail(system.n_states), RK4, *np.zeros((2, LANES))
-            self._stiff, self._drive = stiff_driver.Lanes(*lanes), self._by_stiff_method
+            steps, trail = stepper.new_stepper(system, scaled_rates()), new_trail(system.n_states)
+            self._stiff = stiff_driver.Lanes(steps, trail, RK4, np.zeros(LANES), np.zeros(LANES))
+            self._drive = self._by_stiff_method
 
     @property
     def is_busy(self) -> bool:

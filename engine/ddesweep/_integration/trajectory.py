@@ -144,7 +144,9 @@ class _Runs:
     def run(self, parts: int) -> Trajectory:
         system, c, n = self._system, self._c, self._system.n_states
         is_long = self.may_hand_over and self._t_end / self._h * parts >= LONG_RUN
-        record = _Record(self._times, np.full((len(self._times), n), np.nan), *np.zeros((4, n)), is_long)
+        peaks, allowed, rounding, overdue = np.zeros((4, n))
+        values = np.full((len(self._times), n), np.nan)
+        record = _Record(self._times, values, peaks, allowed, rounding, overdue, may_hand_over=is_long)
         make_room(self._block, math.ceil(self._slots * parts + RING_MARGIN))
         end, undefined = _run(system, self._block, c, self._begin, self._h, parts, self._cancel, record)
         return Trajectory(

@@ -1,8 +1,8 @@
 """One step of the backward differentiation formula in all lanes, with variable coefficients, at orders 1 to 5.
 
 The predictor is the polynomial through the last nodes. It is corrected at the step's end so that its slope there is the
-rate. One iteration of Newton's method with the exact Jacobian is enough, since the correction of a step that is taken is
-as small as the tolerance. A delay shorter than the step reads the corrected polynomial, and so enters the matrix.
+rate. One iteration of Newton's method with the exact Jacobian is enough, since the correction of a step that is taken
+is as small as the tolerance. A delay shorter than the step reads the corrected polynomial, and so enters the matrix.
 An output is not integrated, but corrected to its formula.
 
 Byrne and Hindmarsh, A polyalgorithm for the numerical solution of ordinary differential equations. Bocharov, Marchuk
@@ -89,7 +89,7 @@ def _read_delays(system: System, stepper: Stepper) -> None:
 
 @inlined
 def _linearise(system: System, stepper: Stepper) -> None:
-    """The rates and their Jacobian at the predicted values, in the states' coordinates. An entry without a value is 0."""
+    """The rates and their Jacobian at the predicted values, in coordinates. An entry without a value is 0."""
     n = system.n_states
     for j in range(len(stepper.values)):
         mantissa, exponent = coordinates.split(load(stepper.values, j), load(stepper.argument_signs, j))

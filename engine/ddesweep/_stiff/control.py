@@ -47,7 +47,7 @@ def is_shortest(stepper: Stepper) -> Lanes:
 
 @kernel
 def estimate(system: System, stepper: Stepper) -> None:
-    """Fill the `errors`. That of order k is the step times the difference of rank k + 1 times k gaps to earlier nodes."""
+    """Fill the `errors`. At order k it is the step, times the difference of rank k + 1, times k gaps to nodes."""
     end, order = load(stepper.clock, END), load(stepper.order, 0)
     step, product = end - load(stepper.times, 0), at_order(stepper, stepper.basis)
     gap, last_gap, next_gap = end - at_order(stepper, stepper.times), step, step

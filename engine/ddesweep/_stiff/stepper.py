@@ -4,6 +4,8 @@ The solution at the last nodes is held as divided differences, in each state's `
 Jacobians, and the arguments of the rates, are the states and then the taps.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._integration.block import MAX_RING_BYTES
@@ -143,10 +145,11 @@ def new_stepper(system: System, scaled_rates: int, lanes: int = LANES) -> Steppe
         ((n, n), "matrix"),
         ((n, n + taps), "scaled_jacobian jacobian"),
     ]
+    in_lanes: dict[str, Any] = {name: lane_array(*shape) for shape, names in shapes for name in names.split()}
     stepper = Stepper(
         scaled_rates=scaled_rates,
         most_stored=MAX_RING_BYTES // (2 * 8 * lanes * record),
-        **{name: lane_array(*shape) for shape, names in shapes for name in names.split()},
+        **in_lanes,
         lanes=np.zeros(LANES, LANE),
         constants=np.zeros((lanes, system.n_constants)),
         breaks=np.zeros((lanes, system.history.n_breaks)),

@@ -109,7 +109,7 @@ class _Runs:
     def run(self, parts: int) -> Trajectory:
         system, stepper, n = self._system, self._stepper, self._system.n_states
         values = np.full((len(self._times), n), np.nan)
-        record = _Record(self._times, values, *np.zeros((2, n)), 2.0 * self._most_work)
+        record = _Record(self._times, values, np.zeros(n), np.zeros(n), 2.0 * self._most_work)
         _start(system, stepper, RK4, self._c, self._begin, self._tolerance, float(parts), record)
         while math.isinf(blow_up := _run(system, stepper, self._cancel, record)):
             make_room(stepper)
