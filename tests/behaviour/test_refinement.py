@@ -145,3 +145,22 @@ def test_runs_that_set_out_together_and_end_apart_are_sampled_rather_than_refine
 @pytest.mark.parametrize(("depth", "is_negative"), [(lambda parts: -1e-4, 1), (lambda parts: -1e-4 / parts**4, 0)])
 def test_a_negative_value_that_shrinks_with_the_step_is_an_error(depth, is_negative):
     assert refined(lambda parts: {"deepest": depth(parts)})[1].verdict["negative"] == is_negative
+
+
+@pytest.mark.parametrize(("third", "tried"), [(0.0, [1, 2, 3]), (0.3, [1, 2, 3, 5])])
+def test_a_cycle_is_confirmed_across_a_run_that_was_out_of_time(third, tried):
+    def law(parts):
+        if parts == 2:
+            return {"label": Behaviour.UNDECIDED, "remark": Remark.OUT_OF_TIME}
+        return {"label": Behaviour.PERIODIC, "period": 1.0, "measures": third * (parts > 2)}
+
+    point = Point()
+    point.run["may_foresee"] = True
+    assert refined(law, point)[::2] == (Decision.ACCEPT, tried)
+
+
+def test_runs_that_separate_only_on_the_way_are_sampled_too():
+    def law(parts):
+        return {"ends": np.array([0, 0, 10.0 * parts, 0, 0, 0])}
+
+    assert refined(law)[2] == [1, 2, 3]

@@ -29,6 +29,7 @@ VERDICT = np.dtype(
         ("lyapunov", np.float64),
         ("windows", np.int64),
         ("noise", np.float64),  # the error of interpolation, relative to the states' sizes
+        ("residual", np.float64),  # likewise that of extrapolating to a cycle, or 0
         ("deepest", np.float64),  # the most negative value, relative to that state's size a window later
         ("peaks", np.int64),
         # Written by `refinement`.
@@ -39,13 +40,13 @@ VERDICT = np.dtype(
     ],
     align=True,
 )
-CURRENT, PREVIOUS = 0, 1
+CURRENT, PREVIOUS, LAST_CYCLE, KEPT = range(4)  # the runs of a point
 FINAL, LEAST, GREATEST, MEAN, SIZE, MEASURES = range(6)  # rows of the measures
 TOP, TOP_TIME, TOTAL, GROSS, TRACK = range(5)  # columns of the tracks; the fourth is the integral of the magnitude
 
 
 class Outcomes(Workspace, constant=True):
-    """The first two indices are the lane, and CURRENT or PREVIOUS for the run."""
+    """The first two indices are the lane, and which of the KEPT runs it is."""
 
     verdicts: Array
     measures: Array  # (MEASURES, state)
@@ -66,20 +67,20 @@ class Behaviours:
 
 def new_outcomes(states: int, tracked: int) -> Outcomes:
     return Outcomes(
-        verdicts=np.zeros((LANES, 2), VERDICT),
-        measures=np.zeros((LANES, 2, MEASURES, states)),
-        snapshots=np.empty((LANES, 2, MAX_WINDOWS, states)),
-        peaks=np.zeros((LANES, 2, MAX_PEAKS)),
-        tracks=np.zeros((LANES, 2, tracked, TRACK)),
+        verdicts=np.zeros((LANES, KEPT), VERDICT),
+        measures=np.zeros((LANES, KEPT, MEASURES, states)),
+        snapshots=np.empty((LANES, KEPT, MAX_WINDOWS, states)),
+        peaks=np.zeros((LANES, KEPT, MAX_PEAKS)),
+        tracks=np.zeros((LANES, KEPT, tracked, TRACK)),
     )
 
 
 @kernel
-def remember(outcomes: Outcomes, lane: int) -> None:
-    """Make the current run the previous one."""
+def remember(outcomes: Outcomes, lane: int, source: int, target: int) -> None:
+    """Put one of the kept runs in the place of another."""
     verdicts, tracks, measures = outcomes.verdicts[lane], outcomes.tracks[lane], outcomes.measures[lane]
     snapshots = outcomes.snapshots[lane]
-    verdicts[PREVIOUS] = verdicts[CURRENT]
-    copy(tracks[CURRENT].flat, tracks[PREVIOUS].flat, tracks[CURRENT].size)
-    copy(measures[CURRENT].flat, measures[PREVIOUS].flat, measures[CURRENT].size)
-    copy(snapshots[CURRENT].flat, snapshots[PREVIOUS].flat, verdicts[CURRENT].windows * snapshots.shape[2])
+    verdicts[target] = verdicts[source]
+    copy(tracks[source].flat, tracks[target].flat, tracks[source].size)
+    copy(measures[source].flat, measures[target].flat, measures[source].size)
+    copy(snapshots[source].flat, snapshots[target].flat, verdicts[source].windows * snapshots.shape[2])

@@ -9,9 +9,20 @@ from .._jit.decorators import Record, inlined, kernel
 from .._jit.ring import STRETCH
 from .._system import delays
 from .._system.system import System
-from . import hand_over, windows
+from . import hand_over, lasting_chaos, windows
 from .exchange import Settings
-from .observers import growth_rates, long_run, observables, overflow, poincare, recurrence, rounding, statistics
+from .observers import (
+    growth_rates,
+    lapse,
+    long_run,
+    lyapunov,
+    observables,
+    overflow,
+    poincare,
+    recurrence,
+    rounding,
+    statistics,
+)
 from .observers.bundle import Observers
 from .observers.poincare import Watching
 from .outcomes import CURRENT, PREVIOUS
@@ -107,8 +118,11 @@ def breaks_down(system: System, block: Block, observers: Observers, lane: int) -
 
 @kernel
 def attend(system: System, settings: Settings, block: Block, observers: Observers, progress: Record, lane: int) -> bool:
-    """Judge a run that has passed a limit of size or work, or the end of a window. True if it is over."""
-    run, node = observers.runs[lane], node_of(block, lane)
+    """Judge a run that has passed a limit of size or work, or the end of a window.
+
+    True if it is over, or only its perturbed run is.
+    """
+    run, node, is_spent = observers.runs[lane], node_of(block, lane), False
     position = min(node, run.end)
     state_at(system, block, lane, position, run.t_end if node >= run.end else position * run.h, observers.state)
     has_passed = growth_rates.raise_limits(observers.statistics, lane)
@@ -117,6 +131,9 @@ def attend(system: System, settings: Settings, block: Block, observers: Observer
     if node >= run.window_end:
         may_stop = settings.early_stop and not system.forcing.drifts and windows.is_quiet(run)
         if _close_window(system, block, observers, lane, settings.tolerance, may_stop):
+            return True
+        is_spent = run.may_end_perturbed and may_stop and _end_perturbed(system, block, observers, lane)
+        if is_spent and run.may_end_chaotic:
             return True
         if hand_over.is_worth_trying(observers.statistics, lane, run):
             verdict.on_hand_over(observers, lane)
@@ -130,7 +147,8 @@ def attend(system: System, settings: Settings, block: Block, observers: Observer
     elif node >= windows.MAX_STEPS:
         verdict.at_work_limit(observers, lane, node * run.h)
         return True
-    return False
+    observers.perturbations.of_lane[lane].is_spent = is_spent
+    return is_spent
 
 
 @kernel
@@ -142,9 +160,29 @@ def _close_window(
         growth_rates.note_window(system, observers.statistics, lane, observers.runs[lane], observers.growth[lane])
     if not verdict.of_window(system, observers, lane, tolerance, may_stop):
         return False
+    _check_underflow(system, block, observers, lane)
+    return True
+
+
+@kernel
+def _end_perturbed(system: System, block: Block, observers: Observers, lane: int) -> bool:
+    """True if it has shown enough. A run that may end with it then has its verdict."""
+    run = observers.runs[lane]
+    if not lasting_chaos.is_shown(system, block, observers, lane):
+        return False
+    if run.may_end_chaotic:
+        if not verdict.on_lasting_chaos(system, observers, lane):
+            return False
+        _check_underflow(system, block, observers, lane)
+    lyapunov.cut_short(observers.perturbations.of_lane[lane])
+    run.may_end_perturbed = False
+    return True
+
+
+@kernel
+def _check_underflow(system: System, block: Block, observers: Observers, lane: int) -> None:
     has_returned = rounding.has_returned(system, block, observers, lane)
     verdict.on_underflow(observers, lane, has_returned, rounding.is_pinned(system, block, observers, lane))
-    return True
 
 
 @kernel
@@ -152,9 +190,15 @@ def _open_window(observers: Observers, progress: Record, lane: int, may_stop: bo
     run, section = observers.runs[lane], observers.section
     is_watched = poincare.is_watched(section, lane)
     section.returns[lane].modulation = recurrence.modulation(section, lane)[0] if is_watched else np.nan
+    has_lapsed = run.may_foresee and is_watched and lapse.has_occurred(section, lane)
+    is_parted = run.may_end_chaotic and lyapunov.has_parted(observers.perturbations.of_lane[lane])
     run.window += 1
     windows.lay_out(run)
-    if run.window_end > WATCHED_FROM * run.end:  # in chaos the swing often seems to have a trend
+    if has_lapsed:
+        lapse.recentre(section, lane)
+    elif may_stop and (run.expects_cycle or is_parted):
+        poincare.choose(section, lane, Watching.ALWAYS)
+    elif run.window_end > WATCHED_FROM * run.end:  # in chaos the swing often seems to have a trend
         poincare.choose(section, lane, Watching.ALWAYS if progress.erratic else Watching.WITHOUT_TREND)
     elif may_stop or run.window_end > 0.5 * WATCHED_FROM * run.end:  # in time to know the trend
         poincare.choose(section, lane, Watching.IF_STEADY if may_stop else Watching.NEVER)

@@ -12,6 +12,7 @@ from . import refinement, runs
 from .ensemble import Ensemble
 from .exchange import Batch, Outbox, Settings
 from .observers import lyapunov, nearby_equilibrium, observable_values, rounding
+from .observers.bundle import Observers
 from .outcomes import CURRENT, HANDED_OVER, PREVIOUS, SIZE
 from .refinement import Decision
 from .rules import verdict
@@ -55,11 +56,20 @@ def _take(
     copy(batch.constants[point], observers.constants[lane], system.n_constants)
     prepare(system, observers.constants[lane], observers.begins[lane])
     runs.plan(system, settings, block, observers, lane)
-    observers.runs[lane].may_hand_over = batch.may_hand_over
+    run = observers.runs[lane]
+    run.may_hand_over = batch.may_hand_over
+    run.may_foresee = _may_foresee(settings, observers)
+    run.expects_cycle = run.may_foresee and system.forcing.n_frequencies > 0
     refinement.start(ensemble.progress[lane])
     nearby_equilibrium.expect(observers.equilibrium, lane, batch.attractors[point], batch.roots[point])
     ensemble.batches[lane], ensemble.points[lane] = batch.number, point
     ensemble.waiting |= 1 << lane
+
+
+@inlined
+def _may_foresee(settings: Settings, observers: Observers) -> bool:
+    """Maxima and observables are taken from the run as it is, so it must have settled."""
+    return np.isnan(settings.step) and settings.peaks < 0 and not observers.observables.are_needed
 
 
 @inlined
@@ -96,6 +106,7 @@ def _launch(system: System, settings: Settings, block: Block, ensemble: Ensemble
         if partner < 0:
             return 0
     observers.perturbations.of_lane[lane].lane = partner
+    refinement.allow_early_end(settings, observers, ensemble.progress[lane], lane)
     runs.start(system, block, observers, lane)
     ensemble.waiting, ensemble.running = ensemble.waiting & ~(1 << lane), ensemble.running | 1 << lane
     ensemble.steps_until_check = 0.0
@@ -113,20 +124,29 @@ def _launch(system: System, settings: Settings, block: Block, ensemble: Ensemble
 
 @kernel
 def _halt(block: Block, ensemble: Ensemble, lane: int) -> None:
-    partner = ensemble.observers.perturbations.of_lane[lane].lane
     stepping.stop(block, lane)
     ensemble.running &= ~(1 << lane)
     ensemble.observers.section.watched &= ~(1 << lane)
-    if partner >= 0:
-        stepping.stop(block, partner)
-        ensemble.paired, ensemble.lent = ensemble.paired & ~(1 << lane), ensemble.lent & ~(1 << partner)
+
+
+@kernel
+def _release_partner(block: Block, ensemble: Ensemble, lane: int) -> None:
+    own = ensemble.observers.perturbations.of_lane[lane]
+    lyapunov.finish(block, ensemble.observers.perturbations, lane)
+    stepping.stop(block, own.lane)
+    ensemble.paired, ensemble.lent = ensemble.paired & ~(1 << lane), ensemble.lent & ~(1 << own.lane)
+    own.lane = -1
 
 
 @kernel
 def conclude(system: System, settings: Settings, block: Block, ensemble: Ensemble, outbox: Outbox, lane: int) -> None:
-    """After a run: accept it, give up, or wait for one with a shorter step."""
+    """After a run: accept it, give up, or wait for one with a shorter step. Or only free a perturbed run's lane."""
     observers, progress = ensemble.observers, ensemble.progress[lane]
     outcome = observers.outcomes.verdicts[lane, CURRENT]
+    if ensemble.paired >> lane & 1:
+        _release_partner(block, ensemble, lane)
+        if observers.perturbations.of_lane[lane].is_spent:
+            return
     _halt(block, ensemble, lane)
     if outcome.label == HANDED_OVER:
         _deliver(system, ensemble, outbox, lane)
@@ -142,7 +162,6 @@ def conclude(system: System, settings: Settings, block: Block, ensemble: Ensembl
     if decision == Decision.GIVE_UP:
         verdict.give_up(outcome, progress.erratic)
     elif outcome.irregular:
-        lyapunov.finish(block, observers.perturbations, lane)
         verdict.of_irregular_run(outcome, observers.perturbations.of_lane[lane])
     _deliver(system, ensemble, outbox, lane)
 

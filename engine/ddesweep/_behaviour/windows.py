@@ -21,6 +21,8 @@ RUN = np.dtype(
         ("t_end", np.float64),
         ("horizon", np.float64),  # up to which its rest may be foreseen: a t_end that was given, or infinity
         ("may_hand_over", np.bool_),
+        ("may_foresee", np.bool_),  # a cycle, or that chaos will last; only the states' measures are wanted
+        ("expects_cycle", np.bool_),  # so that its approach is watched whatever the trend of its swing
         ("quiet_time", np.float64),  # from when no switch is felt any more
         ("first_step", np.float64),
         ("coarse_trial", np.int64),  # 1 if that step is longer than usual, on trial
@@ -30,6 +32,8 @@ RUN = np.dtype(
         # This run.
         ("parts", np.int64),  # its step is first_step / parts,
         ("fineness", np.int64),  # and shorter by this factor during a fine window
+        ("may_end_perturbed", np.bool_),  # these two: see `lasting_chaos`
+        ("may_end_chaotic", np.bool_),
         ("h", np.float64),
         ("end", np.float64),
         # This window.

@@ -10,12 +10,14 @@ from ..._system.system import System
 from ..exchange import Settings
 from ..outcomes import Outcomes, new_outcomes
 from ..windows import RUN
+from .approach import Approach, new_approach
 from .envelope import Envelope, new_envelope
 from .growth_rates import GROWTH
 from .lyapunov import Perturbations, new_perturbations
 from .nearby_equilibrium import NearbyEquilibrium, new_nearby_equilibrium
 from .observables import Observables, new_observables
 from .poincare import Section, new_section
+from .sample import Samples, new_samples
 from .statistics import new_statistics
 
 
@@ -44,7 +46,9 @@ class Observers(Workspace, constant=True):
     envelope: Envelope
     growth: Array  # (lane): `growth_rates.GROWTH`
     section: Section
+    approach: Approach
     perturbations: Perturbations
+    samples: Samples
     equilibrium: NearbyEquilibrium
     observables: Observables
     outcomes: Outcomes
@@ -66,7 +70,9 @@ def new_observers(system: System, settings: Settings) -> Observers:
         envelope=new_envelope(n),
         growth=np.zeros(LANES, GROWTH),
         section=section,
+        approach=new_approach(system.first_output),
         perturbations=new_perturbations(runs, n),
+        samples=new_samples(n),
         equilibrium=new_nearby_equilibrium(system, stats, constants, begins),
         observables=new_observables(system, settings, section, outcomes.tracks, scratch.y),
         outcomes=outcomes,

@@ -7,9 +7,10 @@ from ..._system import totals
 from ..._system.system import System
 from ..outcomes import CURRENT, FINAL, GREATEST, LEAST, MAX_PEAKS, MEAN, SIZE
 from ..windows import is_last
-from . import envelope, poincare, recurrence
+from . import approach, envelope, poincare, recurrence
+from .approach import AREA
 from .bundle import Observers
-from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, POSITION, VALUE
+from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, MAXIMUM, MINIMUM, POSITION, SEGMENT, VALUE
 from .statistics import HIGH, IS_REAL, LOW, OLD_LOW, PEAK, SMALL_STATE, SMALLEST_SIZE, WINDOW_INTEGRAL
 
 
@@ -28,7 +29,7 @@ def start(observers: Observers, lane: int) -> None:
     run, verdict = observers.runs[lane], observers.outcomes.verdicts[lane, CURRENT]
     verdict.h, verdict.parts = run.first_step / run.parts, run.parts
     verdict.t_stop = verdict.period = verdict.error = verdict.lyapunov = verdict.arrival = np.nan
-    verdict.noise = verdict.deepest = 0.0
+    verdict.noise = verdict.residual = verdict.deepest = 0.0
     verdict.windows = verdict.peaks = verdict.negative = 0
     erase(observers, lane)
     fill(observers.outcomes.tracks[lane, CURRENT], np.nan)
@@ -81,6 +82,20 @@ def over_window(system: System, observers: Observers, lane: int) -> None:
 
 
 @kernel
+def over_sample(system: System, observers: Observers, lane: int, length: float) -> None:
+    """After `over_window`, for a sample of so many steps that ends with that window."""
+    samples, outcomes = observers.samples, observers.outcomes
+    verdict, measures = outcomes.verdicts[lane, CURRENT], outcomes.measures[lane, CURRENT]
+    for i in range(system.n_states):
+        low, high = samples.lows[lane, i], samples.highs[lane, i]
+        measures[LEAST, i], measures[GREATEST, i] = low, high
+        measures[MEAN, i] = min(max(samples.integrals[lane, i] / length, low), high)
+        measures[SIZE, i] = size = max(-low, high, measures[SIZE, i])
+        if size > 0.0 and not system.states.counter[i]:
+            verdict.noise = max(verdict.noise, samples.noise[lane, i] / size)
+
+
+@kernel
 def over_period(observers: Observers, lane: int, returns: int, period: float) -> None:
     """Over the last so many segments, which last `period` steps."""
     section, measures = observers.section, observers.outcomes.measures[lane, CURRENT]
@@ -91,6 +106,21 @@ def over_period(observers: Observers, lane: int, returns: int, period: float) ->
             low, high = recurrence.extremes(section, lane, i, returns)
             mean = (last[INTEGRAL_TO_END, i] - before[INTEGRAL_TO_END, i]) / period
             measures[LEAST, i], measures[GREATEST, i], measures[MEAN, i] = low, high, min(max(mean, low), high)
+
+
+@kernel
+def over_limit(observers: Observers, lane: int, returns: int, residual: float) -> None:
+    """Over the period that has been extrapolated, of so many segments."""
+    verdict, measures = observers.outcomes.verdicts[lane, CURRENT], observers.outcomes.measures[lane, CURRENT]
+    period = approach.period(observers.approach, returns)
+    verdict.period, verdict.residual = period * observers.runs[lane].h, residual
+    for i in range(observers.section.states):
+        low, high, area = np.inf, -np.inf, 0.0
+        for back in range(returns):
+            limits = observers.approach.limits[back, SEGMENT * i :]
+            low, high, area = min(low, limits[MINIMUM]), max(high, limits[MAXIMUM]), area + limits[AREA]
+        if observers.statistics[PEAK, i, lane] != 0.0:
+            measures[LEAST, i], measures[GREATEST, i], measures[MEAN, i] = low, high, min(max(area / period, low), high)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._integration import perturbation, stepping
 from ..._integration.block import Block, node_of
-from ..._jit.decorators import Array, inlined, kernel
+from ..._jit.decorators import Array, Record, inlined, kernel
 from ..._jit.lanes import LANES
 from ..._jit.ring import STRETCH
 from ..._jit.workspace import Workspace
@@ -31,6 +31,11 @@ PERTURBATION = np.dtype(
         ("when_late", np.float64),
         ("at_end", np.float64),
         ("exponent", np.float64),
+        # For a perturbed run that may end before t_end. These are taken at the ends of windows.
+        ("parted_at", np.float64),  # the first position at which the distance was that of the states' sizes, or NaN
+        ("when_parted", np.float64),
+        ("window_before", np.float64),  # the distance a window before `at_end`
+        ("is_spent", np.bool_),  # it has ended, and the other run goes on
     ],
     align=True,
 )
@@ -54,6 +59,7 @@ def start(
     run, own, sizes = perturbations.runs[lane], perturbations.of_lane[lane], perturbations.sizes[lane]
     stepping.start(system, block, own.lane, c, begin, run.h, run.parts, run.fineness)
     own.rescaled, own.settled_at, own.when_settled, own.when_late = 0.0, np.nan, np.nan, np.nan
+    own.parted_at, own.when_parted, own.is_spent = np.nan, np.nan, False
     first = True
     for i in range(system.n_states):
         sizes[i] = 0.0 if system.states.counter[i] else typical[i]
@@ -83,10 +89,31 @@ def _look(system: System, block: Block, perturbations: Perturbations, lane: int)
         perturbation.pull(system, block, lane, own.lane, SEPARATION / distance)
 
 
+@inlined
+def has_parted(own: Record) -> bool:
+    """Whether the runs would be far apart but for the rescaling. The history has then been forgotten."""
+    return not np.isnan(own.parted_at)
+
+
+@kernel
+def note_window(block: Block, perturbations: Perturbations, lane: int) -> None:
+    own = perturbations.of_lane[lane]
+    distance = perturbation.distance(block, lane, own.lane, perturbations.sizes[lane])
+    own.window_before, own.at_end = own.at_end, own.rescaled + np.log(distance)
+    if own.at_end > 0.0 and not has_parted(own):
+        own.parted_at, own.when_parted = node_of(block, lane), own.at_end
+
+
+@inlined
+def cut_short(own: Record) -> None:
+    """Before `finish`, at the end of a window. The transient then ends where the runs parted."""
+    own.settled_at, own.when_settled, own.when_late = own.parted_at, own.when_parted, own.window_before
+
+
 @kernel
 def finish(block: Block, perturbations: Perturbations, lane: int) -> None:
-    """When the run has just ended."""
+    """When the perturbed run has just ended."""
     own = perturbations.of_lane[lane]
-    own.at_end = own.rescaled + np.log(perturbation.distance(block, lane, own.lane, perturbations.sizes[lane]))
+    note_window(block, perturbations, lane)
     duration = (node_of(block, lane) - own.settled_at) * perturbations.runs[lane].h
     own.exponent = (own.at_end - own.when_settled) / duration

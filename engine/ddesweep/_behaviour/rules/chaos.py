@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..._jit.decorators import Record, kernel
+from ..._jit.decorators import Record, inlined, kernel
 from ..observers import recurrence
 from ..observers.poincare import Section
 from ..observers.recurrence import FEWEST_MODULATED, mismatch
@@ -23,6 +23,7 @@ STEADY_SLIP = 1.25  # and a near-repeat misses by the same amount, within this f
 # In e-foldings of a perturbation. Shear alone, on a torus, gives up to ln 10 between the transient and the end.
 # A growing oscillation parts two runs as well, so chaos must go on late in the run, where the size is steady.
 CHAOTIC, STILL_CHAOTIC, NEUTRAL = 8.0, 4.0, 3.0
+ENOUGH = 100.0  # to give the exponent to about a tenth, so that the perturbed run may end
 
 
 class Irregularity(IntEnum):
@@ -64,6 +65,13 @@ def _may_close(section: Section, lane: int, count: int, close: float) -> bool:
             slips = 1.0 / STEADY_SLIP < late / early < STEADY_SLIP and late > CLEARLY * recurrence.blur(section, lane)
             return not (returns > FEWEST_MODULATED and slips)
     return False
+
+
+@inlined
+def has_grown_enough(perturbation: Record) -> bool:
+    """At the end of a window, in which it must still have grown."""
+    is_growing = perturbation.at_end - perturbation.window_before > STILL_CHAOTIC
+    return is_growing and perturbation.at_end - perturbation.when_parted > ENOUGH
 
 
 @kernel

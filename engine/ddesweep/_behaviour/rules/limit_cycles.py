@@ -38,12 +38,7 @@ def allowed_drift(section: Section, lane: int, tolerance: float) -> float:
 def find(system: System, observers: Observers, lane: int, allowed: float) -> tuple[int, float]:
     """The number of returns in a period, or 0 if the run is on no cycle; and the period, in steps."""
     returns, period, shift = repetition(observers.section, lane, allowed)
-    if (
-        returns == 0
-        or _has_rising_trace(observers.statistics, lane)
-        or (returns == 1 and _is_slow_spiral(system, observers, lane, period, shift, allowed))
-        or _misses_rare_forcing(system, observers, lane, returns, period, allowed)
-    ):
+    if returns == 0 or is_deceptive(system, observers, lane, returns, period, shift, allowed):
         return 0, period
     return returns, period
 
@@ -55,13 +50,25 @@ def repetition(section: Section, lane: int, allowed: float) -> tuple[int, float,
         if mismatch(section, lane, 0, returns, returns, allowed) > allowed:
             continue
         shift = max(recurrence.in_window(section, lane) // returns - 1, FEWEST_PERIODS - 1) * returns
-        drift, end = mismatch(section, lane, 0, returns, shift, allowed), recurrence.position(section, lane, 0)
-        period = end - recurrence.position(section, lane, returns)
-        has_stopped = section.runs[lane].window_end - end > SLIGHTLY_MORE * period
-        if drift > allowed or has_stopped or _may_shorten(section, lane, returns, max(DISTINCT * drift, 2.0 * allowed)):
+        drift = mismatch(section, lane, 0, returns, shift, allowed)
+        period = recurrence.position(section, lane, 0) - recurrence.position(section, lane, returns)
+        if drift > allowed or _may_shorten(section, lane, returns, max(DISTINCT * drift, 2.0 * allowed)):
             break
         return returns, period, shift
     return 0, np.nan, 0
+
+
+@kernel
+def is_deceptive(
+    system: System, observers: Observers, lane: int, returns: int, period: float, shift: int, allowed: float
+) -> bool:
+    """Whether returns that repeat over `shift` of them have stopped, or hide something that does not repeat."""
+    return (
+        observers.runs[lane].window_end - recurrence.position(observers.section, lane, 0) > SLIGHTLY_MORE * period
+        or _has_rising_trace(observers.statistics, lane)
+        or (returns == 1 and _is_slow_spiral(system, observers, lane, period, shift, allowed))
+        or _misses_rare_forcing(system, observers, lane, returns, period, allowed)
+    )
 
 
 @kernel

@@ -5,10 +5,10 @@ During a run, the first finding ends it:
 1. `at_start`: the history is an equilibrium.
 2. `on_breakdown`: a false crossing of zero, or else a blow-up, or else a step that is too long.
 3. `on_growth`: growth without bound, of the population or else of any state.
-4. `of_window`: a false crossing of zero, or else rest, reached or foreseen, or else a cycle. When time is up and there
-   is none of these: a trend of the population, or else an unstable linear model, or else an irregular oscillation,
-   which has no label yet.
-5. `on_hand_over`, and `at_work_limit`.
+4. `of_window`: a false crossing of zero, or else rest, reached or foreseen, or else a cycle, reached or foreseen.
+   When time is up and there is none of these: a trend of the population, or else an unstable linear model, or else an
+   irregular oscillation, which has no label yet.
+5. `on_lasting_chaos`, `on_hand_over`, and `at_work_limit`.
 
 After it, each of these overrules what stands before:
 
@@ -31,7 +31,7 @@ from ..observers.bundle import Observers
 from ..observers.statistics import HIGHEST, LOW, LOWEST, OLD_HIGH, OLD_LOW, PEAK, SMALL_STATE
 from ..outcomes import CURRENT, HANDED_OVER, UNRESOLVED, VERDICT
 from ..windows import is_last, is_quiet
-from . import artefacts, chaos, divergence, growth, limit_cycles, linear_decay, rest
+from . import artefacts, chaos, divergence, geometric_approach, growth, limit_cycles, linear_decay, rest
 from .chaos import Irregularity, Sensitivity
 from .growth import Trend
 from .rest import Rest
@@ -155,15 +155,28 @@ def _on_cycle(system: System, observers: Observers, lane: int, tolerance: float)
     section, verdict = observers.section, observers.outcomes.verdicts[lane, CURRENT]
     allowed = limit_cycles.allowed_drift(section, lane, tolerance)
     returns, period = limit_cycles.find(system, observers, lane, allowed)
-    if returns == 0:
+    if returns > 0:
+        long_run.over_period(observers, lane, returns, period)
+        since = recurrence.position(section, lane, 0) - LISTED_PERIODS * period
+        long_run.list_peaks(observers, lane, since, 2.0 * allowed)
+    elif not _foresee_cycle(system, observers, lane, allowed, tolerance):
         return False
     died_out = rest.has_died_out(system, observers.statistics, lane, SMALL_STATE)  # the healthy may follow the seasons
     _label(verdict, Behaviour.DISEASE_FREE if died_out else Behaviour.PERIODIC, Remark.NONE)
-    long_run.over_period(observers, lane, returns, period)
-    long_run.list_peaks(observers, lane, recurrence.position(section, lane, 0) - LISTED_PERIODS * period, 2.0 * allowed)
     if recurrence.blur(section, lane) > limit_cycles.BLURRED:
         verdict.noise = np.inf
     return True
+
+
+@kernel
+def _foresee_cycle(system: System, observers: Observers, lane: int, allowed: float, tolerance: float) -> bool:
+    run = observers.runs[lane]
+    if not (run.may_foresee and is_quiet(run)) or system.forcing.drifts:
+        return False
+    returns, residual = geometric_approach.find(system, observers, lane, allowed, tolerance)
+    if returns > 0:
+        long_run.over_limit(observers, lane, returns, residual)
+    return returns > 0
 
 
 @kernel
@@ -191,6 +204,19 @@ def _unbounded(observers: Observers, lane: int, label: Behaviour, time: float) -
     _label(observers.outcomes.verdicts[lane, CURRENT], label, Remark.NONE)
     long_run.erase(observers, lane)
     long_run.stop_at(observers, lane, time)
+
+
+@kernel
+def on_lasting_chaos(system: System, observers: Observers, lane: int) -> bool:
+    """After `of_window`, where the run need not go on to t_end. True if it is irregular, which ends it."""
+    if chaos.irregularity(observers.section, lane) == Irregularity.NONE:
+        return False
+    verdict = observers.outcomes.verdicts[lane, CURRENT]
+    _label(verdict, Behaviour.UNDECIDED, Remark.OUT_OF_TIME)
+    verdict.irregular = True
+    long_run.note_depth(system, observers, lane, LOW)
+    long_run.clear_counters(system, observers, lane, rest.STILL_AT_END)
+    return True
 
 
 @kernel
