@@ -104,3 +104,9 @@ def test_the_normal_form_of_a_hopf_bifurcation():
     result = sweep(Model(equations, {"a": 0.1}, {"x": 0.5, "y": 0}), {"a": a}, simulation={"t_end": 1e4})
     assert set(names(result.behaviour)) == {"periodic"}
     np.testing.assert_allclose([result.x_max, result.cycle_period], [np.sqrt(a), 2 * np.pi / (1 + a)], rtol=2e-6)
+
+
+def test_a_trace_that_slowly_returns_is_not_overlooked():
+    """The mean rate of growth of z is 1e-4 once x has settled, which is long after z has fallen out of sight."""
+    model = Model({"x": "cos(2*pi*t) - 0.2*x", "z": "(1e-4 + x - y)*z", "y": "z - y"}, {}, {"x": -10, "z": 1, "y": 0})
+    assert names(sweep(model, {}, simulation={"t_end": 2000}).behaviour) == "undecided"

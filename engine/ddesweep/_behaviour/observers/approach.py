@@ -6,9 +6,10 @@ from ..._jit.decorators import Array, kernel
 from ..._jit.workspace import Workspace
 from ..._numerics import extrapolation
 from ..._numerics.extrapolation import Recurrence, new_recurrence
+from ..._system.system import System
 from . import recurrence
 from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, MAXIMUM, MINIMUM, SEGMENT, Section
-from .statistics import PEAK, SMALLEST_SIZE, size_of
+from .statistics import HIGH, LOW, PEAK, SMALL_STATE, SMALLEST_SIZE, size_of
 
 # A segment's terms are MINIMUM, MAXIMUM and AREA for one state after another, and last its duration.
 AREA, DURATION = INTEGRAL_TO_END, -1
@@ -20,7 +21,9 @@ class Approach(Workspace, constant=True):
     terms: Array  # (segment, term)
     differences: Array  # from a period earlier, as shares of the amplitudes
     limits: Array  # of the terms of the latest period
-    amplitudes: Array  # (term); infinite where nothing is asked of it
+    amplitudes: (
+        Array  # (term); infinite for a counter that is free, or a state that is absent: these are left as they are
+    )
     sizes: Array  # (term): what its error is relative to
     recurrence: Recurrence
 
@@ -32,7 +35,7 @@ def new_approach(states: int) -> Approach:
 
 
 @kernel
-def tabulate(approach: Approach, section: Section, lane: int, returns: int, periods: int) -> None:
+def tabulate(system: System, approach: Approach, section: Section, lane: int, returns: int, periods: int) -> None:
     """So many periods, of so many returns each."""
     stats, terms, amplitudes, sizes = section.statistics, approach.terms, approach.amplitudes, approach.sizes
     for back in range(periods * returns):
@@ -45,7 +48,9 @@ def tabulate(approach: Approach, section: Section, lane: int, returns: int, peri
     amplitudes[DURATION] = sizes[DURATION] = terms[0, DURATION]
     for term in range(SEGMENT * section.states):
         i, length = term // SEGMENT, terms[0, DURATION] if term % SEGMENT == AREA else 1.0
-        amplitudes[term] = length * recurrence.amplitude(stats, i, lane)
+        swing = max(stats[HIGH, i, lane] - stats[LOW, i, lane], SMALL_STATE * stats[PEAK, i, lane])
+        repeats = swing > 0.0 and (system.states.is_fixed[i] or not system.states.counter[i])
+        amplitudes[term] = length * swing if repeats else np.inf
         sizes[term] = length * max(size_of(stats, i, lane), SMALLEST_SIZE * stats[PEAK, i, lane])
     for back in range((periods - 1) * returns):
         for term in range(len(amplitudes)):
@@ -66,7 +71,7 @@ def scatter(approach: Approach, returns: int, order: int, span: int, allowed: fl
         for term in range(width):
             limit = extrapolation.limit(approach.recurrence, order, terms.flat[back * width + term :], returns * width)
             if back < returns:
-                latest[term] = limit
+                latest[term] = limit if approach.amplitudes[term] < np.inf else terms[back, term]
             elif approach.amplitudes[term] < np.inf:
                 if not abs(limit - latest[term]) <= allowed * approach.amplitudes[term]:
                     return np.inf

@@ -6,7 +6,7 @@ extrapolated away. The limits must then be as steady throughout a window as `lim
 
 import numpy as np
 
-from ..._jit.decorators import kernel
+from ..._jit.decorators import Array, kernel
 from ..._numerics import extrapolation
 from ..._numerics.extrapolation import MAX_ORDER
 from ..._system.system import System
@@ -14,6 +14,7 @@ from ..observers import approach, recurrence
 from ..observers.approach import AREA, Approach
 from ..observers.bundle import Observers
 from ..observers.poincare import SEGMENT, Section
+from ..observers.statistics import JUDGED, PEAK, SMALL_STATE, size_of
 from ..outcomes import CURRENT
 from . import limit_cycles
 from .limit_cycles import FEWEST_PERIODS, MAX_RETURNS
@@ -29,13 +30,13 @@ def find(system: System, observers: Observers, lane: int, allowed: float, tolera
     """The number of returns in a period, or 0; and the error of the limits, which are left in `observers.approach`."""
     section, sequence = observers.section, observers.approach
     returns = _near_repetition(section, lane)
-    if returns == 0:
+    if returns == 0 or _has_trace(observers.statistics, lane):
         return 0, 0.0
     in_window = max(recurrence.in_window(section, lane) // returns, FEWEST_PERIODS)
     periods = min(recurrence.usable(section, lane) // returns, in_window + MAX_ORDER)
     highest = min((periods - 2) // 2, MAX_ORDER)  # so that even one term has more equations than unknowns
     span, wanted = periods - highest, max(LEFT_OVER * tolerance, observers.outcomes.verdicts[lane, CURRENT].noise)
-    approach.tabulate(sequence, section, lane, returns, periods)
+    approach.tabulate(system, sequence, section, lane, returns, periods)
     width = returns * len(sequence.amplitudes)
     extrapolation.prepare(sequence.recurrence, sequence.differences, width, span - 1, highest)
     for order in range(1, highest + 1):
@@ -61,12 +62,21 @@ def _near_repetition(section: Section, lane: int) -> int:
 
 
 @kernel
+def _has_trace(stats: Array, lane: int) -> bool:
+    """Whether a state is too small to show in the returns. It takes long windows to tell if it is coming back."""
+    for i in range(stats.shape[1]):
+        if stats[JUDGED, i, lane] and size_of(stats, i, lane) < SMALL_STATE * stats[PEAK, i, lane]:
+            return True
+    return False
+
+
+@kernel
 def _is_within_reach(sequence: Approach, returns: int) -> bool:
-    """An extreme is held to its own value too, which keeps a deep trough, or a state that dies out, above zero."""
+    """An extreme is held to its own value too, which keeps a deep trough above zero."""
     for back in range(returns):
         for term in range(len(sequence.amplitudes)):
-            last, amplitude = sequence.terms[back, term], sequence.amplitudes[term]
-            reach = min(FURTHEST * amplitude, np.inf if term % SEGMENT == AREA else NEAR * abs(last))
-            if amplitude < np.inf and abs(sequence.limits[back, term] - last) > reach:
+            last = sequence.terms[back, term]
+            reach = min(FURTHEST * sequence.amplitudes[term], np.inf if term % SEGMENT == AREA else NEAR * abs(last))
+            if abs(sequence.limits[back, term] - last) > reach:
                 return False
     return True
