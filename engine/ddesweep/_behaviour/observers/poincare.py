@@ -32,7 +32,7 @@ PLENTY = 48  # segments; a window that has had this many can afford a new level
 OFF_CENTRE = 0.25  # of the swing: a level this close to an extreme is replaced
 LOWEST_LEVEL, LEVEL_RANGE, GOLDEN = 0.4, 0.2, 0.618  # a new level, as a share of the swing, differs in each window
 
-MINIMUM, MAXIMUM, INTEGRAL_TO_END, SEGMENT = range(4)  # the rows of a segment
+MINIMUM, MAXIMUM, INTEGRAL_TO_END, AT_END, SEGMENT = range(5)  # the rows of a segment
 POSITION, VALUE = range(2)  # of a maximum
 
 RETURNS = np.dtype(
@@ -150,7 +150,7 @@ def _divide(section: Section, lane: int, i: int, value: float, integral: float) 
     segments, count = section.segments[lane], section.returns[lane].count
     closed, opened = segments[(count - 1) % MAX_SEGMENTS], segments[count % MAX_SEGMENTS]
     widen(closed, i, value, value)
-    closed[INTEGRAL_TO_END, i] = integral
+    closed[INTEGRAL_TO_END, i], closed[AT_END, i] = integral, value
     opened[MINIMUM, i] = opened[MAXIMUM, i] = value
 
 
