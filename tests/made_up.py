@@ -90,7 +90,7 @@ class Point:
         section.positions[LANE, : count + 1] = positions
         segments = section.segments[LANE, : count + 1, :, 0]
         segments[:, poincare.MINIMUM], segments[1:, poincare.MAXIMUM] = low, maxima
-        segments[:, poincare.INTEGRAL_TO_END] = mean * positions
+        segments[:, poincare.INTEGRAL_TO_END], segments[:, poincare.AT_END] = mean * positions, mean
         section.maxima[LANE, :count] = np.column_stack([positions[1:] - 0.75 * WINDOW / count, maxima])
         section.returns["count"][LANE], section.returns["maxima"][LANE] = count + 1, count
         section.returns["modulation"][LANE] = np.ptp(maxima) / (max(maxima) - low)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ddesweep import Model, sweep
-from ddesweep._behaviour.observers import lapse, statistics
+from ddesweep._behaviour.observers import lapse, poincare, statistics
 from ddesweep._behaviour.outcomes import GREATEST, LEAST, MEAN
 from ddesweep._jit.decorators import entry
 from ddesweep._labels import Behaviour
@@ -68,6 +68,19 @@ def test_no_other_approach_is_extrapolated(left):
     assert approaching(3 + 0.01 * left).judge() is None
 
 
+def test_a_trace_that_may_be_returning_is_waited_for():
+    point = approaching(3 + 0.01 * 0.8**PERIODS)
+    point.stats[statistics.PEAK] = 4e6
+    assert point.judge() is None
+
+
+def test_an_extreme_that_lies_on_a_return_is_not_extrapolated():
+    maxima = 3 + 0.01 * 0.8**PERIODS
+    point = approaching(maxima)
+    point.observers.section.segments[LANE, : len(maxima), poincare.AT_END, 0] = maxima
+    assert point.judge() is None
+
+
 @entry
 def _move_section(section):
     has_lapsed = lapse.has_occurred(section, LANE)
@@ -104,9 +117,3 @@ def test_the_normal_form_of_a_hopf_bifurcation():
     result = sweep(Model(equations, {"a": 0.1}, {"x": 0.5, "y": 0}), {"a": a}, simulation={"t_end": 1e4})
     assert set(names(result.behaviour)) == {"periodic"}
     np.testing.assert_allclose([result.x_max, result.cycle_period], [np.sqrt(a), 2 * np.pi / (1 + a)], rtol=2e-6)
-
-
-def test_a_trace_that_slowly_returns_is_not_overlooked():
-    """The mean rate of growth of z is 1e-4 once x has settled, which is long after z has fallen out of sight."""
-    model = Model({"x": "cos(2*pi*t) - 0.2*x", "z": "(1e-4 + x - y)*z", "y": "z - y"}, {}, {"x": -10, "z": 1, "y": 0})
-    assert names(sweep(model, {}, simulation={"t_end": 2000}).behaviour) == "undecided"

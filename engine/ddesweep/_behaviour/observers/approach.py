@@ -8,11 +8,11 @@ from ..._numerics import extrapolation
 from ..._numerics.extrapolation import Recurrence, new_recurrence
 from ..._system.system import System
 from . import recurrence
-from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, MAXIMUM, MINIMUM, SEGMENT, Section
+from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, MAXIMUM, MINIMUM, Section
 from .statistics import HIGH, LOW, PEAK, SMALL_STATE, SMALLEST_SIZE, size_of
 
 # A segment's terms are MINIMUM, MAXIMUM and AREA for one state after another, and last its duration.
-AREA, DURATION = INTEGRAL_TO_END, -1
+AREA, TERMS, DURATION = 2, 3, -1
 
 
 class Approach(Workspace, constant=True):
@@ -29,7 +29,7 @@ class Approach(Workspace, constant=True):
 
 
 def new_approach(states: int) -> Approach:
-    width = SEGMENT * states + 1
+    width = TERMS * states + 1
     (terms, differences, limits), (amplitudes, sizes) = np.empty((3, MAX_SEGMENTS, width)), np.empty((2, width))
     return Approach(terms, differences, limits, amplitudes, sizes, new_recurrence())
 
@@ -42,12 +42,12 @@ def tabulate(system: System, approach: Approach, section: Section, lane: int, re
         segment, before = recurrence.segment(section, lane, back), recurrence.segment(section, lane, back + 1)
         terms[back, DURATION] = recurrence.position(section, lane, back) - recurrence.position(section, lane, back + 1)
         for i in range(section.states):
-            own = terms[back, SEGMENT * i :]
+            own = terms[back, TERMS * i :]
             own[MINIMUM], own[MAXIMUM] = segment[MINIMUM, i], segment[MAXIMUM, i]
             own[AREA] = segment[INTEGRAL_TO_END, i] - before[INTEGRAL_TO_END, i]
     amplitudes[DURATION] = sizes[DURATION] = terms[0, DURATION]
-    for term in range(SEGMENT * section.states):
-        i, length = term // SEGMENT, terms[0, DURATION] if term % SEGMENT == AREA else 1.0
+    for term in range(TERMS * section.states):
+        i, length = term // TERMS, terms[0, DURATION] if term % TERMS == AREA else 1.0
         swing = max(stats[HIGH, i, lane] - stats[LOW, i, lane], SMALL_STATE * stats[PEAK, i, lane])
         repeats = swing > 0.0 and (system.states.is_fixed[i] or not system.states.counter[i])
         amplitudes[term] = length * swing if repeats else np.inf

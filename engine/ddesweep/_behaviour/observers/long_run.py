@@ -8,9 +8,9 @@ from ..._system.system import System
 from ..outcomes import CURRENT, FINAL, GREATEST, LEAST, MAX_PEAKS, MEAN, SIZE
 from ..windows import is_last
 from . import approach, envelope, poincare, recurrence
-from .approach import AREA
+from .approach import AREA, TERMS
 from .bundle import Observers
-from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, MAXIMUM, MINIMUM, POSITION, SEGMENT, VALUE
+from .poincare import INTEGRAL_TO_END, MAX_SEGMENTS, MAXIMUM, MINIMUM, POSITION, VALUE
 from .statistics import HIGH, IS_REAL, LOW, OLD_LOW, PEAK, SMALL_STATE, SMALLEST_SIZE, WINDOW_INTEGRAL
 
 
@@ -117,7 +117,7 @@ def over_limit(observers: Observers, lane: int, returns: int, residual: float) -
     for i in range(observers.section.states):
         low, high, area = np.inf, -np.inf, 0.0
         for back in range(returns):
-            limits = observers.approach.limits[back, SEGMENT * i :]
+            limits = observers.approach.limits[back, TERMS * i :]
             low, high, area = min(low, limits[MINIMUM]), max(high, limits[MAXIMUM]), area + limits[AREA]
         if observers.statistics[PEAK, i, lane] != 0.0:
             measures[LEAST, i], measures[GREATEST, i], measures[MEAN, i] = low, high, min(max(area / period, low), high)

@@ -11,9 +11,9 @@ from ..._numerics import extrapolation
 from ..._numerics.extrapolation import MAX_ORDER
 from ..._system.system import System
 from ..observers import approach, recurrence
-from ..observers.approach import AREA, Approach
+from ..observers.approach import AREA, TERMS, Approach
 from ..observers.bundle import Observers
-from ..observers.poincare import SEGMENT, Section
+from ..observers.poincare import AT_END, Section
 from ..observers.statistics import JUDGED, PEAK, SMALL_STATE, size_of
 from ..outcomes import CURRENT
 from . import limit_cycles
@@ -30,7 +30,7 @@ def find(system: System, observers: Observers, lane: int, allowed: float, tolera
     """The number of returns in a period, or 0; and the error of the limits, which are left in `observers.approach`."""
     section, sequence = observers.section, observers.approach
     returns = _near_repetition(section, lane)
-    if returns == 0 or _has_trace(observers.statistics, lane):
+    if returns == 0 or _has_trace(observers.statistics, lane) or _hides_extremum(system, section, lane, returns):
         return 0, 0.0
     in_window = max(recurrence.in_window(section, lane) // returns, FEWEST_PERIODS)
     periods = min(recurrence.usable(section, lane) // returns, in_window + MAX_ORDER)
@@ -71,12 +71,25 @@ def _has_trace(stats: Array, lane: int) -> bool:
 
 
 @kernel
+def _hides_extremum(system: System, section: Section, lane: int, returns: int) -> bool:
+    """Whether an extreme of the last period lies on a return. The transient then masks the true one beside it."""
+    for i in range(section.states):
+        low, high = recurrence.extremes(section, lane, i, returns)
+        is_free = system.states.counter[i] and not system.states.is_fixed[i]
+        if not is_free and high - low > SMALL_STATE * section.statistics[PEAK, i, lane]:
+            for back in range(returns + 1):
+                if not low < recurrence.segment(section, lane, back)[AT_END, i] < high:
+                    return True
+    return False
+
+
+@kernel
 def _is_within_reach(sequence: Approach, returns: int) -> bool:
     """An extreme is held to its own value too, which keeps a deep trough above zero."""
     for back in range(returns):
         for term in range(len(sequence.amplitudes)):
             last = sequence.terms[back, term]
-            reach = min(FURTHEST * sequence.amplitudes[term], np.inf if term % SEGMENT == AREA else NEAR * abs(last))
+            reach = min(FURTHEST * sequence.amplitudes[term], np.inf if term % TERMS == AREA else NEAR * abs(last))
             if abs(sequence.limits[back, term] - last) > reach:
                 return False
     return True
