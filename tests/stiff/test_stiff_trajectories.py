@@ -85,7 +85,7 @@ def test_the_error_follows_the_tolerance():
     times = np.linspace(0, 30, 301)
     for tolerance in (1e-3, 1e-5, 1e-7, 1e-9):
         run = simulate(ANY_STIFFNESS, times, {"L": 1e5}, tolerance=tolerance, method="stiff")
-        assert abs(run.x - np.sin(times)).max() < tolerance
+        assert abs(run.x.values - np.sin(times)).max() < tolerance
 
 
 @BOTH
@@ -124,7 +124,7 @@ def test_doses_a_switch_an_input_and_an_output():
     run, expected = simulate(model, times, method="stiff"), np.array([exact(t) for t in times])
     felt = np.array([exact(t - 0.7)[0] for t in times]) * expected[:, 1]
     for name, values in {"c": expected[:, 0], "x": expected[:, 1], "felt": felt}.items():
-        assert abs(run[name] - values).max() < 1e-6 * abs(values).max(), name
+        assert abs(run[name].values - values).max() < 1e-6 * abs(values).max(), name
 
 
 def test_a_delay_repeats_a_spike_however_calm_the_time_between():

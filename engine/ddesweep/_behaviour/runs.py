@@ -5,7 +5,7 @@ import numpy as np
 from .._integration import roughness, step_size, stepping, time_scales
 from .._integration.block import Block, node_of, slope_of
 from .._integration.dense_output import state_at
-from .._jit.decorators import Record, inlined, kernel
+from .._jit.decorators import Array, Record, inlined, kernel
 from .._jit.ring import STRETCH
 from .._system import delays
 from .._system.system import System
@@ -57,15 +57,22 @@ def plan(system: System, settings: Settings, block: Block, observers: Observers,
         run.first_step, run.coarse_trial, run.fine_windows = step_size.fitted_step(system, c, settings.step), 0, 0
         unjudged = 0.0 if settings.early_stop else UNJUDGED  # nothing would ever look at the early windows
         run.first_window = min(unjudged * run.t_end / run.first_step / STRETCH, MOST_STRETCHES)
-    memory = max(delays.greatest(system, c), time_scales.forcing_periods(system, c)[1])
-    stretches = np.ceil(min(memory / run.first_step / STRETCH, MOST_STRETCHES))
-    run.shortest_window, run.parts = max(stretches, FEWEST_STRETCHES - run.coarse_trial), 1
-    switch = time_scales.last_switch(system, c, run.t_end)
-    run.quiet_time = switch + delays.greatest(system, c) if switch > 0.0 else 0.0
-    c[system.at.clock] = run.t_end * BEFORE_END
+    run.parts = 1
+    fit_to_end(system, c, run)
     verdict.reopen(observers.outcomes.verdicts[lane, PREVIOUS])
     verdict.reopen(observers.outcomes.verdicts[lane, CURRENT])
     long_run.start(observers, lane)
+
+
+@kernel
+def fit_to_end(system: System, c: Array, run: Record) -> None:
+    """What follows from a point's t_end and first step."""
+    memory = max(delays.greatest(system, c), time_scales.forcing_periods(system, c)[1])
+    stretches = np.ceil(min(memory / run.first_step / STRETCH, MOST_STRETCHES))
+    run.shortest_window = max(stretches, FEWEST_STRETCHES - run.coarse_trial)
+    switch = time_scales.last_switch(system, c, run.t_end)
+    run.quiet_time = switch + delays.greatest(system, c) if switch > 0.0 else 0.0
+    c[system.at.clock] = run.t_end * BEFORE_END
 
 
 @inlined
@@ -138,7 +145,7 @@ def attend(system: System, settings: Settings, block: Block, observers: Observer
         if hand_over.is_worth_trying(observers.statistics, lane, run):
             verdict.on_hand_over(observers, lane)
             return True
-        _open_window(observers, progress, lane, may_stop)
+        open_window(observers, progress, lane, may_stop)
     if run.fineness > 1 and run.window > 0:
         stepping.coarsen(system, block, lane)
         if observers.perturbations.of_lane[lane].lane >= 0:
@@ -186,7 +193,7 @@ def _check_underflow(system: System, block: Block, observers: Observers, lane: i
 
 
 @kernel
-def _open_window(observers: Observers, progress: Record, lane: int, may_stop: bool) -> None:
+def open_window(observers: Observers, progress: Record, lane: int, may_stop: bool) -> None:
     run, section = observers.runs[lane], observers.section
     is_watched = poincare.is_watched(section, lane)
     section.returns[lane].modulation = recurrence.modulation(section, lane)[0] if is_watched else np.nan

@@ -97,7 +97,7 @@ def _launch(system: System, settings: Settings, block: Block, ensemble: Ensemble
     slots = stepping.slots_needed(system, c, run.h, run.fineness)
     if not slots <= settings.longest_ring:
         verdict.give_up(observers.outcomes.verdicts[lane, CURRENT], ensemble.progress[lane].erratic)
-        _deliver(system, ensemble, outbox, lane)
+        deliver(system, ensemble, outbox, lane)
         return 0
     if not has_room(block, slots):
         return int(np.ceil(slots))
@@ -118,7 +118,7 @@ def _launch(system: System, settings: Settings, block: Block, ensemble: Ensemble
         if observers.observables.are_needed:
             observable_values.stand_still(system, observers, lane)
         _halt(block, ensemble, lane)
-        _deliver(system, ensemble, outbox, lane)
+        deliver(system, ensemble, outbox, lane)
     return 0
 
 
@@ -149,7 +149,7 @@ def conclude(system: System, settings: Settings, block: Block, ensemble: Ensembl
             return
     _halt(block, ensemble, lane)
     if outcome.label == HANDED_OVER:
-        _deliver(system, ensemble, outbox, lane)
+        deliver(system, ensemble, outbox, lane)
         return
     verdict.after_run(observers, lane)
     if observers.observables.are_needed:
@@ -163,11 +163,11 @@ def conclude(system: System, settings: Settings, block: Block, ensemble: Ensembl
         verdict.give_up(outcome, progress.erratic)
     elif outcome.irregular:
         verdict.of_irregular_run(outcome, observers.perturbations.of_lane[lane])
-    _deliver(system, ensemble, outbox, lane)
+    deliver(system, ensemble, outbox, lane)
 
 
 @kernel
-def _deliver(system: System, ensemble: Ensemble, outbox: Outbox, lane: int) -> None:
+def deliver(system: System, ensemble: Ensemble, outbox: Outbox, lane: int) -> None:
     outcomes, row = ensemble.observers.outcomes, outbox.count
     verdict.close(system, ensemble.observers, lane)
     outbox.batches[row], outbox.points[row] = ensemble.batches[lane], ensemble.points[lane]

@@ -9,7 +9,6 @@ from .._integration import step_size, time_scales
 from .._integration.methods.method import Method
 from .._jit.decorators import Array, Record, claim, copy, entry, inlined, kernel
 from .._jit.lanes import LANES, bits, lanes_in, less, load
-from .._jit.ring import STRETCH
 from .._jit.workspace import Workspace
 from .._labels import Remark
 from .._stiff import past, stepping
@@ -43,6 +42,7 @@ FIRST_TOLERANCE, LOOSEST = 10.0, 1e-5  # local, of the first run: in tolerances 
 FEWEST_PARTS = 4.0  # that the tightest tolerance leaves room for
 MOST_POSITIONS = 2.0**34  # of the first run: `run.h` is only their unit, and the shortest window is two stretches of it
 STIFFNESS = 100.0  # the default run is as long as if the fastest rate were at most this times the slowest
+FURTHER, FEW_STEPS = 32.0, 2**14  # a default run that decides nothing in so few steps is made so many times longer
 HEAD_START = 1000.0  # steps, before a run must keep up with RK4
 
 
@@ -123,13 +123,17 @@ def _plan(system: System, settings: Settings, lanes: Lanes, observers: Observers
         run.t_end, run.horizon = step_size.default_t_end(system, method, c, milder, slowest), np.inf
         run.t_end = max(run.t_end, step_size.default_t_end(system, method, c, fastest, slowest))
     lanes.units[lane] = step_size.first_step(system, method, c, fastest, run.t_end)
-    run.first_step = max(lanes.units[lane], run.t_end / MOST_POSITIONS)
-    run.shortest_window = max(np.ceil(min(memory, run.t_end) / run.first_step / STRETCH), runs.FEWEST_STRETCHES)
     run.parts = run.fineness = 1
-    switch = time_scales.last_switch(system, c, run.t_end)
-    run.quiet_time = switch + delays.greatest(system, c) if switch > 0.0 else 0.0
-    c[system.at.clock] = run.t_end * runs.BEFORE_END
+    _lay_out(system, lanes, observers, lane)
     verdict.reopen(observers.outcomes.verdicts[lane, PREVIOUS])
+
+
+@kernel
+def _lay_out(system: System, lanes: Lanes, observers: Observers, lane: int) -> None:
+    """All that follows from `run.t_end`."""
+    run, c = observers.runs[lane], observers.constants[lane]
+    run.first_step = max(lanes.units[lane], run.t_end / MOST_POSITIONS)
+    runs.fit_to_end(system, c, run)
 
 
 @inlined
@@ -185,7 +189,7 @@ def _attend(
         growth_rates.note_window(system, observers.statistics, lane, run, observers.growth[lane])
     if verdict.of_window(system, observers, lane, settings.tolerance, may_stop):
         return True
-    runs._open_window(observers, progress, lane, may_stop)
+    runs.open_window(observers, progress, lane, may_stop)
     _mark_window_end(stepper, run, lane)
     return False
 
@@ -196,6 +200,11 @@ def _conclude(system: System, settings: Settings, lanes: Lanes, ensemble: Ensemb
     observers, stepper = ensemble.observers, lanes.stepper
     run, outcome = observers.runs[lane], observers.outcomes.verdicts[lane, CURRENT]
     observers.section.watched &= ~(1 << lane)
+    if _may_go_further(system, lanes, run, outcome, lane):
+        run.t_end *= FURTHER
+        _lay_out(system, lanes, observers, lane)
+        _start(system, settings, lanes, observers, lane)
+        return
     if outcome.irregular:
         _hand_over(system, lanes, ensemble, outbox, lane)
         return
@@ -221,6 +230,14 @@ def _conclude(system: System, settings: Settings, lanes: Lanes, ensemble: Ensemb
 
 
 @kernel
+def _may_go_further(system: System, lanes: Lanes, run: Record, outcome: Record, lane: int) -> bool:
+    """A default t_end comes from the rates at the start, which may hide a far slower motion."""
+    is_open = outcome.remark == Remark.OUT_OF_TIME.value and not (outcome.irregular or system.forcing.drifts)
+    is_cheap = run.parts == 1 and lanes.stepper.steps[lane] < FEW_STEPS
+    return is_open and is_cheap and run.horizon == np.inf and run.t_end < MOST_POSITIONS * lanes.units[lane]
+
+
+@kernel
 def _hand_over(system: System, lanes: Lanes, ensemble: Ensemble, outbox: Outbox, lane: int) -> None:
     verdict.on_hand_over(ensemble.observers, lane)
     _finish(system, lanes, ensemble, outbox, lane)
@@ -231,4 +248,4 @@ def _finish(system: System, lanes: Lanes, ensemble: Ensemble, outbox: Outbox, la
     stepping.stop(lanes.stepper, lane)
     ensemble.running &= ~(1 << lane)
     ensemble.observers.section.watched &= ~(1 << lane)
-    schedule._deliver(system, ensemble, outbox, lane)
+    schedule.deliver(system, ensemble, outbox, lane)

@@ -17,7 +17,8 @@ from .._system.system import System
 from . import coordinates, past
 from .stepper import END, NODES, RESOLUTION, Stepper
 
-FADING = 0.7  # in each step, of a state's size of late
+# In each step, of a state's size of late. An output has no future, so its error in a trough does no harm.
+FADING, FADING_OF_OUTPUT = 0.7, 0.999
 
 
 @kernel
@@ -177,9 +178,10 @@ def take_step(system: System, stepper: Stepper) -> None:
             new = select(less(order, j), top, old + (end - load(stepper.times, j)) * new)
             store(rows, j, select(is_taken, new, old))
         slope, size = load(stepper.slopes, i), load(stepper.sizes, i)
+        faded = size * (FADING if i < system.first_output else FADING_OF_OUTPUT)
         store(stepper.old_slopes, i, slope)
         store(stepper.slopes, i, select(is_taken, load(stepper.predicted_slopes, i) + leading * correction, slope))
-        store(stepper.sizes, i, select(is_taken, larger(FADING * size, magnitude(new)), size))
+        store(stepper.sizes, i, select(is_taken, larger(faded, magnitude(new)), size))
         coordinates.count_step(stepper, i, is_taken)
     for j in range(NODES - 1, 0, -1):
         store(stepper.times, j, select(is_taken, load(stepper.times, j - 1), load(stepper.times, j)))
