@@ -17,7 +17,7 @@ LOWER, SAME, HIGHER = range(3)  # rows of the errors
 # all the absolute tolerance there is, so that units do not matter.
 INHERITED = 0.01
 LEAST_WEIGHT, FAILED = 1e-300, 1e30
-OF_LOGARITHM = 1e-15  # rounding, relative to the logarithm itself
+OF_LOGARITHM, OF_TIME = 1e-15, 2e-15  # rounding, relative to each
 SAFETY = 0.8
 RELUCTANCE = 0.05  # to change the order: it must give a step that is longer by this share
 SHRINKING = (0.1, 0.7)  # the range of the factor after a rejection
@@ -74,11 +74,13 @@ def estimate(system: System, stepper: Stepper) -> None:
 
 @inlined
 def _set_weights(system: System, stepper: Stepper) -> None:
-    tolerance = load(stepper.tolerance, 0)
+    """Nothing is known better than the time is, which is what lets a state set out from zero."""
+    tolerance, blur = load(stepper.tolerance, 0), OF_TIME * (load(stepper.times, 0) + load(stepper.span, 0))
     for i in range(system.n_states):
         size = magnitude(load(stepper.values, i) + load(stepper.corrections, i))
         relative = tolerance * larger(size, load(stepper.sizes, i)) + LEAST_WEIGHT
-        store(stepper.weights, i, select(load(stepper.signs, i), tolerance + OF_LOGARITHM * size, relative))
+        weight = select(load(stepper.signs, i), tolerance + OF_LOGARITHM * size, relative)
+        store(stepper.weights, i, weight + blur * magnitude(load(stepper.predicted_slopes, i)))
 
 
 @inlined
