@@ -25,7 +25,7 @@ def test_a_decay_that_outlasts_a_given_end_is_not_foreseen():
 
 @pytest.mark.parametrize("size", [1, 1e-2])
 def test_a_stable_cycle_close_round_a_stable_focus_is_not_taken_for_it(size):
-    """r' = r (-e + r^2 - r^4), with r in units of `size` about (10, 10). Its cycles are at r^2 = (1 ± sqrt(1 - 4e))/2."""
+    """r' = r (-e + r^2 - r^4), about (10, 10) and in units of `size`. Cycles: r^2 = (1 ± sqrt(1 - 4e))/2."""
     square = "((x - 10)^2 + (y - 10)^2)/size^2"
     equations = {"x": "g*(x - 10) - 5*(y - 10)", "y": "g*(y - 10) + 5*(x - 10)"}
     definitions = {"g": f"0.2*(-e + {square} - ({square})^2)"}

@@ -1,7 +1,7 @@
 """The stiff method in `simulate`.
 
-The first three models are among the examples of Guglielmi and Hairer's RADAR5. Their values, and those for HIV, are from
-independent solvers at tight tolerances.
+The first three models are among the examples of Guglielmi and Hairer's RADAR5. Their values, and those for HIV, are
+from independent solvers at tight tolerances.
 """
 
 import numpy as np

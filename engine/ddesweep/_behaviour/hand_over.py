@@ -8,6 +8,7 @@ import numpy as np
 
 from .._integration.roughness import SMOOTH
 from .._jit.decorators import Array, Record, kernel
+from .._jit.ring import STRETCH
 from .._labels import Behaviour, MethodUsed, Remark
 from .._system.system import System
 from .observers.statistics import JUDGED, PEAK, SMALL_STATE, WINDOW_DEFECT, swing_of
@@ -67,3 +68,10 @@ def is_worth_trying(stats: Array, lane: int, run: Record) -> bool:
         if stats[JUDGED, i, lane] and not 12.0 * stats[WINDOW_DEFECT, i, lane] <= SMOOTH**3 * swing:
             return False
     return True
+
+
+@kernel
+def is_stiff_beside_its_memory(run: Record) -> bool:
+    """Before the first run: whether one delay, or one period of the forcing, already takes more steps than PATIENCE."""
+    steps = min(STRETCH * run.shortest_window, run.t_end / run.first_step)
+    return run.may_hand_over and run.parts == 1 and steps >= PATIENCE

@@ -191,16 +191,10 @@ def _trusted_order(run: Record, before: Record, order: int) -> int:
 
 
 @kernel
-def _opening(run: Record, now: Record, before: Record) -> int:
-    """The number of windows up to the first that has the run's own step."""
-    return min(run.fine_windows + 1, min(now.windows, before.windows))
-
-
-@kernel
 def _for_irregular(
     system: System, method: Method, settings: Settings, observers: Observers, progress: Record, lane: int
 ) -> float:
-    """Two chaotic runs soon have only their statistics in common, so the error is taken at the opening."""
+    """Two chaotic runs soon have only their statistics in common, so the error is taken after the first window."""
     run, outcomes = observers.runs[lane], observers.outcomes
     now, before = outcomes.verdicts[lane, CURRENT], outcomes.verdicts[lane, PREVIOUS]
     sizes, peaks = differences.scales(system, observers, lane)
@@ -209,8 +203,7 @@ def _for_irregular(
     if not np.isnan(settings.step):
         return HALVED if unsure else ACCEPTED
     order = step_size.order(system, method, observers.constants[lane], before.h, system.smoothness.of_core)
-    opening = _opening(run, now, before)
-    early = differences.of_rows(outcomes.snapshots[lane], opening - 1, opening, peaks)
+    early = differences.of_rows(outcomes.snapshots[lane], 0, 1, peaks)
     now.error = max(richardson.error(early, before.h / now.h, _trusted_order(run, before, order)), now.noise)
     if now.error <= settings.tolerance:
         return ANOTHER_SAMPLE if unsure else ACCEPTED
@@ -225,9 +218,9 @@ def _for_regular(
     run, outcomes, c = observers.runs[lane], observers.outcomes, observers.constants[lane]
     now, before = outcomes.verdicts[lane, CURRENT], outcomes.verdicts[lane, PREVIOUS]
     order, ratio = step_size.order(system, method, c, before.h, system.smoothness.of_core), before.h / now.h
-    (sizes, peaks), opening = differences.scales(system, observers, lane), _opening(run, now, before)
+    sizes, peaks = differences.scales(system, observers, lane)
     if now.period > 0.0:
-        gain, compared = richardson.gain(ratio, order), opening  # the phase on a cycle does not matter
+        gain, compared = richardson.gain(ratio, order), 1  # the phase on a cycle does not matter
         now.error = max(_apart_on_cycle(system, observers, lane, sizes) / gain, BETWEEN_NODES * now.noise)
         now.error = max(now.error, now.residual)
     else:
@@ -244,7 +237,7 @@ def _for_regular(
         excess = max(excess, on_the_way / gain / np.sqrt(settings.tolerance))
     if excess <= 1.0:
         return ACCEPTED
-    early = differences.of_rows(outcomes.snapshots[lane], opening - 1, opening, peaks)
+    early = differences.of_rows(outcomes.snapshots[lane], 0, 1, peaks)
     if max(now.error * gain, on_the_way) > max(FAR_OFF, SEPARATED * max(early, before.noise)):
         return _after_separation(now, progress)
     return _towards(excess, order)

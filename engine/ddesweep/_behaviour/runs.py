@@ -5,7 +5,7 @@ import numpy as np
 from .._integration import roughness, step_size, stepping, time_scales
 from .._integration.block import Block, node_of, slope_of
 from .._integration.dense_output import state_at
-from .._jit.decorators import Array, Record, inlined, kernel
+from .._jit.decorators import Array, Record, kernel
 from .._jit.ring import STRETCH
 from .._system import delays
 from .._system.system import System
@@ -50,11 +50,9 @@ def plan(system: System, settings: Settings, block: Block, observers: Observers,
     if np.isnan(settings.step):
         usual = step_size.first_step(system, method, c, fastest, run.t_end)
         run.first_step = step_size.coarse_trial(system, method, c, fastest, run.t_end, usual)
-        opening = step_size.fine_start(system, method, c, fastest, slowest, run.first_step, run.t_end)
-        run.coarse_trial, run.fine_windows = run.first_step > usual, opening > 0.0
-        run.first_window = np.ceil(opening / STRETCH)
+        run.coarse_trial, run.first_window = run.first_step > usual, 0
     else:
-        run.first_step, run.coarse_trial, run.fine_windows = step_size.fitted_step(system, c, settings.step), 0, 0
+        run.first_step, run.coarse_trial = step_size.fitted_step(system, c, settings.step), 0
         unjudged = 0.0 if settings.early_stop else UNJUDGED  # nothing would ever look at the early windows
         run.first_window = min(unjudged * run.t_end / run.first_step / STRETCH, MOST_STRETCHES)
     run.parts = 1
@@ -75,13 +73,6 @@ def fit_to_end(system: System, c: Array, run: Record) -> None:
     c[system.at.clock] = run.t_end * BEFORE_END
 
 
-@inlined
-def set_step(run: Record) -> None:
-    """For the run that is to start."""
-    run.fineness = step_size.FINE_START if run.fine_windows else 1
-    run.h = run.first_step / run.parts / run.fineness
-
-
 @kernel
 def start(system: System, block: Block, observers: Observers, lane: int) -> None:
     run, state = observers.runs[lane], observers.state
@@ -91,9 +82,7 @@ def start(system: System, block: Block, observers: Observers, lane: int) -> None
     if abs(run.end - np.rint(run.end)) < WHOLE_STEPS * run.end:
         run.end = np.rint(run.end)
     windows.lay_out(run)
-    stepping.start(
-        system, block, lane, observers.constants[lane], observers.begins[lane], run.h, run.parts, run.fineness
-    )
+    stepping.start(system, block, lane, observers.constants[lane], observers.begins[lane], run.h, run.parts, 1)
     state_at(system, block, lane, 0.0, 0.0, state)
     statistics.open_run(system, observers.statistics, lane, state)
     poincare.start(observers.section.returns[lane])
@@ -146,12 +135,7 @@ def attend(system: System, settings: Settings, block: Block, observers: Observer
             verdict.on_hand_over(observers, lane)
             return True
         open_window(observers, progress, lane, may_stop)
-    if run.fineness > 1 and run.window > 0:
-        stepping.coarsen(system, block, lane)
-        if observers.perturbations.of_lane[lane].lane >= 0:
-            stepping.coarsen(system, block, observers.perturbations.of_lane[lane].lane)
-        windows.coarsen(run)
-    elif node >= windows.MAX_STEPS:
+    if node >= windows.MAX_STEPS:
         verdict.at_work_limit(observers, lane, node * run.h)
         return True
     observers.perturbations.of_lane[lane].is_spent = is_spent

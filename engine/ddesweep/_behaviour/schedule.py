@@ -8,7 +8,7 @@ from .._jit.decorators import claim, copy, inlined, kernel
 from .._jit.lanes import LANES, lanes_in
 from .._system.point import prepare
 from .._system.system import System
-from . import refinement, runs
+from . import hand_over, refinement, runs
 from .ensemble import Ensemble
 from .exchange import Batch, Outbox, Settings
 from .observers import lyapunov, nearby_equilibrium, observable_values, rounding
@@ -93,8 +93,12 @@ def _launch(system: System, settings: Settings, block: Block, ensemble: Ensemble
     """As `fill_lanes`, for one lane that is waiting."""
     observers, partner = ensemble.observers, -1
     run, c = observers.runs[lane], observers.constants[lane]
-    runs.set_step(run)
-    slots = stepping.slots_needed(system, c, run.h, run.fineness)
+    if hand_over.is_stiff_beside_its_memory(run):
+        verdict.on_hand_over(observers, lane)
+        deliver(system, ensemble, outbox, lane)
+        return 0
+    run.h = run.first_step / run.parts
+    slots = stepping.slots_needed(system, c, run.h, 1)
     if not slots <= settings.longest_ring:
         verdict.give_up(observers.outcomes.verdicts[lane, CURRENT], ensemble.progress[lane].erratic)
         deliver(system, ensemble, outbox, lane)

@@ -123,7 +123,7 @@ def _plan(system: System, settings: Settings, lanes: Lanes, observers: Observers
         run.t_end, run.horizon = step_size.default_t_end(system, method, c, milder, slowest), np.inf
         run.t_end = max(run.t_end, step_size.default_t_end(system, method, c, fastest, slowest))
     lanes.units[lane] = step_size.first_step(system, method, c, fastest, run.t_end)
-    run.parts = run.fineness = 1
+    run.parts = 1
     _lay_out(system, lanes, observers, lane)
     verdict.reopen(observers.outcomes.verdicts[lane, PREVIOUS])
 

@@ -28,10 +28,8 @@ RUN = np.dtype(
         ("coarse_trial", np.int64),  # 1 if that step is longer than usual, on trial
         ("shortest_window", np.int64),  # in stretches of the first step
         ("first_window", np.int64),
-        ("fine_windows", np.int64),  # 1 if the first window is taken with shorter steps, else 0
         # This run.
-        ("parts", np.int64),  # its step is first_step / parts,
-        ("fineness", np.int64),  # and shorter by this factor during a fine window
+        ("parts", np.int64),  # its step is first_step / parts
         ("may_end_perturbed", np.bool_),  # these two: see `lasting_chaos`
         ("may_end_chaotic", np.bool_),
         ("h", np.float64),
@@ -52,7 +50,7 @@ def lay_out(run: Record) -> None:
 
     The last window is held to its share of the run, or a slow approach would be judged by an earlier time than need be.
     """
-    unit, total = STRETCH * run.parts * run.fineness, run.t_end / run.first_step / STRETCH
+    unit, total = STRETCH * run.parts, run.t_end / run.first_step / STRETCH
     end = max(_end_after(run, run.window_end / unit), run.first_window)
     run.previous_length, run.window_start = run.window_end - run.window_start, run.window_end
     if _leaves_little(run, end, total) or run.window + 1 == MAX_WINDOWS:
@@ -71,15 +69,6 @@ def _end_after(run: Record, end: float) -> float:
 @inlined
 def _leaves_little(run: Record, end: float, total: float) -> bool:
     return end + max(run.shortest_window, SHORTEST_REMAINDER * (WINDOW_GROWTH - 1.0) * end) > total
-
-
-@inlined
-def coarsen(run: Record) -> None:
-    """After a fine window. Positions count steps, so all of them shrink."""
-    factor = run.fineness
-    run.h, run.fineness = run.h * factor, 1
-    run.end, run.previous_length = run.end / factor, run.previous_length / factor
-    run.window_start, run.window_end = run.window_start / factor, run.window_end / factor
 
 
 @inlined

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._jit.decorators import Array, entry, inlined, kernel
-from .._jit.ring import STRETCH
 from .._numerics.tolerances import DIVIDES
 from .._system import delays, tables, timetable
 from .._system.delay_kernels import SHAPE, fields
@@ -15,8 +14,6 @@ FIRST_STEP = 0.8  # over the fastest rate at the start
 COARSE_TRIAL = 1.5  # likewise, for a run that only has to show the error of the next
 STABLE = 0.6  # of the method's bound of stability: neither is longer
 WORTH_A_TRY = 1.3  # times the first step
-FINE_START = 4  # times as many steps, while a stiff model's fast states find their places
-STIFF = 100.0  # the fastest rate over the slowest
 STEPS_PER_WAVE = 12  # of periodic forcing
 MOST_POINTS = 8.0  # events and knots in a step
 FEWEST_STEPS = 128
@@ -77,26 +74,6 @@ def coarse_trial(system: System, method: Method, c: Array, fastest: float, t_end
         if h * (1.0 - DIVIDES) <= lag < trial * (1.0 - DIVIDES):
             return h
     return trial if trial > WORTH_A_TRY * h else h
-
-
-@kernel
-def fine_start(
-    system: System, method: Method, c: Array, fastest: float, slowest: float, h: float, t_end: float
-) -> float:
-    """The number of steps h that are best taken in FINE_START parts each. Mostly it is none.
-
-    A history seldom gives a fast state the value that the slow ones call for. Its rush to get there, and what the
-    delays make of that, would otherwise set the step for the whole of a long, slow run.
-    """
-    steps = max((method.order - 1) * delays.greatest(system, c), forcing_periods(system, c)[1]) / h + 2.0
-    if (
-        system.forcing.drifts
-        or system.forcing.has_breaking_points
-        or system.invariants.n_summed + system.integrals.count
-        or not fastest > STIFF * slowest
-    ):
-        return 0.0
-    return steps if FINE_START * (steps + STRETCH) * h < min(2.0 / slowest, 0.1 * t_end) else 0.0
 
 
 @kernel
