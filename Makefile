@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PEER_PYTHON ?= python3.12
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -48,7 +49,15 @@ papers: install
 gallery: install
 	$(BIN)/python docs/remake.py
 
-bench: install
+# TSDynamics needs Python 3.12 or later, and an older SymEngine than JiTCDDE is given.
+build/tsdynamics/.installed:
+	rm -rf $(@D)
+	if command -v micromamba > /dev/null; then micromamba create --quiet --yes --prefix $(CURDIR)/$(@D) -c conda-forge python=3.12 pip; \
+	else $(PEER_PYTHON) -m venv $(@D); fi
+	$(@D)/bin/python -m pip install --quiet tsdynamics==6.1.1 symengine==0.14.1
+	touch $@
+
+bench: install build/tsdynamics/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	for name in kernel peers corpus sizes models integrals interventions continuation explorer scaling driver startup; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 

@@ -1,9 +1,13 @@
-"""Maps of models of the kinds that people publish, against a JiTCDDE loop (the `bench` extra).
+"""Maps of models of the kinds that people publish, against loops over JiTCDDE and over TSDynamics.
 
-Give the names of some of them to run only those.
+JiTCDDE is in the `bench` extra, and `make build/tsdynamics/.installed` makes an environment for TSDynamics. Give the
+names of some of the models to run only those.
 """
 
 import contextlib
+import itertools
+import json
+import subprocess
 import sys
 import tempfile
 import tomllib
@@ -15,10 +19,9 @@ import jitcdde
 import numpy as np
 import symengine
 import sympy as sp
-import xarray as xr
 
 import ddesweep
-from common import hardware, in_turn, one_core, report, require
+from common import hardware, in_turn, one_core, report, require, timed
 from ddesweep._model.expressions.algebra import TIME, evaluate
 from ddesweep._model.expressions.functions import PRIMITIVES
 
@@ -33,11 +36,17 @@ SWEEPS = {
     "measles": (24, 300),
     "malaria": (24, 2100),
 }
-SAMPLE = 24
+SAMPLE, FEW = 24, 5  # points that the peers are timed on; and of those, that they are checked and tuned on
 PIECES = 20  # of a peer's run: it forgets the distant past only between calls
 # The peer's `atol`. With the usual one it would take these models' troughs through zero, and blow up.
 USUAL, IN_TROUGHS = 1e-10, {"htlv": 1e-100, "two_strains": 1e-100}
 CHECKED_TIME, SAME = 0.02, 1e-3  # of the horizon; and of each state's size
+TSDYNAMICS_PYTHON = Path(__file__).parents[1] / "build" / "tsdynamics" / "bin" / "python"
+# Its solvers with error control, and its ways to evaluate the rates. The fastest pair is taken for each model.
+METHODS = list(itertools.product(("rk45", "tsit5", "dop853", "cashkarp", "bs3"), ("jit", "interp")))
+TARGETS = {"JiTCDDE": (80, 25), "TSDynamics": (16, 5)}  # for the geometric mean of the ratios, and for the least
+
+Point = dict[str, float]
 
 
 def standard(rate: sp.Expr) -> sp.Expr:
@@ -45,6 +54,14 @@ def standard(rate: sp.Expr) -> sp.Expr:
     for primitive in PRIMITIVES:
         rate = rate.replace(primitive.nodes[0], getattr(sp, primitive.name))
     return rate
+
+
+def history_and_start(model: ddesweep.Model, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    form = model._symbolic
+    values = dict(zip(form.parameters, (model.parameters | point).values(), strict=True))
+    history = np.array([evaluate(h, values) for h in form.history], float)
+    start = [h if y is None else evaluate(y, values) for h, y in zip(history, form.initial, strict=True)]
+    return history, np.array(start, float)
 
 
 class Jitcdde:
@@ -63,11 +80,11 @@ class Jitcdde:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # or it would read our pyproject.toml
             self.dde.compile_C(simplify=False)
 
-    def final(self, point: dict[str, float], time: float) -> np.ndarray:
-        form = self.model._symbolic
-        values = dict(zip(form.parameters, (self.model.parameters | point).values(), strict=True))
-        history = np.array([evaluate(h, values) for h in form.history], float)
-        start = np.array([h if y is None else evaluate(y, values) for h, y in zip(history, form.initial, strict=True)])
+    def finals(self, points: list[Point], time: float) -> np.ndarray:
+        return np.array([self._final(point, time) for point in points])
+
+    def _final(self, point: Point, time: float) -> np.ndarray:
+        history, start = history_and_start(self.model, point)
         self.dde.purge_past()
         for when, state in ((-self.dde.max_delay - 1, history), (-1e-9, history), (0.0, start)):
             self.dde.add_past_point(when, state, np.zeros_like(state))
@@ -79,41 +96,101 @@ class Jitcdde:
         return np.full(len(start), np.nan)
 
 
-def check(peer: Jitcdde, points: list[dict[str, float]], time: float) -> None:
-    """That both solve one model. Later on, chaos and troughs below the peer's `atol` would part them."""
+class Tsdynamics:
+    """In a process of its own, which inherits our one core and works only while we wait.
+
+    It compiles a model without delays once. With delays the parameters are compiled in, so each point pays for that.
+    """
+
+    def __init__(self, model: ddesweep.Model, axes: dict[str, np.ndarray], server: subprocess.Popen) -> None:
+        self.model, self.server, self.method, form = model, server, METHODS[0], model._symbolic
+        self.controls = {name: f"control{k}" for k, name in enumerate(axes)}
+        symbols = {name: sp.Symbol(control) for name, control in self.controls.items()}
+        values = dict(zip(form.parameters, (model.parameters | symbols).values(), strict=True))
+        values |= {TIME: sp.Symbol("t")} | {state: sp.Symbol(f"y{i}") for i, state in enumerate(form.states)}
+        history, self.start = history_and_start(model, {})  # no axis of these maps changes them
+        before = [None if h == y else h for h, y in zip(history, self.start, strict=True)]
+        lags = [str(lag.subs(values)) for lag in form.lags]
+        self.equations = {
+            "axes": list(self.controls.values()),
+            "rates": [str(standard(rate).subs(values)) for rate in form.rates],
+            "taps": [(tap.symbol.name, tap.state, lags[tap.lag], before[tap.state]) for tap in form.taps],
+        }
+
+    def finals(self, points: list[Point], time: float) -> np.ndarray:
+        request = {
+            "model": self.equations,
+            "points": [{self.controls[name]: value for name, value in point.items()} for point in points],
+            "start": self.start.tolist(),
+            "time": time,
+            "atol": IN_TROUGHS.get(self.model.name, USUAL),
+            "method": self.method,
+        }
+        print(json.dumps(request), file=self.server.stdin, flush=True)
+        return np.array(json.loads(self.server.stdout.readline()))
+
+    def choose_method(self, points: list[Point], time: float, checked_time: float) -> None:
+        """The fastest of those that agree with us."""
+        seconds = {}
+        for self.method in METHODS:
+            if gap(self, points, checked_time) < SAME:
+                seconds[self.method] = timed(lambda: self.finals(points, time), 2)[0]
+        self.method = min(seconds, key=seconds.get, default=METHODS[0])
+
+
+def gap(peer: Jitcdde | Tsdynamics, points: list[Point], time: float) -> float:
+    """Whether both solve one model. Later on, chaos and troughs below the peer's `atol` would part them."""
     gaps = []
-    for point in points:
+    for point, final in zip(points, peer.finals(points, time), strict=True):
         ours = ddesweep.simulate(peer.model, np.linspace(0, time, 50), point).to_dataarray().values
-        gaps.append(np.max(np.abs(peer.final(point, time) - ours[:, -1]) / np.abs(ours).max(axis=1)))
-    require(np.median(gaps) < SAME, f"{peer.model.name} differs by {np.median(gaps):.1e}")
+        gaps.append(np.max(np.abs(final - ours[:, -1]) / np.abs(ours).max(axis=1)))
+    return float(np.median(gaps))
 
 
-def ratio(name: str) -> float:
+def ratios(name: str, server: subprocess.Popen) -> dict[str, float]:
+    """Over each peer."""
     count, horizon = SWEEPS[name]
     model = ddesweep.load_model(FOLDER / f"{name}.toml" if (FOLDER / f"{name}.toml").exists() else name)
     axes = {axis: np.linspace(*ends, count) for axis, ends in MAPS[name].items()}
-    random, peer = np.random.default_rng(0), Jitcdde(model, axes)
+    random, checked_time = np.random.default_rng(0), min(CHECKED_TIME * horizon, 100)
     columns = [
         random.permutation(line[np.linspace(0, count - 1, SAMPLE).round().astype(int)]) for line in axes.values()
     ]
     points = [dict(zip(axes, row, strict=True)) for row in zip(*columns, strict=True)]
-    check(peer, points[:5], min(CHECKED_TIME * horizon, 100))
+    peers = {"JiTCDDE": Jitcdde(model, axes), "TSDynamics": Tsdynamics(model, axes, server)}
+    peers["TSDynamics"].choose_method(points[:FEW], horizon, checked_time)
+    for title, peer in peers.items():
+        found = gap(peer, points[:FEW], checked_time)
+        require(found < SAME, f"{name} differs from {title} by {found:.1e}")
     ddesweep.sweep(model, {axis: line[[0, -1]] for axis, line in axes.items()}, simulation={"t_end": 1})
 
-    def ours() -> xr.Dataset:
-        return ddesweep.sweep(model, axes, workers=1)
-
-    seconds, results = in_turn({"ours": ours, "peer": lambda: [peer.final(p, horizon) for p in points]}, rounds=3)
-    each, theirs, labels = seconds["ours"] / count**2, seconds["peer"] / SAMPLE, results["ours"].behaviour
+    works = {title: lambda peer=peer: peer.finals(points, horizon) for title, peer in peers.items()}
+    seconds, results = in_turn(works | {"ours": lambda: ddesweep.sweep(model, axes, workers=1)}, rounds=3)
+    each, labels = seconds["ours"] / count**2, results["ours"].behaviour
     undecided = int((labels == labels.flag_meanings.split().index("undecided")).sum())
-    detail = f"per point: ours {each * 1e3:.3g} ms, JiTCDDE {theirs * 1e3:.3g} ms; {undecided} of {count**2} undecided"
-    report(f"{name}, over JiTCDDE", theirs / each, "15", detail)
-    return theirs / each
+    print(f"{name}: ours {each * 1e3:.3g} ms per point; {undecided} of {count**2} undecided")
+    for title in peers:
+        theirs, failed = seconds[title] / SAMPLE, np.isnan(results[title]).any(axis=1).sum()
+        method = f" with {' and '.join(peers[title].method)}" if title == "TSDynamics" else ""
+        detail = f"{theirs * 1e3:.3g} ms per point{method}; {failed} of {SAMPLE} runs broke down"
+        report(f"{name}, over {title}", theirs / each, str(TARGETS[title][1]), detail)
+    return {title: seconds[title] / SAMPLE / each for title in peers}
 
 
-if __name__ == "__main__":
+def main() -> None:
+    if not TSDYNAMICS_PYTHON.exists():
+        raise SystemExit("TSDynamics is missing: run `make build/tsdynamics/.installed`")
     one_core()
     warnings.simplefilter("ignore")
     print(hardware())
-    ratios = [ratio(name) for name in sys.argv[1:] or SWEEPS]
-    report("The geometric mean", geometric_mean(ratios), "50", f"from {min(ratios):.3g} to {max(ratios):.3g}")
+    command = [TSDYNAMICS_PYTHON, Path(__file__).with_name("tsdynamics_server.py")]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
+        found = [ratios(name, server) for name in sys.argv[1:] or SWEEPS]
+    for title, (target, _) in TARGETS.items():
+        own = [each[title] for each in found]
+        detail = f"from {min(own):.3g} to {max(own):.3g}"
+        report(f"The geometric mean over {title}", geometric_mean(own), str(target), detail)
+
+
+if __name__ == "__main__":
+    main()

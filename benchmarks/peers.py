@@ -177,7 +177,7 @@ def whole_job(peer: Jitcdde) -> None:
         elif label != "undecided":
             require((fate is None) == (label == "diverged"), f"{label} at {p.coords}")
     detail = f"per point: ours {ours * 1e6:.0f} us, the peers {theirs * 1e3:.1f} ms; fates agree on {SAMPLE} points"
-    report("The headline job, over JiTCDDE and tdscontrol", theirs / ours, "150", detail)
+    report("The headline job, over JiTCDDE and tdscontrol", theirs / ours, "250", detail)
     report(
         "The same, with our rule for stopping early added to JiTCDDE",
         hurried / ours,
