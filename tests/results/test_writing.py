@@ -15,7 +15,11 @@ from helpers import COMMAND, command
 
 def stored_and_in_memory(path, *arguments, **options):
     with sweep(*arguments, **options, output=path) as stored:
-        xr.testing.assert_identical(stored.load(), sweep(*arguments, **options))
+        xr.testing.assert_identical(stored.load(), in_memory := sweep(*arguments, **options))
+    for name, variable in in_memory.data_vars.items():
+        assert variable.dtype == stored[name].dtype
+        for key in ("dtype", "_FillValue", "coordinates"):
+            np.testing.assert_equal(variable.encoding.get(key), stored[name].encoding.get(key))
     return stored
 
 

@@ -1,5 +1,6 @@
 """The public `Model`, and the ways to get one."""
 
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -144,6 +145,7 @@ def _validated(table: Mapping[str, Any]) -> ModelFile:
     return validated(ModelFile, table, dates.calendar(table.get("time_unit", "")))
 
 
+@functools.lru_cache(maxsize=2)
 def to_text(model: Model) -> str:
     rest = {key: value for key, value in model._file.plain().items() if key != "inputs"}
     return tomli_w.dumps(rest) + "".join(inputs.to_text(*item) for item in model._file.inputs.items())

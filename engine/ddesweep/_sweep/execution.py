@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import dask.system
 from threadpoolctl import ThreadpoolController
 
 from .. import _interrupts
@@ -39,6 +38,8 @@ class Workload:
 
 def default_workers() -> int:
     """The cores that this process may use, which under a batch system is less than the machine has."""
+    import dask.system  # only now, since it is slow to import
+
     return int(dask.system.CPU_COUNT)
 
 

@@ -33,7 +33,7 @@ CHECKED_VALUES = 1000  # of each axis, for delays that come out negative
 _NEED_THE_MODEL = SweepFile.model_fields.keys() - {"model"}  # for its calendar
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     model: Model  # with the sweep's values and history in it
     axes: dict[str, GridAxis]  # of a grid

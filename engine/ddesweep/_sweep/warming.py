@@ -5,6 +5,7 @@ runs, and leaves it in the cache.
 """
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -20,6 +21,8 @@ from .._stability import batch as stability
 from .plan import Plan
 from .worker import periodic_solver
 
+_warm_stability = functools.lru_cache(maxsize=64)(stability.warm)
+
 
 def warm(plan: Plan, workers: int) -> None:
     shared = plan.simulation is not None and workers > 1 and not behaviour.is_compiled()
@@ -28,7 +31,7 @@ def warm(plan: Plan, workers: int) -> None:
         if solver := periodic_solver(plan.model):
             solver.warm()
         else:
-            stability.warm(system, equilibria_too=plan.stability is not None, boundaries_too=plan.along is not None)
+            _warm_stability(system, equilibria_too=plan.stability is not None, boundaries_too=plan.along is not None)
     if plan.simulation:
         behaviour.warm(system)
 

@@ -130,23 +130,32 @@ def _numbered(found: Fields) -> Fields:
 
 def in_memory(plan: Plan, tiling: Tiling, chunks: Chunks) -> xr.Dataset:
     """The same Dataset as opening the file would give."""
-    extra, raw = widths(plan, tiling, chunks), {}
+    extra, variables = widths(plan, tiling, chunks), {}
     sizes = plan.sizes | extra
 
     def create(
         name: str, dimensions: tuple[str, ...], dtype: str, missing: Any, attributes: schema.Attributes
     ) -> Array:
-        values = np.empty([sizes[dimension] for dimension in dimensions], dtype)
-        raw[name] = (dimensions, values, attributes | ({} if missing is None else {"_FillValue": missing}))
-        return values
+        variables[name] = dimensions, np.empty([sizes[d] for d in dimensions], dtype), missing, attributes
+        return variables[name][1]
 
     define(plan, extra, create)
     for variable, corner, values in pieces(plan, tiling, chunks, extra):
         place = (slice(start, start + size) for start, size in zip(corner, np.shape(values), strict=True))
-        raw[variable][1][*place] = values
-    dataset = xr.decode_cf(
-        xr.Dataset(raw, attrs=schema.global_attributes(plan)), decode_times=False, decode_timedelta=False
-    )
-    for name in dataset.coords:
-        dataset[name].encoding["_FillValue"] = None
-    return dataset.load()
+        variables[variable][1][*place] = values
+    decoded = {name: _decoded(*parts) for name, parts in variables.items()}
+    for name in decoded.keys() & {*sizes, *plan.columns}:
+        decoded[name].encoding["_FillValue"] = None
+    dataset = xr.Dataset(decoded, attrs=schema.global_attributes(plan))
+    return dataset.set_coords(list(plan.columns)) if plan.columns else dataset
+
+
+def _decoded(dimensions: tuple[str, ...], values: Array, missing: Any, attributes: schema.Attributes) -> xr.Variable:
+    """As by `xarray.decode_cf`, which takes as long as the runs of a small sweep, and imports dask's arrays."""
+    encoding = {"dtype": values.dtype} | ({} if missing is None else {"_FillValue": missing})
+    attributes = dict(attributes)
+    if "coordinates" in attributes:
+        encoding["coordinates"] = attributes.pop("coordinates")
+    if missing is not None and values.dtype.kind == "i":
+        values = np.where(values == missing, np.nan, values.astype(np.promote_types(values.dtype, np.float32)))
+    return xr.Variable(dimensions, values, attributes, encoding, fastpath=True)
