@@ -8,6 +8,7 @@ delayed value in mid-step (m) and at the step's end (z). For each integral, M an
 times, and V and W the weights of the stage's own integrand. The integrands follow the slopes, under the same letters.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
@@ -31,10 +32,12 @@ from .._jit.ring import (
 )
 from .._model.form.symbolic import Symbolic
 from .printer import Printer, define
+from .waves import KEPT, ROTATED, Waves
 
 # Parts of the equations, where a function counts for COSTLY. Larger ones are compiled once, not for each stage.
 LARGEST_INLINED, COSTLY = 400, 25
 ARGUMENTS = "first, last, moving, whole, trace, ring, places, carried, weights, recent, c, clock"
+_BY_LANE = ("trace", "carried", "weights", "recent", "c", "clock", "waves")
 _CARRIED = "pPqQ"
 
 
@@ -59,16 +62,20 @@ def derivative(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbo
 
 
 def steps(form: Symbolic, rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> list[str]:
-    constants, parts = _constants(rates, slots), {part for rate in rates for part in sp.preorder_traversal(rate)}
-    writer = _Steps(form, rates, constants, width := _width(parts))
+    constants, waves = _constants(rates, slots), Waves(rates, slots)
+    parts = {part for rate in waves.rates for part in sp.preorder_traversal(rate)}
+    writer = _Steps(form, waves, constants, width := _width(parts))
     is_small = sum(COSTLY if isinstance(part, sp.Function) else 1 for part in parts) <= LARGEST_INLINED
-    both = is_small and form.taps
-    return [
-        _rates(form, rates, constants, "inlined" if is_small else "kernel"),
-        f"load, fetch = loader({width}), fetcher({width})\n",
-        define("exported", "short_steps", ARGUMENTS, writer.lines(short=True)),
-        define("exported", "steps", ARGUMENTS, writer.lines(short=False)) if both else "steps = short_steps\n",
+    lines = [
+        _rates(form, waves.rates, [*map(str, waves.symbols), *constants], "inlined" if is_small else "kernel"),
+        "from ddesweep._jit.lanes import larger, reserver, shifted, smaller\n"
+        f"load, fetch1, fetch2 = loader({width}), fetcher({width}, 1), fetcher({width}, 2)\n"
+        f"reserve = reserver({len(KEPT) * len(waves.angles)})\n",
     ]
+    usual = define("exported", "steps", ARGUMENTS, writer.lines(short=not is_small, may_go_alone=is_small))
+    if not (is_small and form.taps):
+        return [*lines, usual, "short_steps = steps\n"]
+    return [*lines, usual, define("exported", "short_steps", ARGUMENTS, writer.lines(short=True, may_go_alone=False))]
 
 
 def _constants(rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> dict[str, int]:
@@ -76,13 +83,14 @@ def _constants(rates: Sequence[sp.Expr], slots: Mapping[sp.Symbol, int]) -> dict
     return {symbol.name: slot for symbol, slot in slots.items() if symbol in used}
 
 
-def _rates(form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], decorator: str) -> str:
+def _rates(form: Symbolic, rates: Sequence[sp.Expr], given: Iterable[str], decorator: str) -> str:
+    """`given` names its last arguments."""
     n, results, printer = len(form.states), [f"f{i}" for i in range(len(rates))], Printer(awaited=form.states)
     for m, integral in enumerate(form.integrals):
         printer.assign({results[n + m]: rates[n + m]}).append(f"{integral.symbol} = known{m} + own{m} * f{n + m}")
     body = printer.assign(dict(zip(results[:n], rates[:n], strict=True)))
     integrals = [f"{name}{m}" for name in ("known", "own") for m in range(len(form.integrals))]
-    symbols = [*(x.name for x in form.states), *(tap.symbol.name for tap in form.taps), *integrals, *constants]
+    symbols = [*(x.name for x in form.states), *(tap.symbol.name for tap in form.taps), *integrals, *given]
     return define(decorator, "rates", ", ".join(["t", "side", *symbols]), [*body, f"return {', '.join(results)},"])
 
 
@@ -107,78 +115,119 @@ def _indented(lines: Iterable[str]) -> list[str]:
 class _Steps:
     """The lanes are stepped in parts that fit a register. The parts take turns, so one hides the other's waiting."""
 
-    def __init__(self, form: Symbolic, rates: Sequence[sp.Expr], constants: Mapping[str, int], width: int) -> None:
-        self._form, self._rates, self._constants = form, rates, constants
+    def __init__(self, form: Symbolic, waves: Waves, constants: Mapping[str, int], width: int) -> None:
+        self._form, self._rates, self._waves, self._constants = form, waves.rates, waves, constants
         self._width, self._parts = width, LANES // width
 
-    def lines(self, short: bool) -> list[str]:
+    def lines(self, short: bool, may_go_alone: bool) -> list[str]:
         """With `short`, a delayed value may be given relative to the stage's own state (see `methods.rk4`).
 
         Without it two stages share each delayed value, and what depends on that alone is worked out just once.
+        With `may_go_alone`, a part that has none to take turns with waits less: its node stays in the registers.
         """
-        n, stride = len(self._form.states), 2 * len(self._form.states) * self._parts
-        step = [
-            f"now, then, place = k * {stride} + part, (k + 1) * {stride} + part, k * {self._parts} + part",
+        step, each_step = self._step(short), "for k in range(first, last):"
+        start = [f"place = first * {self._parts} + part", *self._fetches("p", 0), *self._fetches("q", 1)]
+        start += [*self._carry("pPqQ", 0), *self._start_waves()]
+        if may_go_alone:
+            kept = [f"y{i}, a{i} = s{i}, {self._slope(i)}" for i in range(len(self._form.states))]
+            alone = [*self._node("first"), each_step, *_indented([*step, *kept]), "return"]
+            start += [f"if moving & {2**self._width - 1} << {self._width} * part == moving:", *_indented(alone)]
+        in_turn = self._for_each_part([*self._node("k"), *step])
+        return ["waves = reserve()", *self._for_each_part(start), each_step, *_indented(in_turn)]
+
+    def _node(self, k: str) -> list[str]:
+        n = len(self._form.states)
+        return [
+            f"now = shifted(own_trace, {k} * {2 * n * LANES})",
+            *(f"y{i}, a{i} = {self._row('now', i)}, {self._row('now', n + i)}" for i in range(n)),
+        ]
+
+    def _step(self, short: bool) -> list[str]:
+        return [
+            f"then = shifted(own_trace, (k + 1) * {2 * len(self._form.states) * LANES})",
+            f"place = k * {self._parts} + part",
             *self._delayed_values(),
             *(line for m in range(len(self._form.integrals)) for line in self._average(m)),
             "",
-            f"h = {self._row('clock', 0)}",
-            f"t = ({self._row('clock', 1)} + k) * h",
-            "half, sixth = 0.5 * h, h * (1.0 / 6.0)",
-            "side = t + half",
-            *(f"{name} = {self._row('c', slot)}" for name, slot in self._constants.items()),
-            *(f"y{i}, a{i} = {self._row('trace', i, 'now')}, {self._row('trace', n + i, 'now')}" for i in range(n)),
+            *self._clock("k"),
+            *(f"{name} = {self._row('own_waves', row)}" for name, row in self._waves.rows(KEPT).items()),
+            *self._waves.rotation(),
             *self._stage("b", "side", "y{i} + half * a{i}", "m", short),
             *self._stage("d", "side", "y{i} + half * b{i}", "m", short),
+            *self._waves.rotation(),
+            *self._keep_waves(ROTATED),
             *self._stage("e", "t + h", "y{i} + h * d{i}", "z", short),
             *self._stage("f", "t + h", "y{i} + sixth * (a{i} + twice(b{i} + d{i})) + sixth * e{i}", "z", short),
             "",
             *self._new_node(),
             *(line for m in range(len(self._form.integrals)) for line in self._new_cell(m)),
         ]
-        start = [f"place = first * {self._parts} + part", *self._fetches("p", 0), *self._fetches("q", 1)]
-        return [
-            *self._for_each_part([*start, *self._carry("pPqQ", 0)]),
-            "for k in range(first, last):",
-            *_indented(self._for_each_part(step)),
-        ]
 
     def _for_each_part(self, lines: list[str]) -> list[str]:
         test = f"if moving >> {self._width} * part & {2**self._width - 1}:"
-        return [f"for part in range({self._parts}):", *_indented([test, *_indented(lines)])]
+        own = [f"own_{array} = shifted({array}, {self._width} * part)" for array in _BY_LANE]
+        return [f"for part in range({self._parts}):", *_indented([test, *_indented([*own, *lines])])]
+
+    def _clock(self, k: str) -> list[str]:
+        """For step k, with the constants."""
+        return [
+            f"h = {self._row('own_clock', 0)}",
+            f"t = ({self._row('own_clock', 1)} + {k}) * h",
+            "half, sixth = 0.5 * h, h * (1.0 / 6.0)",
+            "side = t + half",
+            *(f"{name} = {self._row('own_c', slot)}" for name, slot in self._constants.items()),
+        ]
+
+    def _keep_waves(self, names: Sequence[str]) -> list[str]:
+        return [f"store(own_waves, {row * self._parts}, {name})" for name, row in self._waves.rows(names).items()]
+
+    def _start_waves(self) -> list[str]:
+        """From the start of the stretch, whatever `first` is: that depends on the other lanes."""
+        if not self._waves.angles:
+            return []
+        catching_up = ["for k in range(2 * first):", *_indented(self._waves.rotation())]
+        return [*self._clock("0"), *self._waves.start(), *catching_up, *self._keep_waves(KEPT)]
 
     def _carry(self, nodes: str, first: int) -> list[str]:
         """Keep them for the next step, in the places of _CARRIED from `first` on."""
         return [
-            f"store(carried, part + {(len(_CARRIED) * j + first + k) * self._parts}, {node}_{j})"
+            f"store(own_carried, {(len(_CARRIED) * j + first + k) * self._parts}, {node}_{j})"
             for j in range(len(self._form.taps))
             for k, node in enumerate(nodes)
         ]
 
     def _carried(self, nodes: str) -> list[str]:
         return [
-            f"{node}_{j} = {self._row('carried', len(_CARRIED) * j + _CARRIED.index(node))}"
+            f"{node}_{j} = {self._row('own_carried', len(_CARRIED) * j + _CARRIED.index(node))}"
             for j in range(len(self._form.taps))
             for node in nodes
         ]
 
-    def _row(self, array: str, row: int, base: str = "part") -> str:
-        return f"load({array}, {base} + {row * self._parts})"
+    def _row(self, array: str, row: int) -> str:
+        return f"load({array}, {row * self._parts})"
 
     def _in_ring(self, lag: int, row: int, state: int) -> str:
         column = 2 * self._form.stored.index(state)
         return f"ring, places, place + {(lag * PLACES + row) * self._parts}, {column}"
 
+    def _neighbours(self, states: Iterable[int]) -> list[list[int]]:
+        """In twos, where they are stored so. A fetch that spanned two puts would wait until both had left the queue."""
+        pairs = itertools.groupby(sorted(states), lambda state: self._form.stored.index(state) // 2)
+        return [list(pair) for _, pair in pairs]
+
     def _fetches(self, node: str, row: int) -> list[str]:
-        return [
-            f"{node}_{j}, {node.upper()}_{j} = fetch({self._in_ring(tap.lag, row, tap.state)})"
-            for j, tap in enumerate(self._form.taps)
-        ]
+        lines = []
+        for lag in range(len(self._form.lags)):
+            taps = {tap.state: j for j, tap in enumerate(self._form.taps) if tap.lag == lag}
+            for states in self._neighbours(taps):
+                names = ", ".join(f"{node}_{taps[i]}, {node.upper()}_{taps[i]}" for i in states)
+                lines.append(f"{names} = fetch{len(states)}({self._in_ring(lag, row, states[0])})")
+        return lines
 
     def _weighted(self, j: int, row: int, nodes: str, total: str = "") -> str:
         """The fused operations are spelt out, so that terms with a weight of zero can be left out and change no bit."""
         for k, node in enumerate(nodes):
-            weight = self._row("weights", self._form.taps[j].lag * WEIGHTS + row + k)
+            weight = self._row("own_weights", self._form.taps[j].lag * WEIGHTS + row + k)
             total = f"fused({weight}, {node}_{j}, {total})" if total else f"{weight} * {node}_{j}"
         return total
 
@@ -200,7 +249,7 @@ class _Steps:
 
     def _recent(self, m: int, row: int, offset: str = "") -> str:
         """The arguments of a load or a store."""
-        return f"recent, part + {(m * RECENT_ROWS + row) * self._parts}" + (offset and f" + {offset} * {self._parts}")
+        return f"own_recent, {(m * RECENT_ROWS + row) * self._parts}" + (offset and f" + {offset} * {self._parts}")
 
     def _average(self, m: int) -> list[str]:
         def weighed(row: int, offset: str = "") -> str:
@@ -236,19 +285,25 @@ class _Steps:
             f"{name}_{m}" for name in {"m": "MV", "z": "ZW"}[delayed] for m in range(len(self._form.integrals))
         ]
         taps = [
-            f"{delayed}_{j}" + (f" + {self._row('weights', tap.lag * WEIGHTS + OWN)} * s{tap.state}" if short else "")
+            f"{delayed}_{j}"
+            + (f" + {self._row('own_weights', tap.lag * WEIGHTS + OWN)} * s{tap.state}" if short else "")
             for j, tap in enumerate(self._form.taps)
         ]
-        arguments = [*(f"s{i}" for i in range(n)), *taps, *integrals, *self._constants]
+        arguments = [*(f"s{i}" for i in range(n)), *taps, *integrals, *self._waves.values(), *self._constants]
         stage = [f"s{i} = {state.format(i=i)}" for i in range(n)]
         return ["", *stage, _call((f"{slope}{i}" for i in range(len(self._rates))), time, arguments)]
 
+    def _slope(self, i: int) -> str:
+        """At the new node. A rate that is a plain number has to be widened."""
+        return f"f{i}" if self._rates[i].free_symbols else f"f{i} + 0.0 * h"
+
     def _new_node(self) -> list[str]:
         n, written = len(self._form.states), len(self._form.lags)
-        # A rate that is a plain number has to be widened.
-        slopes = [f"f{i}" if rate.free_symbols else f"f{i} + 0.0 * h" for i, rate in enumerate(self._rates)]
-        return [
-            *(f"store(trace, then + {i * self._parts}, s{i})" for i in range(n)),
-            *(f"store(trace, then + {(n + i) * self._parts}, {slopes[i]})" for i in range(n)),
-            *(f"put({self._in_ring(written, EARLIER, i)}, s{i}, {slopes[i]})" for i in self._form.stored),
+        lines = [
+            *(f"store(then, {i * self._parts}, s{i})" for i in range(n)),
+            *(f"store(then, {(n + i) * self._parts}, {self._slope(i)})" for i in range(n)),
         ]
+        for states in self._neighbours(self._form.stored):
+            node = ", ".join(f"s{i}, {self._slope(i)}" for i in states)
+            lines.append(f"put({self._in_ring(written, EARLIER, states[0])}, ({node}))")
+        return lines

@@ -249,3 +249,46 @@ def _next_lane(context: Any, builder: Any, signature: Any, values: Any, result: 
     result.set_valid(builder.icmp_signed("!=", mask, _INT64(0)))
     result.yield_(builder.cttz(mask, cgutils.false_bit))
     builder.store(builder.and_(mask, builder.sub(mask, _INT64(1))), values[0])
+
+
+@intrinsic
+def shifted(typing_context: Any, pointer: Any, count: Any) -> Any:
+    """The pointer, so many floats on. Constant rows from there cost no arithmetic and no register."""
+    return pointer(pointer, types.int64), lambda context, builder, _, values: builder.gep(values[0], [values[1]])
+
+
+def reserver(rows: int) -> Any:
+    """`reserve()`: a pointer to so many rows of LANES floats, on the stack of the function that calls it."""
+
+    @intrinsic
+    def reserve(typing_context: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            with builder.goto_entry_block():
+                memory = builder.alloca(ir.DoubleType(), rows * LANES)
+            memory.align = CACHE_LINE
+            return memory
+
+        return types.CPointer(types.float64)(), generate
+
+    return reserve
+
+
+def negative_finder(width: int, count: int) -> Any:
+    """`negative_rows(memory, first, stride)`: for each lane, the sum of 2^k over those k below `count` for which it is
+    negative in row `first + k * stride`. Rows are as `loader(width)` has them."""
+    kind = LanesType(width)
+
+    @intrinsic
+    def negative_rows(typing_context: Any, memory: Any, first: Any, stride: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            found = ir.VectorType(_INT64, width)(None)
+            for k in range(count):
+                row = builder.add(values[1], builder.mul(values[2], _INT64(k)))
+                numbers = builder.load(_pointer(builder, memory, values[0], row, kind.vector), align=8)
+                is_negative = builder.fcmp_ordered("<", numbers, _constant(numbers, 0.0))
+                found = builder.select(is_negative, builder.or_(found, _constant(found, 1 << k)), found)
+            return builder.sitofp(builder.trunc(found, ir.VectorType(_INT32, width)), kind.vector)
+
+        return kind(memory, types.int64, types.int64), generate
+
+    return negative_rows

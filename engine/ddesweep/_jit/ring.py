@@ -9,9 +9,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .lanes import LANES, LanesType, first_element
+from .shortcuts import intrinsic_of
 
 STRETCH = 16  # steps between looks at the lanes
 EARLIER = 2  # a step reads a new node for each delay, and this many before it
@@ -29,26 +31,33 @@ CELLS = HELD + STRETCH  # the cell before the stretch, its own, and the start of
 RECENT_ROWS = CELLS + 3 * (STRETCH + 1) + 1
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_PAIR, _ROW = ir.VectorType(ir.DoubleType(), 2), ir.VectorType(_INT32, LANES)
+_ROW = ir.VectorType(_INT32, LANES)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(_INT32, len(order))(order))
 
 
-def _pairs(builder: Any, kinds: Any, values: Any, width: int) -> list[Any]:
-    """For the arguments (ring, places, row, column): a pointer to the value and slope in each lane."""
+def _in_each_lane(builder: Any, kinds: Any, values: Any, width: int, count: int) -> list[Any]:
+    """For the arguments (ring, places, row, column): pointers to `count` numbers."""
     ring = builder.gep(first_element(builder, kinds[0], values[0]), [values[3]])
     places = builder.bitcast(first_element(builder, kinds[1], values[1]), _INT32.as_pointer())
     places = builder.gep(places, [builder.mul(values[2], _INT64(width))])
     offsets = [builder.zext(builder.load(builder.gep(places, [_INT64(lane)])), _INT64) for lane in range(width)]
-    return [builder.bitcast(builder.gep(ring, [offset]), _PAIR.as_pointer()) for offset in offsets]
+    pointer = ir.VectorType(ir.DoubleType(), count).as_pointer()
+    return [builder.bitcast(builder.gep(ring, [offset]), pointer) for offset in offsets]
 
 
-def _interleaved(builder: Any, a: Any, b: Any) -> list[Any]:
-    """The even elements of both in turn, and the odd ones. It is its own inverse."""
-    width = a.type.count
-    return [_shuffle(builder, a, b, [k - k % 2 + odd + width * (k % 2) for k in range(width)]) for odd in (0, 1)]
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Each square that stands side by side in the rows, by exchanging its off-diagonal blocks from the smallest up."""
+    rows, width, size = list(rows), rows[0].type.count, 1
+    while size < len(rows):
+        for upper in (row for row in range(len(rows)) if not row & size):
+            a, b = rows[upper], rows[upper + size]
+            rows[upper] = _shuffle(builder, a, b, [width + k - size if k & size else k for k in range(width)])
+            rows[upper + size] = _shuffle(builder, a, b, [width + k if k & size else k + size for k in range(width)])
+        size *= 2
+    return rows
 
 
 def _joined(builder: Any, pieces: list[Any]) -> Any:
@@ -59,17 +68,18 @@ def _joined(builder: Any, pieces: list[Any]) -> Any:
 
 
 @functools.cache
-def fetcher(width: int) -> Any:
-    """`fetch(ring, places, row, column)`: values and slopes, at a row of `width` places."""
-    kind = types.UniTuple(LanesType(width), 2)
+def fetcher(width: int, states: int) -> Any:
+    """`fetch(ring, places, row, column)`: value and slope of one stored state or of two, at a row of `width` places."""
+    count = 2 * states
+    kind = types.UniTuple(LanesType(width), count)
 
     @intrinsic
     def fetch(typing_context: Any, ring: Any, places: Any, row: Any, column: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             # Plain loads: the processor's gather instruction measured twice as slow.
-            pairs = [builder.load(pair, align=8) for pair in _pairs(builder, signature.args, values, width)]
-            halves = _joined(builder, pairs[::2]), _joined(builder, pairs[1::2])
-            return context.make_tuple(builder, kind, _interleaved(builder, *halves))
+            own = [builder.load(p, align=8) for p in _in_each_lane(builder, signature.args, values, width, count)]
+            rows = [_joined(builder, own[first::count]) for first in range(count)]
+            return context.make_tuple(builder, kind, _transposed(builder, rows))
 
         return kind(ring, places, types.int64, types.int64), generate
 
@@ -77,17 +87,20 @@ def fetcher(width: int) -> Any:
 
 
 @intrinsic
-def put(typing_context: Any, ring: Any, places: Any, row: Any, column: Any, y: Any, f: Any) -> Any:
+def put(typing_context: Any, ring: Any, places: Any, row: Any, column: Any, node: Any) -> Any:
     """The reverse of `fetch`."""
+    width, count = node.dtype.vector.count, len(node)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = _interleaved(builder, values[4], values[5])
-        for lane, pair in enumerate(_pairs(builder, signature.args, values, y.vector.count)):
-            half, first = halves[lane % 2], lane - lane % 2
-            builder.store(_shuffle(builder, half, half, [first, first + 1]), pair, align=8)
+        # Without the fence, LLVM would cut the rows up first, and shuffle each piece.
+        rows = _transposed(builder, cgutils.unpack_tuple(builder, values[4]))
+        rows = [intrinsic_of("arithmetic.fence")(builder, row) for row in rows]
+        for lane, pointer in enumerate(_in_each_lane(builder, signature.args, values, width, count)):
+            row, first = rows[lane % count], lane - lane % count
+            builder.store(_shuffle(builder, row, row, list(range(first, first + count))), pointer, align=8)
         return context.get_dummy_value()
 
-    return types.none(ring, places, types.int64, types.int64, y, f), generate
+    return types.none(ring, places, types.int64, types.int64, node), generate
 
 
 @intrinsic

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import pickle
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -18,6 +19,7 @@ from .files import catalogue, inputs, recorded
 from .files.model_file import ModelFile, Overrides
 from .files.validation import known, validated
 from .form import assembly
+from .form.symbolic import Symbolic
 from .text import dates
 from .text.reading import read_toml
 
@@ -56,7 +58,7 @@ class Model:
 
     def _build(self, table: Mapping[str, Any]) -> None:
         self._file = inputs.loaded(_validated(table))
-        self._symbolic = assembly.build(self._file)
+        self._symbolic = _form_of(pickle.dumps(self._file))
 
     @property
     def name(self) -> str:
@@ -85,6 +87,12 @@ class Model:
 
     def _repr_latex_(self) -> str:
         return latex.equations(self._file)
+
+
+@functools.lru_cache(maxsize=4)
+def _form_of(file: bytes) -> Symbolic:
+    """Each call that names a model, or changes its values, makes it anew. The key is a `ModelFile`, pickled here."""
+    return assembly.build(pickle.loads(file))
 
 
 @runtime_checkable

@@ -14,7 +14,7 @@ from ..._integration import pieces
 from ..._integration.block import Block, node_of
 from ..._integration.pieces import END, START
 from ..._jit.decorators import Array, Record, inlined, kernel
-from ..._jit.lanes import HALF, LANES, bits, lane_array, lanes_in, larger, less, load, load_half, smaller
+from ..._jit.lanes import HALF, LANES, bits, lane_array, lanes_in, less, load, negative_finder, store
 from ..._jit.ring import STRETCH
 from ..._jit.workspace import Workspace
 from ..._numerics import hermite
@@ -31,9 +31,12 @@ REARMED = 0.15  # of the swing; an event may set a state back across the level, 
 PLENTY = 48  # segments; a window that has had this many can afford a new level
 OFF_CENTRE = 0.25  # of the swing: a level this close to an extreme is replaced
 LOWEST_LEVEL, LEVEL_RANGE, GOLDEN = 0.4, 0.2, 0.618  # a new level, as a share of the swing, differs in each window
+ALL_NODES = 2 ** (STRETCH + 1) - 1  # a bit for each node of a stretch
 
 MINIMUM, MAXIMUM, INTEGRAL_TO_END, SEGMENT = range(4)  # the rows of a segment
 POSITION, VALUE = range(2)  # of a maximum
+
+negative_rows = negative_finder(HALF, STRETCH + 1)
 
 RETURNS = np.dtype(
     [
@@ -70,8 +73,8 @@ class Section(Workspace):
     noise: Array  # (lane, state): the largest error of interpolation in this window
     levels: Array  # (lane), for vector loads
     references: Array  # (state): a bit for each watched lane that has it as its reference
-    turning: Array  # the states that have an extremum in the last stretch
-    signs: Array  # (state, node of that stretch): a bit for each such lane in which it is falling
+    turning: Array  # (state): a bit for each watched lane in which it has an extremum in the last stretch
+    falling: Array  # (state, lane): a bit for each node of that stretch at which it is falling, in a float
     states: int  # without the outputs, which are left to `observables`
     peak_state: int  # or -1
     has_events: bool
@@ -91,7 +94,7 @@ def new_section(runs: Array, stats: Array, states: int, peak_state: int, *, has_
         levels=lane_array(),
         references=np.zeros(n, np.int64),
         turning=np.zeros(n, np.int64),
-        signs=np.zeros((n, STRETCH + 1), np.int64),
+        falling=lane_array(n),
         states=states,
         peak_state=peak_state,
         has_events=has_events,
@@ -156,46 +159,57 @@ def _divide(section: Section, lane: int, i: int, value: float, integral: float) 
 
 @kernel
 def record(block: Block, section: Section, watched: int) -> None:
-    """Go through the last stretch for these lanes. `statistics` must have measured it, and not yet absorbed it."""
-    stats, trace, levels, signs = section.statistics, block.trace, load(section.levels, 0), section.signs
-    crosses = turns = 0
+    """Go through the last stretch for these lanes. `statistics` must have measured it, and not yet absorbed it.
+
+    Vectors find the steps in which something happens, and only those are visited.
+    """
+    stats, trace, turning = section.statistics, block.trace, 0
+    for i in range(section.states):
+        section.turning[i] = _find_turns(trace, i, watched, section.falling[i])
+        turning |= section.turning[i]
+    levels = load(section.levels, 0)
     for i in range(section.states):
         spanned = bits(less(load(stats[NEW_LOW], i), levels)) & ~bits(less(load(stats[NEW_HIGH], i), levels))
-        crosses |= spanned & section.references[i] & watched
-        turning = _find_turns(trace, i, watched, signs[i])
-        section.turning[turns] = i
-        turns += turning != 0
-    if not crosses | turns:
-        return
-    for k in range(STRETCH):
-        if crosses:
-            for i in range(stats.shape[1]):
-                if section.references[i] & crosses:
-                    rises = bits(less(load(trace[k], i), levels)) & ~bits(less(load(trace[k + 1], i), levels))
-                    for lane in lanes_in(section.references[i] & crosses & rises):
-                        _return_in_step(trace, k, node_of(block, lane) - STRETCH + k, section, lane)
-        for i in section.turning[:turns]:
-            for lane in lanes_in(signs[i, k] ^ signs[i, k + 1]):
-                _extremum_in_step(trace, k, node_of(block, lane) - STRETCH + k, section, lane, i)
+        for lane in lanes_in(spanned & section.references[i] & watched):
+            _record_returns(trace, node_of(block, lane) - STRETCH, section, lane)
+    if turning:
+        for i in range(section.states):
+            for lane in lanes_in(section.turning[i]):
+                _record_extrema(trace, node_of(block, lane) - STRETCH, section, lane, i, STRETCH)
 
 
 @inlined
-def _find_turns(trace: Array, i: int, watched: int, signs: Array) -> int:
-    """The watched lanes in which state i has an extremum. If any, `signs` gets those that fall at each node."""
+def _find_turns(trace: Array, i: int, watched: int, falling: Array) -> int:
+    """The watched lanes in which state i has an extremum. For those, `falling` is filled."""
     rows, turning = 2 * trace.shape[1], 0
     for half in range(2):
-        if not watched >> HALF * half & ((1 << HALF) - 1):
-            continue
-        slope = rows // 2 + 2 * i + half
-        least = greatest = load_half(trace, slope)
-        for k in range(2, STRETCH + 1, 2):
-            a, b = load_half(trace, rows * (k - 1) + slope), load_half(trace, rows * k + slope)
-            least, greatest = smaller(smaller(b, a), least), larger(larger(b, a), greatest)
-        turning |= (bits(less(least, 0.0)) & ~bits(less(greatest, 0.0))) << HALF * half & watched
-    if turning:
-        for k in range(STRETCH + 1):
-            signs[k] = bits(less(load(trace[k], rows // 4 + i), 0.0)) & turning
-    return turning
+        if watched >> HALF * half & ((1 << HALF) - 1):
+            nodes = negative_rows(trace, rows // 2 + 2 * i + half, rows)
+            store(falling, half, nodes)
+            turning |= (bits(less(0.0, nodes)) & bits(less(nodes, ALL_NODES))) << HALF * half
+    return turning & watched
+
+
+@kernel
+def _record_returns(trace: Array, first: int, section: Section, lane: int) -> None:
+    """In a stretch that began at node `first`, each after the extrema that come before it."""
+    returns, below = section.returns[lane], 0
+    for k in range(STRETCH + 1):
+        below |= (trace[k, returns.reference, lane] < returns.level) << k
+    for k in lanes_in(below & ~(below >> 1) & ((1 << STRETCH) - 1)):
+        for i in range(section.states):
+            if section.turning[i] >> lane & 1:
+                _record_extrema(trace, first, section, lane, i, k)
+        _return_in_step(trace, k, first + k, section, lane)
+
+
+@kernel
+def _record_extrema(trace: Array, first: int, section: Section, lane: int, i: int, steps: int) -> None:
+    """Those of state i in so many steps of that stretch, which are then struck off."""
+    falling, done = int(section.falling[i, lane]), (1 << steps) - 1
+    for k in lanes_in((falling ^ falling >> 1) & done):
+        _extremum_in_step(trace, k, first + k, section, lane, i)
+    section.falling[i, lane] = falling | done if falling >> steps & 1 else falling & ~done
 
 
 @inlined

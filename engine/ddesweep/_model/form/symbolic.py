@@ -41,6 +41,10 @@ class Symbolic:
     negative: frozenset[sp.Symbol]  # the parameters that are, and the states that start so
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
         return hash((self.rates, self.history, self.initial, self.tables))
 
     @property
