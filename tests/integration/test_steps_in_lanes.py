@@ -41,9 +41,10 @@ def test_a_wave_does_not_pass_its_trough():
     np.testing.assert_allclose(found.y_final, 1 + END * 2 / np.pi, rtol=1e-6)
 
 
-def test_a_forced_lane_has_the_same_bits_alone_and_among_lanes_with_other_breaking_points():
-    model = Model({"y": "cos(3*t) - y - y(t - tau)"}, {"tau": 1}, {"y": 1})
-    delays = np.linspace(0.2, 2.1, LANES + 3)
+def test_a_forced_lane_has_the_same_bits_alone_and_among_others():
+    """They split other steps, and the first has a delay so short that all take the steps made for that."""
+    model = Model({"y": "cos(3*t) + cos(t^2) - y - y(t - tau)"}, {"tau": 1}, {"y": 1})
+    delays = np.linspace(0.001, 2.1, LANES + 3)
     among = finals(model, {"tau": delays}, step=0.05, end=8)
     for tau in delays[[0, 9, -1]]:
         xr.testing.assert_equal(finals(model, {"tau": [tau]}, step=0.05, end=8), among.sel(tau=[tau]))

@@ -156,8 +156,8 @@ class _Steps:
             *self._stage("d", "side", "y{i} + half * b{i}", "m", short),
             *self._waves.rotation(),
             *self._keep_waves(ROTATED),
-            *self._stage("e", "t + h", "y{i} + h * d{i}", "z", short),
-            *self._stage("f", "t + h", "y{i} + sixth * (a{i} + twice(b{i} + d{i})) + sixth * e{i}", "z", short),
+            *self._stage("e", "later", "y{i} + h * d{i}", "z", short),
+            *self._stage("f", "later", "y{i} + sixth * (a{i} + twice(b{i} + d{i})) + sixth * e{i}", "z", short),
             "",
             *self._new_node(),
             *(line for m in range(len(self._form.integrals)) for line in self._new_cell(m)),
@@ -172,7 +172,8 @@ class _Steps:
         """For step k, with the constants."""
         return [
             f"h = {self._row('own_clock', 0)}",
-            f"t = ({self._row('own_clock', 1)} + {k}) * h",
+            f"node = {self._row('own_clock', 1)} + {k}",
+            "t, later = node * h, fused(node, h, h)",  # spelt out, or each copy of the step might round it its own way
             "half, sixth = 0.5 * h, h * (1.0 / 6.0)",
             "side = t + half",
             *(f"{name} = {self._row('own_c', slot)}" for name, slot in self._constants.items()),

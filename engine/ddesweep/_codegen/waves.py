@@ -1,7 +1,7 @@
 """Periodic forcing in the steps of a stretch: a sine or cosine of the time is rotated on, and not summed anew.
 
-The recurrence is Singleton's (Press and others, Numerical Recipes, on trigonometric recurrences). It starts afresh with
-each stretch, and so loses less than the rounding of the angle does after one period.
+The addition theorems are written with 1 - cos of the increment, which keeps its digits when that is small. They start
+afresh with each stretch, so rounding has only 32 rotations in which to add up.
 
 For wave j, `cos{j}` and `sin{j}` are those of its angle. `fall{j}` is 1 - cos, and `rise{j}` is sin, of half a step.
 """

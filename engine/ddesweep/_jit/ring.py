@@ -13,7 +13,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .lanes import LANES, LanesType, first_element
-from .shortcuts import intrinsic_of
 
 STRETCH = 16  # steps between looks at the lanes
 EARLIER = 2  # a step reads a new node for each delay, and this many before it
@@ -92,9 +91,7 @@ def put(typing_context: Any, ring: Any, places: Any, row: Any, column: Any, node
     width, count = node.dtype.vector.count, len(node)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Without the fence, LLVM would cut the rows up first, and shuffle each piece.
         rows = _transposed(builder, cgutils.unpack_tuple(builder, values[4]))
-        rows = [intrinsic_of("arithmetic.fence")(builder, row) for row in rows]
         for lane, pointer in enumerate(_in_each_lane(builder, signature.args, values, width, count)):
             row, first = rows[lane % count], lane - lane % count
             builder.store(_shuffle(builder, row, row, list(range(first, first + count))), pointer, align=8)

@@ -69,7 +69,7 @@ class Tiling:
 
 def tiling(plan: Plan, cores: int = 1, few: bool = False) -> Tiling:
     """Boxes are near cubes: a slice in any direction then reads few of them. `few` asks for larger ones."""
-    fewest, wanted = (1, FEWEST) if few else (FEWEST, CHUNKS_WANTED)
+    fewest, wanted = (1, 1) if few else (FEWEST, CHUNKS_WANTED)
     largest = min(
         max(LARGEST, min(plan.points // MOST_CHUNKS, 4 * LARGEST)), LARGEST_STATE_VALUES // len(plan.model._quantities)
     )
