@@ -1,12 +1,13 @@
 """LU factorisation of small dense matrices, in place. The diagonal of U is kept as its reciprocals.
 
 `factor` and `solve` are the whole method. A caller that needs no pivoting, or has its own rule for it, uses the steps.
+`factor_lanes` and `solve_lanes` do the same for a matrix in each lane, which is held as n^2 rows of lanes.
 
 Golub and Van Loan, Matrix Computations, on Gaussian elimination.
 """
 
 from .._jit.decorators import Array, inlined, kernel
-from .._jit.lanes import loader, store
+from .._jit.lanes import Lanes, bits, equal, larger, less, load, loader, magnitude, select, store
 
 WIDTH = 4  # of the vectors in which rows are combined
 _load = loader(WIDTH)
@@ -109,3 +110,57 @@ def substitute(a: Array, n: int, b: Array) -> None:
         for j in range(n - 1, i, -1):
             total -= row[j] * b[j]
         b[i] = total * row[i]
+
+
+@inlined
+def _swap_lanes(rows: Array, one: int, other: int, where: Lanes) -> None:
+    a, b = load(rows, one), load(rows, other)
+    store(rows, one, select(where, b, a))
+    store(rows, other, select(where, a, b))
+
+
+@kernel
+def factor_lanes(a: Array, pivots: Array, weights: Array, spacing: int) -> None:
+    """Each lane has its own pivots. `weights` are the reciprocals of the rows' sizes, and a row may change places only
+    with those that lie a multiple of `spacing` below it."""
+    n, zero = len(pivots), select(load(weights, 0), 0.0, 0.0)
+    for k in range(n):
+        best, largest = zero + k, magnitude(load(a, k * n + k)) * load(weights, k)
+        for i in range(k + spacing, n, spacing):
+            size = magnitude(load(a, i * n + k)) * load(weights, i)
+            best, largest = select(less(largest, size), zero + i, best), larger(size, largest)
+        store(pivots, k, best)
+        for i in range(k + spacing, n, spacing):
+            if bits(equal(best, i)):
+                _swap_lanes(weights, k, i, equal(best, i))
+                for j in range(n):
+                    _swap_lanes(a, k * n + j, i * n + j, equal(best, i))
+        pivot = load(a, k * n + k)
+        reciprocal = select(pivot, 1.0 / pivot, 0.0)
+        store(a, k * n + k, reciprocal)
+        for i in range(k + 1, n):
+            if bits(load(a, i * n + k)):
+                multiple = load(a, i * n + k) * reciprocal
+                store(a, i * n + k, multiple)
+                for j in range(k + 1, n):
+                    store(a, i * n + j, load(a, i * n + j) - multiple * load(a, k * n + j))
+
+
+@kernel
+def solve_lanes(a: Array, pivots: Array, b: Array) -> None:
+    n = len(b)
+    for k in range(n):
+        pivot, ours = load(pivots, k), load(b, k)
+        total = ours
+        for i in range(k + 1, n):
+            theirs = load(b, i)
+            total = select(equal(pivot, i), theirs, total)
+            store(b, i, select(equal(pivot, i), ours, theirs))
+        for j in range(k):
+            total -= load(a, k * n + j) * load(b, j)
+        store(b, k, total)
+    for i in range(n - 1, -1, -1):
+        total = load(b, i)
+        for j in range(i + 1, n):
+            total -= load(a, i * n + j) * load(b, j)
+        store(b, i, total * load(a, i * n + i))

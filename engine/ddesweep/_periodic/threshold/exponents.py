@@ -77,8 +77,7 @@ def of_resolved(
 ) -> complex:
     """`exponent`, where the mesh is known to be fine enough."""
     monodromy.set_shift(system, c, block, shift)
-    for e in range(orbit.mesh.count):
-        monodromy.factor(orbit.mesh, block, e, scale)
+    monodromy.factor_homogeneous(orbit.mesh, block, scale)
     has_totals = block.pattern.case == UNINFECTED and orbit.model.has_totals
     block.has_underflowed = False
     logarithm = arnoldi.dominant_multiplier(orbit.mesh, block, orbit.krylov, has_totals)

@@ -18,9 +18,10 @@ from ..._jit.workspace import Workspace
 from ..._numerics import lu
 from ..._system import delays
 from ..._system.system import System
-from . import stencils
+from . import propagators, stencils
 from .block_delays import mean_length
 from .elements import NODES, Elements, slack
+from .propagators import Propagators, new_propagators
 from .stencils import FIRST_ROW, NEAREST
 
 LARGE = 1e100  # a homogeneous solution is rescaled when it is larger than this, or smaller than its inverse
@@ -48,6 +49,8 @@ class Monodromy(Workspace):
     before: Array  # the states before an event
     right: Array
     factors: Array  # for each delay, exp(-shift delay)
+    propagators: Propagators
+    is_propagated: bool = False  # they take the place of `matrices`, and give only the last node of the `values`
     shift: float = 0.0
     longest: float = 0.0  # of its delays
     has_underflowed: bool = False  # in some variable, while others were in range
@@ -69,6 +72,7 @@ def new_monodromy(pattern: Pattern, room: int) -> Monodromy:
         np.zeros(n),
         np.zeros(NODES * size),
         np.ones(len(pattern.delays)),
+        new_propagators(pattern, room),
     )
 
 
@@ -98,7 +102,7 @@ def set_shift(system: System, c: Array, block: Monodromy, shift: float) -> None:
 @kernel
 def factor(mesh: Elements, block: Monodromy, e: int, scale: float) -> None:
     """Form and factorise the collocation equations of an element, with the new infections multiplied by `scale`."""
-    pattern, a = block.pattern, block.matrices[e]
+    pattern, a, block.is_propagated = block.pattern, block.matrices[e], False
     size, count, inverse = len(pattern.variables), len(pattern.entries), 1.0 / (mesh.edges[e + 1] - mesh.edges[e])
     fill(a, 0.0)
     for node in range(NODES):
@@ -125,6 +129,17 @@ def factor(mesh: Elements, block: Monodromy, e: int, scale: float) -> None:
         block.pivots[e, k] = best
         lu.swap_rows(a, k, best)
         lu.eliminate(a, len(a), k)
+
+
+@kernel
+def factor_homogeneous(mesh: Elements, block: Monodromy, scale: float) -> None:
+    """On all elements, as far as the multipliers need it."""
+    block.is_propagated = block.propagators.n > 0
+    if block.is_propagated:
+        propagators.form(mesh, block.pattern, block.coefficients, scale, block.shift, block.propagators)
+    else:
+        for e in range(mesh.count):
+            factor(mesh, block, e, scale)
 
 
 @kernel
@@ -183,7 +198,10 @@ def advance(mesh: Elements, block: Monodromy, periods: int, equation: Equation) 
     at, taken, n = block.depth, 0.0, block.pattern.n_states
     for _ in range(periods):
         for e in range(mesh.count):
-            solve(mesh, block, block.values, at, e, equation)
+            if block.is_propagated:
+                propagators.apply(block.propagators, e, block.start, block.values[at, NODES])
+            else:
+                solve(mesh, block, block.values, at, e, equation)
             copy(block.values[at, NODES], block.start, n)
             _apply_events(mesh, block, at, e, equation)
             at, size = at + 1, 0.0

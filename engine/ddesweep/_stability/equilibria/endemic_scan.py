@@ -193,7 +193,7 @@ def follow_groups(system: System, c: Array, fed: Array, nodes: Array, scratch: E
         least, greatest = _growth(system, last, node)
         if not stride > 1 + CROSSING_WIDTH:
             break
-        if least < 1.0 - LEVEL or greatest > leap or node[-1] <= 0.0:  # it may only have passed the number of hosts
+        if least < 1.0 - LEVEL or greatest > leap or node[-1] < SPENT * last[-1]:  # it may only have used up the hosts
             stride = np.sqrt(stride)
             continue
         if not node[-1] < (1.0 + LEVEL) * last[-1]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._jit.decorators import Array, copy, fill, inlined, kernel
 from ..._jit.lanes import LANES, Lanes, bits, equal, lane_array, lanes_in, larger, less, load, magnitude, select, store
 from ..._jit.workspace import Workspace
+from ..._numerics import lu
 from ..._system.system import System
 from .candidates import MAX_BRANCHES, SAME_STATE, admit
 from .newton import (
@@ -61,6 +62,7 @@ def admit_all(
 ) -> int:
     """As `admit` for each of the `starts`, which has a row of states and one of typical sizes."""
     n, solver, taken, active = system.n_states, scratch.solver, 0, 0
+    x, trial = scratch.x, lanes.trial.flat
     for rows in (lanes.x, lanes.f, lanes.jacobian, lanes.lu, lanes.pivots, lanes.step):
         fill(rows, 0.0)
     copy(solver.typical, lanes.own_typical, n)
@@ -74,12 +76,10 @@ def admit_all(
                 taken, active = taken + 1, active | 1 << lane
         for lane in lanes_in(active):
             for i in range(n):
-                scratch.x[i] = lanes.trial[i, lane]
-            evaluate(system.code.steady, c, scratch.x, solver.f, solver.jacobian)
-            for i in range(n):
-                lanes.trial_f[i, lane] = solver.f[i]
-            for k in range(n * n):
-                lanes.trial_jacobian[k, lane] = solver.jacobian.flat[k]
+                x[i] = trial[i * LANES + lane]
+            evaluate(system.code.steady, c, x, solver.f, solver.jacobian)
+            _put_in_lane(solver.f, lanes.trial_f.flat[lane:])
+            _put_in_lane(solver.jacobian.flat, lanes.trial_jacobian.flat[lane:])
         arrived, lost = _judge_trials(lanes)
         for lane in lanes_in(arrived & active):
             for i in range(n):
@@ -89,6 +89,13 @@ def admit_all(
         active &= ~(arrived | lost | _homing(lanes, found, min(count, MAX_BRANCHES)))
     copy(lanes.own_typical, solver.typical, n)
     return count
+
+
+@inlined
+def _put_in_lane(values: Array, lane: Array) -> None:
+    """`lane` is a flat array of rows, from that lane of its first row on."""
+    for k in range(len(values)):
+        lane[k * LANES] = values[k]
 
 
 @inlined
@@ -107,7 +114,7 @@ def _judge_trials(lanes: NewtonLanes) -> tuple[int, int]:
             terms += magnitude(load(lanes.trial_jacobian, i * n + j) * load(lanes.trial, j))
         residual, check = larger(magnitude(f) / terms, residual), check + 0.0 * (terms + f)
         store(lanes.correction, i, -f)
-    _solve(lanes, lanes.correction)
+    lu.solve_lanes(lanes.lu, lanes.pivots, lanes.correction)
     for i in range(n):
         step = load(lanes.step, i)
         weight = 1.0 / (magnitude(load(lanes.x, i)) + magnitude(step) + LEAST_SCALE * load(lanes.typical, i))
@@ -128,10 +135,13 @@ def _judge_trials(lanes: NewtonLanes) -> tuple[int, int]:
 @kernel
 def _next_trials(system: System, lanes: NewtonLanes) -> None:
     n, share = system.n_states, load(lanes.share, 0)
-    _factor(lanes)
+    for k in range(n * n):
+        store(lanes.lu, k, load(lanes.jacobian, k))
     for i in range(n):
+        store(lanes.sizes, i, 1.0 / load(lanes.typical, i))
         store(lanes.step, i, -load(lanes.f, i))
-    _solve(lanes, lanes.step)
+    lu.factor_lanes(lanes.lu, lanes.pivots, lanes.sizes, 1)
+    lu.solve_lanes(lanes.lu, lanes.pivots, lanes.step)
     converged = 1.0 + 0.0 * share
     for i in range(n):
         x, step = load(lanes.x, i), load(lanes.step, i)
@@ -155,58 +165,3 @@ def _homing(lanes: NewtonLanes, found: Array, count: int) -> int:
             bound &= bits(less(miss, HOMING * magnitude(step) + SAME_STATE * abs(known))) | bits(equal(miss, 0.0))
         homing |= bound
     return homing
-
-
-@inlined
-def _swap(rows: Array, one: int, other: int, where: Lanes) -> None:
-    a, b = load(rows, one), load(rows, other)
-    store(rows, one, select(where, b, a))
-    store(rows, other, select(where, a, b))
-
-
-@inlined
-def _factor(lanes: NewtonLanes) -> None:
-    """As `_numerics.lu.factor`, with each lane's own pivots."""
-    n, a, zero = len(lanes.x), lanes.lu, 0.0 * load(lanes.share, 0)
-    for k in range(n * n):
-        store(a, k, load(lanes.jacobian, k))
-    for i in range(n):
-        store(lanes.sizes, i, 1.0 / load(lanes.typical, i))
-    for k in range(n):
-        best, largest = zero + k, magnitude(load(a, k * n + k)) * load(lanes.sizes, k)
-        for i in range(k + 1, n):
-            size = magnitude(load(a, i * n + k)) * load(lanes.sizes, i)
-            best, largest = select(less(largest, size), zero + i, best), larger(size, largest)
-        store(lanes.pivots, k, best)
-        for i in range(k + 1, n):
-            if bits(equal(best, i)):
-                _swap(lanes.sizes, k, i, equal(best, i))
-                for j in range(n):
-                    _swap(a, k * n + j, i * n + j, equal(best, i))
-        pivot = load(a, k * n + k)
-        reciprocal = select(pivot, 1.0 / pivot, 0.0)
-        store(a, k * n + k, reciprocal)
-        for i in range(k + 1, n):
-            if bits(load(a, i * n + k)):
-                multiple = load(a, i * n + k) * reciprocal
-                store(a, i * n + k, multiple)
-                for j in range(k + 1, n):
-                    store(a, i * n + j, load(a, i * n + j) - multiple * load(a, k * n + j))
-
-
-@kernel
-def _solve(lanes: NewtonLanes, b: Array) -> None:
-    n, a = len(b), lanes.lu
-    for k in range(n):
-        for i in range(k + 1, n):
-            _swap(b, k, i, equal(load(lanes.pivots, k), i))
-    for i in range(1, n):
-        total = load(b, i)
-        for j in range(i):
-            total -= load(a, i * n + j) * load(b, j)
-        store(b, i, total)
-    for i in range(n - 1, -1, -1):
-        total = load(b, i)
-        for j in range(i + 1, n):
-            total -= load(a, i * n + j) * load(b, j)
-        store(b, i, total * load(a, i * n + i))

@@ -113,7 +113,8 @@ def find(system: System, c: Array, found: Array, search: Search) -> int:
     Returns their number. MAX_BRANCHES + 1 means that there are too many.
     """
     scratch, is_epidemic = search.scratch, system.epidemic.is_declared
-    set_typical(system, c, scratch.begin, scratch.solver)
+    if not is_epidemic:  # or the scan does
+        set_typical(system, c, scratch.begin, scratch.solver)
     count, scanned = _from_scan(system, c, found, search) if is_epidemic else (0, False)
     if not scanned:
         copy(scratch.begin, scratch.x, system.n_states)

@@ -20,6 +20,7 @@ from .diagonal_block import MAX_GUESSES, DiagonalBlock
 
 MAX_NODES = 200_000  # on one line; very long delays need thousands
 LARGEST_NORM = 0.95  # of E
+SLIGHT_TURN = np.pi + np.log(1.0 - LARGEST_NORM) + LARGEST_NORM  # with a smaller trace, the turn is within pi
 SHORTEST_STRIDE = 1e-14  # relative to the height
 NOW_AND_THEN, WORTHWHILE = 64, 3.0  # in nodes, the costlier bound is tried; and it is kept while it gains this factor
 
@@ -55,7 +56,7 @@ def count_right_of(block: DiagonalBlock, n: int, terms: int, line: float) -> tup
         now = norm2(log_derivative)
         if node == 0:
             at_axis, turned = 1.0 / np.sqrt(now), -_argument(determinant)
-        elif n > MOST_BY_CRAMER:
+        elif n > MOST_BY_CRAMER and abs(block.turn) > SLIGHT_TURN:
             turned += _whole_turns(block.turn - _argument(determinant) + _argument(previous))
         elif (previous.imag < 0.0) != (determinant.imag < 0.0):
             turned += _branch_jump(previous, determinant)

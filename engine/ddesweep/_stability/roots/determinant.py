@@ -87,7 +87,7 @@ def polish(block: DiagonalBlock, n: int, terms: int, z: complex, wanted: float) 
             break
         if norm2(step) <= (NEWTON_CONVERGED * size) ** 2:
             return complex(z.real, abs(z.imag) if abs(z.imag) > REAL_ROOT * size else 0.0), order > 1.0
-        if iteration > 0 and z.real < wanted and (wanted - z.real) ** 2 > norm2(step):
+        if iteration > 0 and step.real > 0.0 and wanted - z.real > np.sqrt(norm2(step)):
             break
     return complex(np.nan, np.nan), False
 
