@@ -1,4 +1,4 @@
-"""How the cost grows with the number of states: `analyze` of rings and chains, and a sweep of each."""
+"""How the cost grows with the number of states: `analyze` of rings and chains, a sweep of each, and maps of groups."""
 
 import os
 import tempfile
@@ -33,6 +33,40 @@ def chain(n: int) -> Model:
     )
 
 
+def groups(n: int, delayed: str, deaths: float) -> Model:
+    """SIRS in unequal groups with a full contact matrix. The `delayed` term is "infection" or "immunity".
+
+    R0 is near beta/gamma. Without deaths, the size of each group is conserved.
+    """
+    random = np.random.default_rng(1)
+    contacts, sizes = random.uniform(0.5, 1.5, (n, n)) + 3 * np.eye(n), random.uniform(0.5, 1.5, n) / n
+    contacts /= np.abs(np.linalg.eigvals(sizes[:, None] * contacts)).max()
+    lag, equations, infections, history = "(t - tau)" if delayed == "infection" else "", {}, {}, {}
+    for i in range(n):
+        force = " + ".join(f"{contacts[i, j]:.4f}*I{j}{lag}" for j in range(n))
+        recovery = f"{1 + 0.02 * i:.2f}*gamma*I{i}"
+        waning = f"0.02*R{i}" if lag else f"exp(-{deaths}*tau)*{recovery}(t - tau)"
+        infections[f"I{i}"] = f"beta*S{i}*({force})"
+        equations[f"S{i}"] = f"{deaths}*({sizes[i]:.5f} - S{i}) - {infections[f'I{i}']} + {waning}"
+        equations[f"I{i}"] = f"{infections[f'I{i}']} - {recovery} - {deaths}*I{i}"
+        equations[f"R{i}"] = f"{recovery} - {waning} - {deaths}*R{i}"
+        history |= {f"S{i}": 0.99 * sizes[i], f"I{i}": 0.01 * sizes[i], f"R{i}": 0.0}
+    epidemic = {"infected": list(infections), "new_infections": infections}
+    return Model(equations, {"beta": 0.5, "gamma": 0.2, "tau": 5}, history, epidemic=epidemic)
+
+
+def maps_of_groups() -> None:
+    print("Stability of 16 groups (48 states) on 10 x 10 points across R0 = 1, ms a point")
+    for delayed, longest in (("immunity", 30), ("infection", 10)):
+        axes = {"tau": np.linspace(1, longest, 10), "beta": np.linspace(0.1, 1, 10)}
+        for deaths in (0.001, 0):
+            work = partial(ddesweep.sweep, groups(16, delayed, deaths), axes, simulation=False, workers=1)
+            seconds, found = timed(work, 3)
+            is_endemic = found.I0_eq.max("branch") > 0
+            require(bool((is_endemic == (found.reproduction_number > 1)).all()), "R0 is no threshold for the groups")
+            print(f"    delayed {delayed}, {'open' if deaths else 'closed'}: {seconds * 10:.1f}", flush=True)
+
+
 def main() -> None:
     one_core()
     print(hardware())
@@ -50,6 +84,7 @@ def main() -> None:
     seconds, _ = in_turn({n: partial(ddesweep.analyze, models[f"ring of {n}"]) for n in (6, 24)}, rounds=10)
     detail = f"{seconds[24] * 1e3:.1f} ms and {seconds[6] * 1e3:.1f} ms"
     report("analyze of a ring of 24 states, over one of 6", seconds[24] / seconds[6], "at most 64", detail)
+    maps_of_groups()
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg
 from scipy.interpolate import CubicHermiteSpline
 
+from ddesweep._jit.lanes import LANES
 from ddesweep._numerics import bracket, hermite, lu, search
 
 
@@ -24,9 +25,20 @@ def test_lu_agrees_with_lapack(n):
         assert is_regular
         assert list(pivots) == list(scipy.linalg.lu_factor(matrix)[1])
         assert lu.has_positive_determinant(a, pivots) == (np.linalg.det(matrix) > 0)
+        assert lu.log_determinant(a) == pytest.approx(np.linalg.slogdet(matrix).logabsdet, abs=1e-10)
         expected = np.linalg.solve(matrix, b)
         lu.solve(a, pivots, b)
         assert b == pytest.approx(expected, rel=1e-9)
+
+
+def test_lu_in_lanes_agrees_with_lapack():
+    n, random = 7, np.random.default_rng(0)
+    matrices, b = random.normal(size=(n, n, LANES)), random.normal(size=(n, LANES))
+    expected = np.linalg.solve(matrices.transpose(2, 0, 1), b.T[..., None])[..., 0].T
+    a, pivots = matrices.reshape(n * n, LANES), np.zeros((n, LANES))
+    lu.factor_lanes(a, pivots, np.ones((n, LANES)), 1)
+    lu.solve_lanes(a, pivots, b)
+    assert b == pytest.approx(expected, rel=1e-9)
 
 
 def test_the_units_of_rows_do_not_choose_pivots():

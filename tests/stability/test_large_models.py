@@ -66,7 +66,7 @@ def test_a_closed_ring_has_the_roots_that_its_total_leaves():
 
 
 def test_a_closed_chain_with_its_total_and_its_force_of_infection():
-    """Erlang stages of infection. Those rows are full, and are eliminated last."""
+    """Erlang stages of infection. Those rows are full."""
     stages, beta, tau = 30, 2.5, 2.0
     equations = {"S": f"k*I{stages - 1}(t - tau) - f"}
     equations |= {f"I{i}": f"{f'k*I{i - 1}' if i else 'f'} - k*I{i}" for i in range(stages)}

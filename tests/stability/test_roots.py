@@ -66,6 +66,32 @@ def test_random_systems_against_the_dense_method():
     assert max(counts) > 10
 
 
+@pytest.mark.parametrize("n", [6, 16, 40])
+def test_dense_blocks_against_lambert_w(n):
+    """x' = -x + B x(t - tau) has the roots of a scalar equation for each eigenvalue of B. Those lie close together, so
+    that the determinant turns fast."""
+    random = np.random.default_rng(n)
+    for _ in range(10):
+        coupling = random.uniform(-3, 2) * np.eye(n) + 0.3 * random.normal(size=(n, n)) / np.sqrt(n)
+        tau = random.uniform(0.3, 6)
+        exact = lambertw(np.linalg.eigvals(coupling)[:, None] * tau * np.exp(tau), np.arange(-20, 21), 1e-15) / tau - 1
+        best = exact.flat[exact.real.argmax()]
+        root, count, status = fast_path([-np.eye(n), coupling], [0, tau])
+        assert (count, status) == ((exact.real > 0).sum(), roots.CERTAIN)
+        assert root == pytest.approx(complex(best.real, abs(best.imag)), abs=1e-9)
+
+
+@pytest.mark.parametrize("gain", [0.5, 2, -3])
+def test_the_multiple_root_of_identical_units(gain):
+    n, tau = 12, 1.5
+    coupling = gain * np.eye(n) - 0.4 * gain / n * np.ones((n, n))  # its eigenvalues are gain, and once 0.6 gain
+    gains = np.array([gain] * (n - 1) + [0.6 * gain])
+    exact = lambertw(gains[:, None] * tau * np.exp(tau), np.arange(-9, 10), 1e-15) / tau - 1
+    root, count, status = fast_path([-np.eye(n), coupling], [0, tau])
+    assert (count, status) == ((exact.real > 0).sum(), roots.CERTAIN)
+    assert root == pytest.approx(exact[0, 9], abs=1e-11)
+
+
 def test_the_fallback_against_the_dense_method():
     random = np.random.default_rng(3)
     for _ in range(25):

@@ -6,6 +6,8 @@
 Golub and Van Loan, Matrix Computations, on Gaussian elimination.
 """
 
+import numpy as np
+
 from .._jit.decorators import Array, inlined, kernel
 from .._jit.lanes import Lanes, bits, equal, larger, less, load, loader, magnitude, select, store
 
@@ -61,12 +63,12 @@ def has_positive_determinant(a: Array, pivots: Array) -> bool:
 
 
 @kernel
-def determinant(a: Array, pivots: Array) -> float:
-    """Given the factors of a regular matrix. That of a large one may be out of range."""
-    product = 1.0
+def log_determinant(a: Array) -> float:
+    """Of its size, given the factors of a regular matrix."""
+    total = 0.0
     for k in range(len(a)):
-        product /= a[k, k] if pivots[k] == k else -a[k, k]
-    return product
+        total -= np.log(abs(a[k, k]))
+    return total
 
 
 @inlined

@@ -25,6 +25,7 @@ class Ends(Workspace):
     scale: Array  # not so indexed: the largest size of each state, by which distances are measured
     followed: Array  # for `prediction`: rows of a table, two that are kept and two on trial
     predicted: float = np.nan  # the latest place at which a change was expected
+    log_unit: float = np.nan  # of the determinants that led to it, which may be out of range
     is_crossing: bool = False  # that change is a real root that passes zero
 
 

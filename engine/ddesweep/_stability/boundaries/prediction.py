@@ -79,7 +79,7 @@ def _go_to(system: System, c: Array, axis: Axis, target: float, value: float, ro
 
 
 @kernel
-def _test(system: System, c: Array, is_hopf: bool, row: Array, analysis: Analysis) -> float:
+def _test(system: System, c: Array, is_hopf: bool, row: Array, ends: Ends, analysis: Analysis) -> float:
     """The test function at the row's equilibrium. For a Hopf point the row's root is a guess, and is corrected."""
     if is_hopf:
         linearise(system, c, row, analysis.linear)
@@ -90,7 +90,9 @@ def _test(system: System, c: Array, is_hopf: bool, row: Array, analysis: Analysi
     evaluate(system.code.steady, c, row, solver.f, solver.lu)
     if not factor(solver):
         return 0.0
-    return lu.determinant(solver.lu, solver.pivots)
+    logarithm = lu.log_determinant(solver.lu)
+    ends.log_unit = logarithm if np.isnan(ends.log_unit) else ends.log_unit
+    return np.exp(logarithm - ends.log_unit) * (1.0 if lu.has_positive_determinant(solver.lu, solver.pivots) else -1.0)
 
 
 @kernel
@@ -108,12 +110,12 @@ def _zero(
     """Of the test function, by the secant method, on the branch that the first `followed` row has at this end."""
     row, row_before, trial = ends.followed[0], ends.followed[1], ends.followed[2]
     here, there = ends.values[end], ends.values[LEFT + RIGHT - end]
-    value, before, test = here, there, np.nan
+    value, before, test, ends.log_unit = here, there, np.nan, np.nan
     copy(row, row_before, len(row))
     for step in range(MAX_STEPS):
         _interpolate(row, row_before, (value - here) / (before - here), trial)
         is_found = _go_to(system, c, axis, target, value, trial, analysis)
-        found = _test(system, c, is_hopf, trial, analysis) if is_found else np.nan
+        found = _test(system, c, is_hopf, trial, ends, analysis) if is_found else np.nan
         if step == 0:
             value, test = here + PROBE * (there - here), found
         elif np.isnan(found):

@@ -35,7 +35,7 @@ class Search(Workspace):
     scan: endemic_scan.EndemicScan
     spread: Array  # starts, as multiples of the typical sizes
     even: Array  # and of the largest equilibria found
-    starts: Array  # each with its typical sizes. `_from_spread` leaves those of the point in the first rows.
+    starts: Array  # (start, states or their typical sizes, state)
     lanes: NewtonLanes
     hints: Array  # equilibria that are known from elsewhere, up to the first row of NaN
     fed: Array  # see `groups.list_fed`
@@ -270,7 +270,7 @@ def _from_range(system: System, c: Array, found: Array, count: int, search: Sear
                 largest = max(largest, abs(found[branch, i]))
             for start in range(len(search.even)):
                 search.starts[start, 0, i] = largest * _usual_sign(system, search.scratch, i) * search.even[start, i]
-        count = admit_all(system, c, search.starts[: len(search.even)], found, count, search.scratch, search.lanes)
+        count = _admit_even(system, c, found, count, search)
     return count
 
 
@@ -286,6 +286,14 @@ def _from_hull(system: System, c: Array, found: Array, count: int, search: Searc
         for start in range(len(search.even)):
             share = _usual_sign(system, search.scratch, i) * search.even[start, i] / BEYOND
             search.starts[start, 0, i] = 0.5 * (low + high) + share * (high - low)
+    return _admit_even(system, c, found, count, search)
+
+
+@kernel
+def _admit_even(system: System, c: Array, found: Array, count: int, search: Search) -> int:
+    """The starts that were made from `search.even`."""
+    for start in range(len(search.even)):
+        copy(search.scratch.solver.typical, search.starts[start, 1], system.n_states)
     return admit_all(system, c, search.starts[: len(search.even)], found, count, search.scratch, search.lanes)
 
 
