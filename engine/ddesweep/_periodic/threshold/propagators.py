@@ -30,8 +30,16 @@ class Propagators(Workspace):
 def new_propagators(pattern: Pattern, room: int) -> Propagators:
     is_ordinary = not pattern.delays[1:].any() and len(pattern.variables) == pattern.n_states
     n = pattern.n_states if is_ordinary and pattern.n_states <= MOST_STATES else 0
-    rows = 1, NODES * len(pattern.entries), (NODES * n) ** 2, NODES * n, NODES * n, NODES * n
-    return Propagators(lane_array(-(-room // LANES), n * n), *map(lane_array, rows), n=n)
+    return Propagators(
+        changes=lane_array(-(-room // LANES), n * n),
+        inverse_lengths=lane_array(1),
+        jacobians=lane_array(NODES * len(pattern.entries)),
+        matrix=lane_array((NODES * n) ** 2),
+        pivots=lane_array(NODES * n),
+        weights=lane_array(NODES * n),
+        right=lane_array(NODES * n),
+        n=n,
+    )
 
 
 @kernel

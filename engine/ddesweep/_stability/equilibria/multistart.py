@@ -78,8 +78,8 @@ def admit_all(
             for i in range(n):
                 x[i] = trial[i * LANES + lane]
             evaluate(system.code.steady, c, x, solver.f, solver.jacobian)
-            _put_in_lane(solver.f, lanes.trial_f.flat[lane:])
-            _put_in_lane(solver.jacobian.flat, lanes.trial_jacobian.flat[lane:])
+            _put_in_lane(solver.f, lanes.trial_f, lane)
+            _put_in_lane(solver.jacobian, lanes.trial_jacobian, lane)
         arrived, lost = _judge_trials(lanes)
         for lane in lanes_in(arrived & active):
             for i in range(n):
@@ -92,10 +92,10 @@ def admit_all(
 
 
 @inlined
-def _put_in_lane(values: Array, lane: Array) -> None:
-    """`lane` is a flat array of rows, from that lane of its first row on."""
-    for k in range(len(values)):
-        lane[k * LANES] = values[k]
+def _put_in_lane(values: Array, rows: Array, lane: int) -> None:
+    flat, column = values.flat, rows.flat[lane:]
+    for k in range(values.size):
+        column[k * LANES] = flat[k]
 
 
 @inlined

@@ -7,7 +7,7 @@ Guesses come from the counting itself, not from a neighbouring point, so no poin
 
 import numpy as np
 
-from ..._jit.decorators import Array, fill, inlined, kernel
+from ..._jit.decorators import Array, inlined, kernel
 from ..._system import delays
 from ..._system.system import System
 from . import decomposition, kernel_factors, sparse
@@ -231,7 +231,8 @@ def _add_root(block: DiagonalBlock, n: int, terms: int, guess: complex, wanted: 
             leftmost = i
     if known < MAX_ROOTS:  # a multiple root is listed so many times
         copies = multiplicity(block, n, terms, root, _clearance(abs(root))) if seems_multiple else 1
-        fill(roots[known : known + copies], root)
+        for k in range(known, min(known + copies, MAX_ROOTS)):
+            roots[k] = root
         return min(known + copies, MAX_ROOTS)
     if root.real > roots[leftmost].real:
         roots[leftmost] = root
