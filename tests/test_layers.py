@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ENGINE = Path(__file__).parents[1] / "engine"
-CORE = ("_numerics", "_system", "_integration", "_stability", "_periodic", "_behaviour", "_continuation")
+CORE = ("_numerics", "_system", "_integration", "_stability", "_stiff", "_periodic", "_behaviour", "_continuation")
 
 
 def imports_under(root):

@@ -82,7 +82,7 @@ def start(system: System, block: Block, observers: Observers, lane: int) -> None
     if abs(run.end - np.rint(run.end)) < WHOLE_STEPS * run.end:
         run.end = np.rint(run.end)
     windows.lay_out(run)
-    stepping.start(system, block, lane, observers.constants[lane], observers.begins[lane], run.h, run.parts, 1)
+    stepping.start(system, block, lane, observers.constants[lane], observers.begins[lane], run.h, run.parts)
     state_at(system, block, lane, 0.0, 0.0, state)
     statistics.open_run(system, observers.statistics, lane, state)
     poincare.start(observers.section.returns[lane])

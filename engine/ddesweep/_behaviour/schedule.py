@@ -98,7 +98,7 @@ def _launch(system: System, settings: Settings, block: Block, ensemble: Ensemble
         deliver(system, ensemble, outbox, lane)
         return 0
     run.h = run.first_step / run.parts
-    slots = stepping.slots_needed(system, c, run.h, 1)
+    slots = stepping.slots_needed(system, c, run.h)
     if not slots <= settings.longest_ring:
         verdict.give_up(observers.outcomes.verdicts[lane, CURRENT], ensemble.progress[lane].erratic)
         deliver(system, ensemble, outbox, lane)

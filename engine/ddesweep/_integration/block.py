@@ -41,7 +41,6 @@ LANE = np.dtype(
         ("split_done", np.int64),
         ("next_split", np.int64),
         ("parts", np.int64),  # the step is the point's first step over this
-        ("fineness", np.int64),  # see `stepping.start`
         ("searched", np.float64),  # the position up to which all switches are known
         ("last_switch", np.float64),
         ("applied", np.float64),  # these three are times: up to which events have happened,

@@ -19,21 +19,18 @@ LEAST_SLACK = 1e-11  # steps; see `block.slack`
 
 
 @inlined
-def slots_needed(system: System, c: Array, h: float, fineness: int) -> float:
+def slots_needed(system: System, c: Array, h: float) -> float:
     longest = initialisation.reach(system, c) if system.integrals.past_varies else 0.0
     for k in system.integrals.kernel_of:
         longest = max(longest, fields(system, c, k)[ROUGH])
     for j in range(system.delays.n_discrete):
         longest = max(longest, delays.greatest_of(system, c, j))
-    return longest / h + fineness * RING_MARGIN
+    return longest / h + RING_MARGIN
 
 
 @kernel
-def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: float, parts: int, fineness: int) -> None:
-    """Put a prepared point at t = 0, its first step cut into `parts` to give h. The ring needs `slots_needed`.
-
-    `fineness` is a power of two, by which `coarsen` may lengthen the step later.
-    """
+def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: float, parts: int) -> None:
+    """Put a prepared point at t = 0, its first step cut into `parts` to give h. The ring needs `slots_needed`."""
     n, state = system.n_states, block.lanes[lane]
     stop(block, lane)
     block.moving |= 1 << lane
@@ -42,7 +39,7 @@ def start(system: System, block: Block, lane: int, c: Array, begin: Array, h: fl
         block.wide_constants[k, lane] = c[k]
     copy(begin[n:], block.breaks[lane], system.history.n_breaks)
     fill(block.crests[lane], 0.0)
-    state.h, state.node, state.parts, state.fineness, state.event_steps = h, 0, parts, fineness, 0
+    state.h, state.node, state.parts, state.event_steps = h, 0, parts, 0
     block.clock[0, lane], block.clock[1, lane] = h, 0.0
     jumps = _lay_history(system, block, lane, begin, _set_delays(system, block, lane))
     y = block.spare.state
@@ -75,19 +72,6 @@ def _plan_integrals(system: System, block: Block, lane: int, jumps: bool) -> boo
     return has_room
 
 
-@kernel
-def coarsen(system: System, block: Block, lane: int) -> None:
-    """Go on with steps that are `fineness` times as long. The lane must have passed its last breaking point."""
-    state, factor = block.lanes[lane], block.lanes[lane].fineness
-    block.masks[lane] //= factor
-    for slot in range(block.masks[lane] + 1):
-        copy(block.ring[lane, slot * factor], block.ring[lane, slot], 2 * system.delays.n_stored)
-    state.h, state.node, state.fineness = state.h * factor, state.node // factor, 1
-    block.clock[0, lane], block.clock[1, lane] = state.h, state.node
-    state.n_points, state.n_pulses, state.n_pieces, state.next_split = 0, 0, 0, NEVER
-    _set_delays(system, block, lane)
-
-
 @inlined
 def stop(block: Block, lane: int) -> None:
     """Leave the lane standing still."""
@@ -106,10 +90,10 @@ def _set_delays(system: System, block: Block, lane: int) -> int:
         if abs(delay - np.rint(delay)) <= DIVIDES * delay or delay < NO_DELAY:
             delay = np.rint(delay)
         block.delays[lane, j], longest = delay, max(longest, delay)
-        block.cursors[j, lane] = state.node + 1 - max(int(delay), 1) - EARLIER
-    block.cursors[system.delays.n_discrete, lane] = state.node + 1 - EARLIER
+        block.cursors[j, lane] = 1 - max(int(delay), 1) - EARLIER
+    block.cursors[system.delays.n_discrete, lane] = 1 - EARLIER
     state.tolerance = LEAST_SLACK + SAME_TIME * longest
-    while system.delays.n_stored and block.masks[lane] + 1 < int(longest) + state.fineness * (RING_MARGIN - 1):
+    while system.delays.n_stored and block.masks[lane] + 1 < int(longest) + RING_MARGIN - 1:
         block.masks[lane] = 2 * block.masks[lane] + 1
     block.method.start_lane(system, block, lane)
     return int(longest)

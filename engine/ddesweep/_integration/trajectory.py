@@ -233,7 +233,7 @@ def _plan(system: System, block: Block, c: Array, begin: Array, t_end: float, st
         h = step_size.first_step(system, block.method, c, fastest, t_end)
     else:
         h = step_size.fitted_step(system, c, step)
-    return h, stepping.slots_needed(system, c, h, 1) - RING_MARGIN
+    return h, stepping.slots_needed(system, c, h) - RING_MARGIN
 
 
 @entry
@@ -242,7 +242,7 @@ def _run(
 ) -> tuple[float, bool]:
     """Returns the time of a blow-up, or NaN, and whether a rate had no value."""
     lane, times, h, done, doubted, undefined = block.lanes[0], record.times, first_step / parts, 0, False, False
-    stepping.start(system, block, 0, c, begin, h, parts, 1)
+    stepping.start(system, block, 0, c, begin, h, parts)
     motion = 0.0
     while done < len(times) and not cancel[0]:
         stepping.advance(system, block)

@@ -125,7 +125,7 @@ def list_maximum(section: Section, lane: int, position: float, value: float) -> 
 
 
 @inlined
-def _note_extremum(section: Section, lane: int, i: int, position: float, value: float, is_maximum: bool) -> None:
+def note_extremum(section: Section, lane: int, i: int, position: float, value: float, is_maximum: bool) -> None:
     """It may lie before the latest return, in the same step."""
     stats, count = section.statistics, section.returns[lane].count
     is_before = count > 0 and position < section.positions[lane, (count - 1) % MAX_SEGMENTS]
@@ -136,7 +136,7 @@ def _note_extremum(section: Section, lane: int, i: int, position: float, value: 
 
 
 @inlined
-def _count_return(section: Section, lane: int, position: float) -> bool:
+def count_return(section: Section, lane: int, position: float) -> bool:
     """Unless the reference has not fallen far enough since the last."""
     returns = section.returns[lane]
     row = returns.count % MAX_SEGMENTS
@@ -148,7 +148,7 @@ def _count_return(section: Section, lane: int, position: float) -> bool:
 
 
 @inlined
-def _divide(section: Section, lane: int, i: int, value: float, integral: float) -> None:
+def divide(section: Section, lane: int, i: int, value: float, integral: float) -> None:
     """Note state i at the return that has just been counted."""
     segments, count = section.segments[lane], section.returns[lane].count
     closed, opened = segments[(count - 1) % MAX_SEGMENTS], segments[count % MAX_SEGMENTS]
@@ -228,14 +228,14 @@ def _extremum_in_step(trace: Array, k: int, node: int, section: Section, lane: i
         a, b, c, d = _on_step(trace, k - 1 if k else 1, i, lane, run.h)
         jump = rise0 + rise1 - 2.0 * (y1 - y0) - (b + d - 2.0 * (c - a))
         section.noise[lane, i] = max(section.noise[lane, i], abs(jump) / 64.0)
-        _note_extremum(section, lane, i, node + theta, hermite.value(theta, y0, rise0, y1, rise1), rise1 < 0.0)
+        note_extremum(section, lane, i, node + theta, hermite.value(theta, y0, rise0, y1, rise1), rise1 < 0.0)
 
 
 @inlined
 def _return_in_step(trace: Array, k: int, node: int, section: Section, lane: int) -> None:
     stats, run, returns = section.statistics, section.runs[lane], section.returns[lane]
     theta = cubics.crossing(returns.level, *_on_step(trace, k, returns.reference, lane, run.h))
-    if not (node + theta <= run.end and _count_return(section, lane, node + theta)):
+    if not (node + theta <= run.end and count_return(section, lane, node + theta)):
         return
     for i in range(section.states):
         y0, rise0, y1, rise1 = _on_step(trace, k, i, lane, run.h)
@@ -244,7 +244,7 @@ def _return_in_step(trace: Array, k: int, node: int, section: Section, lane: int
         for before in range(k):
             integral += trace[before, i, lane]
         integral += cubics.area(theta, y0, rise0, y1, rise1)
-        _divide(section, lane, i, hermite.value(theta, y0, rise0, y1, rise1), integral)
+        divide(section, lane, i, hermite.value(theta, y0, rise0, y1, rise1), integral)
 
 
 @kernel
@@ -257,7 +257,7 @@ def record_spans(spans: Array, count: int, section: Section, lane: int) -> None:
         cubic = pieces.cubic(span, n, returns.reference, length * h)
         if cubic[0] < returns.level <= cubic[2]:
             theta = cubics.crossing(returns.level, *cubic)
-            if _count_return(section, lane, first + theta * length):
+            if count_return(section, lane, first + theta * length):
                 _divide_in_span(spans, k, theta, section, lane)
         arriving, leaving = pieces.at_end(span, n)[1], pieces.at_start(spans[k + 1], n)[1]
         for i in range(section.states):
@@ -265,8 +265,8 @@ def record_spans(spans: Array, count: int, section: Section, lane: int) -> None:
             if (rise0 < 0.0) != (rise1 < 0.0):
                 theta = cubics.near_extremum(y0, rise0, y1, rise1)
                 value = hermite.value(theta, y0, rise0, y1, rise1)
-                _note_extremum(section, lane, i, first + theta * length, value, rise1 < 0.0)
-            _note_extremum(section, lane, i, first + length, y1, arriving[i] >= 0.0 > leaving[i])
+                note_extremum(section, lane, i, first + theta * length, value, rise1 < 0.0)
+            note_extremum(section, lane, i, first + length, y1, arriving[i] >= 0.0 > leaving[i])
 
 
 @kernel
@@ -278,7 +278,7 @@ def _divide_in_span(spans: Array, k: int, theta: float, section: Section, lane: 
         for before in range(k):
             whole = spans[before, END] - spans[before, START]
             integral += whole * cubics.area(1.0, *pieces.cubic(spans[before], n, i, whole * h))
-        _divide(section, lane, i, hermite.value(theta, *cubic), integral)
+        divide(section, lane, i, hermite.value(theta, *cubic), integral)
 
 
 @kernel

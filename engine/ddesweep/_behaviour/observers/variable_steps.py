@@ -111,7 +111,7 @@ def _follow(system: System, stepper: Stepper, observers: Observers, trail: Trail
 def _note(observers: Observers, lane: int, i: int, time: float, value: float, is_maximum: bool) -> None:
     position, track = time / observers.runs[lane].h, observers.observables.track_of[i]
     if poincare.is_watched(observers.section, lane):
-        poincare._note_extremum(observers.section, lane, i, position, value, is_maximum)
+        poincare.note_extremum(observers.section, lane, i, position, value, is_maximum)
     if is_maximum and track >= 0:
         observables.raise_top(observers.observables, lane, track, position, value)
 
@@ -167,14 +167,14 @@ def _return(system: System, stepper: Stepper, observers: Observers, trail: Trail
         for _ in range(NEWTON_STEPS):
             slope = cubic[1] + theta * (cubic[3] - cubic[1])
             theta = min(max(0.0, theta - (_within(stepper, lane, reference, theta) - level) / slope), 1.0)
-    if not poincare._count_return(section, lane, _time(stepper, lane, theta) / h):
+    if not poincare.count_return(section, lane, _time(stepper, lane, theta) / h):
         return
     length = (_time(stepper, lane, theta) - stepper.times[1, lane]) / h
     for i in range(system.n_states):
         sign, integral = stepper.signs[i, lane], observers.statistics[INTEGRAL, i, lane]
         for node, weight in gauss.RULE:
             integral += length * weight * seen(_within(stepper, lane, i, node * theta), sign)
-        poincare._divide(section, lane, i, seen(_within(stepper, lane, i, theta), sign), integral)
+        poincare.divide(section, lane, i, seen(_within(stepper, lane, i, theta), sign), integral)
 
 
 @kernel

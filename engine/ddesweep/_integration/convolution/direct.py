@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._jit.decorators import Array, fill, inlined, kernel, only_with
 from ..._jit.ring import CELLS, HELD, OWN_STAGE, STRETCH
+from ..._numerics import gauss
 from ..._system import delay_kernels
 from ..._system.delay_kernels import ATOM
 from ..._system.system import Gauss, System
@@ -15,8 +16,6 @@ from ..block import Block, logged
 from ..pieces import END, START, integrands
 from .interaction_lists import on_cell
 from .multipole import BLOCK, DIRECT, DISTANCE, FIRST, LAST, MATRIX, SPAN, TERMS, block_at
-
-GAUSS_NODES, GAUSS_WEIGHTS = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), (5 / 18, 8 / 18, 5 / 18)
 
 
 @inlined
@@ -116,10 +115,9 @@ def absorb(system: System, block: Block, lane: int, cell: int) -> None:
         values = block.convolution.recent[m]
         if piece[START] == cell:
             values[row, lane] = values[row + 1, lane] = values[row + 2, lane] = 0.0
-        for j in range(3):
-            u = GAUSS_NODES[j]
+        for u, weight in gauss.RULE:
             value = _weighed(system, piece, m, ((1 - u) * (1 - 2 * u), 4 * u * (1 - u), u * (2 * u - 1)))
-            value *= GAUSS_WEIGHTS[j] * (piece[END] - piece[START])
+            value *= weight * (piece[END] - piece[START])
             x = 2.0 * (piece[START] - cell + u * (piece[END] - piece[START])) - 1.0
             slope, bend = 3.0 * x * value, 2.5 * (3.0 * x * x - 1.0) * value
             values[row, lane] += value - slope + bend
