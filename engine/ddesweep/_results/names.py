@@ -16,7 +16,8 @@ EXTRA_DIMENSIONS = {
     PEAK: "number of the peak, by rising value",
 }
 BOUNDARIES = ("boundary", "boundary_kind", "boundary_omega", "boundary_l1")
-OF_RUNS = ("cycle_period", "lyapunov", "peaks", "t_stop", "step_used", "step_error")  # not named after a state
+# Those that are not named after a state.
+OF_RUNS = ("cycle_period", "lyapunov", "peaks", "t_stop", "method_used", "step_used", "step_error")
 SOLVED = "solved for R0"  # how the long name of that parameter ends
 RESHAPED = "reshaped"  # an attribute: the variable is the user's own, though it has a standard name
 

@@ -15,7 +15,7 @@ from .._continuation.diagrams.simulated_cycles import Run
 from .._continuation.family import Family, Range
 from .._errors import InputError
 from .._jit.decorators import Array
-from .._labels import Behaviour, Remark
+from .._labels import Behaviour, MethodUsed, Remark
 from .._model.analysis import signs
 from .._model.analysis.steady import is_forced
 from .._model.analysis.structure import structure
@@ -208,8 +208,11 @@ class SweepSlice:
             labels, periods, ends, steps = (self._read(n) for n in ("behaviour", "cycle_period", "t_stop", "step_used"))
             wanted = np.isin(labels, [Behaviour.PERIODIC, *(AT_REST if self.system.forcing.is_forced else ())])
             low, high = (self._per_state(end) for end in ("min", "max")) if wanted.any() else (labels, labels)
-            for node in map(tuple, np.argwhere(wanted & (self._read("remark") != Remark.UNDERFLOW)).tolist()):
-                found[node] = Run(self._q[node], periods[node], low[node], high[node], ends[node], steps[node])
+            is_stiff = np.zeros(labels.shape, bool)
+            if has(self._data, "method_used"):
+                is_stiff = self._read("method_used") == MethodUsed.STIFF
+            for at in map(tuple, np.argwhere(wanted & (self._read("remark") != Remark.UNDERFLOW)).tolist()):
+                found[at] = Run(self._q[at], periods[at], low[at], high[at], ends[at], steps[at], is_stiff[at])
         return found
 
     def disease_free(self, *, only_stable: bool) -> dict[Any, Run]:

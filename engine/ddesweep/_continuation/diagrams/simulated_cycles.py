@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _interrupts
-from ..._codegen.building import compiled
+from ..._codegen.building import compiled, scaled_rates
 from ..._integration import trajectory
 from ..._jit.decorators import Array
 from ..._numerics.work_limit import BREAKDOWNS
 from ..._periodic import forcing
 from ..._periodic.orbits import adaptation, initial_guess
 from ..._periodic.orbits.initial_guess import ROUGH
+from ..._stiff import trajectory as stiff
 from ..problem import Point
 from ..problems.cycle_branch import CycleBranch
 
@@ -30,6 +31,7 @@ class Run(NamedTuple):
     high: Array
     t_stop: float  # NaN if there was no run, and `low` is a guess
     step: float
+    is_stiff: bool = False  # the stiff method made the run, and `step` is the mean
 
 
 def cycle_of(problem: CycleBranch, run: Run) -> Point | None:
@@ -62,8 +64,12 @@ def _guesses(problem: CycleBranch, run: Run) -> Iterator[Point]:
         return
     family.work.spend(5 + 2e-4 * start / run.step)
     times = start + np.linspace(0, period, SAMPLES * max(multiple, 1) + 1)
-    step, cancel = run.step * (1 + 1e-9), np.frombuffer(_interrupts.flag(), np.uint8)  # the sweep's own, not the next
-    found = trajectory.integrate(compiled(family.form), c[: system.n_parameters], times, step, ROUGH, cancel)
+    values, cancel = c[: system.n_parameters], np.frombuffer(_interrupts.flag(), np.uint8)
+    if run.is_stiff:
+        found = stiff.integrate(system, scaled_rates(family.form), values, times, ROUGH, cancel)
+    else:
+        step = run.step * (1 + 1e-9)  # the sweep's own, not the next
+        found = trajectory.integrate(compiled(family.form), values, times, step, ROUGH, cancel)
     if not isinstance(found, trajectory.Trajectory) or not np.isfinite(found.values[:, problem.equations.states]).all():
         return
     samples = found.values
