@@ -2,7 +2,7 @@
 
 from .._jit.decorators import portable
 
-OF_SMALL_MODEL = 10.0  # steps of RK4
+OF_SMALL_MODEL = 15.0  # steps of RK4
 DOUBLING_SIZE = 16.0  # states at which the factorisations cost as much as all else
 
 
