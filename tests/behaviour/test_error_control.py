@@ -38,7 +38,7 @@ def test_fast_rates_pass_neither_for_divergence_nor_for_chaos(simulation):
 
 
 def test_past_the_limit_of_work_a_point_is_undecided():
-    result = sweep(linear_feedback(), {"a": [-2, -1e12]})
+    result = sweep(linear_feedback(), {"a": [-2, -1e12]}, simulation={"method": "rk4"})
     assert list(names(result.behaviour)) == ["steady", "undecided"]
     assert names(result.remark)[1] == "work_limit"
     assert "limit of work" in summary(result)

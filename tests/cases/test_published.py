@@ -316,7 +316,9 @@ def test_a_share_that_rounds_to_one_and_should_come_back():
     with pytest.warns(UserWarning, match="within rounding"):
         simulate(model, [17885, 36500])
     with pytest.warns(UserWarning, match="1e-250"):
-        simulate(model, [1e5], {"k": 2e-4, "w": 5000})
+        simulate(model, [1e5], {"k": 2e-4, "w": 5000}, method="rk4")
+    deep = simulate(model, [1e5], {"k": 2e-4, "w": 5000})  # by DOP853 in log I, which falls to -897, and the logit of x
+    assert [deep.S.item(), deep.x.item()] == pytest.approx([0.0930636917, 0.6489308109], rel=1e-6)
     result = sweep(model, {}, simulation={"t_end": 1e5})
     assert [names(result[name]) for name in ("behaviour", "remark")] == ["undecided", "underflow"]
 

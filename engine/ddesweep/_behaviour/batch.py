@@ -78,7 +78,7 @@ class Order:
             np.argsort(np.where(np.isnan(states[:, 0]), 0.0, -roots.real)[points], kind="stable")
         ]
         self._found, self._lock = _blank(system, how, count), threading.Lock()
-        self._found.verdicts["label"][points] = HANDED_OVER
+        verdict.leave_open(self._found.verdicts, points)
         self._turns = hand_over.turns(system, choice, self._found.verdicts, has_end=not math.isnan(how.t_end))
         self._known = constants, states, roots
         self._begin(next(self._turns))

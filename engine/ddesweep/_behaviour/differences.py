@@ -4,6 +4,7 @@ import numpy as np
 
 from .._jit.decorators import Array, kernel
 from .._system.system import System
+from .observers import envelope
 from .observers.bundle import Observers
 from .observers.statistics import PEAK, SMALLEST_SIZE, size_of
 from .outcomes import CURRENT, GREATEST, GROSS, LEAST, MEAN, PREVIOUS, SIZE, TOP, TOP_TIME, TOTAL, Outcomes
@@ -21,6 +22,17 @@ def scales(system: System, observers: Observers, lane: int) -> tuple[Array, Arra
         if system.states.counter[i]:
             sizes[i] = peaks[i] = 0.0
     return sizes, peaks
+
+
+@kernel
+def ranges(system: System, observers: Observers, lane: int, least: float) -> Array:
+    """How far each state has moved in the whole run, but at least that share of its peak. Zero for a counter."""
+    found, windows = observers.scratch.rates[: system.n_states], observers.outcomes.verdicts[lane, CURRENT].windows
+    for i in range(system.n_states):
+        last = observers.outcomes.snapshots[lane, CURRENT, windows - 1, i]
+        moved = envelope.distance(observers.envelope, lane, i, last, 0, windows)
+        found[i] = 0.0 if system.states.counter[i] else max(moved, least * observers.statistics[PEAK, i, lane])
+    return found
 
 
 @kernel

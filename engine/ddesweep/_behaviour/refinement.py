@@ -231,13 +231,14 @@ def _for_regular(
         if np.isnan(before.error):
             return HALVED
         now.error = max(now.error, richardson.predicted(min(before.error, FAR_OFF), ratio, order))
-    excess, on_the_way = now.error / settings.tolerance, 0.0
+    excess, on_the_way, looser = now.error / settings.tolerance, 0.0, np.sqrt(settings.tolerance)
+    ranges = differences.ranges(system, observers, lane, looser)
     if progress.agreements < PERSISTENT:  # the way there decides which attractor is reached
-        on_the_way = differences.of_rows(outcomes.snapshots[lane], 0, compared, peaks)
-        excess = max(excess, on_the_way / gain / np.sqrt(settings.tolerance))
+        on_the_way = differences.of_rows(outcomes.snapshots[lane], 0, compared, ranges)
+        excess = max(excess, on_the_way / gain / looser)
     if excess <= 1.0:
         return ACCEPTED
-    early = differences.of_rows(outcomes.snapshots[lane], 0, 1, peaks)
+    early = differences.of_rows(outcomes.snapshots[lane], 0, 1, ranges)
     if max(now.error * gain, on_the_way) > max(FAR_OFF, SEPARATED * max(early, before.noise)):
         return _after_separation(now, progress)
     return _towards(excess, order)

@@ -302,3 +302,8 @@ def infeasible(count: int) -> Array:
     for name in ("h", "t_stop", "period", "error", "lyapunov"):
         verdict[name] = np.nan
     return verdict.repeat(count)
+
+
+def leave_open(verdicts: Array, points: Array) -> None:
+    """For the first method to take."""
+    verdicts["label"][points] = HANDED_OVER

@@ -1,4 +1,4 @@
-"""A stiff model's first window is taken with shorter steps, and the run then goes on from a thinned ring."""
+"""Models with a fast rate beside a slow one."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,8 @@ from helpers import names
 FAST, SLOW, T_END = 30.0, 0.002, 900.0
 
 
-def test_a_fast_start_and_its_echo_do_not_set_the_step():
+@pytest.mark.parametrize("method", ["rk4", "stiff", "auto"])
+def test_a_fast_start_and_its_echo_leave_no_error_in_the_slow_states(method):
     equations = {
         "x": "-k*x",
         "y": "k*x(t - tau) - a*y",
@@ -19,7 +20,7 @@ def test_a_fast_start_and_its_echo_do_not_set_the_step():
     history = {"x": 1, "y": 0, "z": "exp(-a*t)", "w": 0}
     model = Model(equations, {"k": FAST, "a": SLOW, "tau": 1, "lag": 1}, history)
     axes = {"tau": [0, 0.004, 0.03, 0.37, 1, 2.9], "lag": [0.002, 0.02, 1, np.e]}
-    result = sweep(model, axes, simulation={"t_end": T_END, "early_stop": False}, stability=False)
+    result = sweep(model, axes, simulation={"t_end": T_END, "early_stop": False, "method": method}, stability=False)
     passed = FAST / SLOW * (1 - np.exp(-SLOW * result.tau)) + FAST / (FAST - SLOW)
     y = passed * np.exp(-SLOW * (T_END - result.tau))
     w = SLOW * (np.sin(T_END) + SLOW * (np.cos(T_END) - np.exp(-SLOW * T_END))) / (1 + SLOW**2)
@@ -27,8 +28,6 @@ def test_a_fast_start_and_its_echo_do_not_set_the_step():
     assert abs(result.z_final / np.exp(-SLOW * T_END) - 1).max() < 3e-6
     assert abs(result.w_final - w).max() < 3e-6 * SLOW
     assert (result.step_error <= 1e-6).all()
-    evenly = {"t_end": T_END, "early_stop": False, "step": result.step_used.sel(tau=1, lag=1).item()}
-    assert abs(sweep(model, {}, simulation=evenly, stability=False).y_final / y.sel(tau=1) - 1) > 3e-6
 
 
 def test_chaos_beside_a_slow_state_keeps_its_lyapunov_time():
