@@ -1,5 +1,6 @@
 """The `method` that a user names, and what that comes to for a model."""
 
+import functools
 from typing import Literal
 
 from ._behaviour.hand_over import Choice
@@ -15,6 +16,7 @@ def check_method(method: MethodName, step: float | None) -> None:
         raise InputError("method: the stiff method chooses its own steps; leave out step, or use rk4")
 
 
+@functools.lru_cache(maxsize=64)
 def choice(form: Symbolic, method: MethodName, step: float | None) -> Choice:
     """A long step could pass over a smooth pulse, so a model with one is left to RK4 wherever that can do it."""
     if method == "rk4" or step is not None:

@@ -50,20 +50,20 @@ def _allow(settings, observers, progress):
 
 
 @pytest.mark.parametrize(
-    ("irregular_runs", "noise", "has_cycled", "perturbed", "both"),
+    ("irregular_runs", "noise", "has_ended", "perturbed", "both"),
     [
         (0, 0.1, False, False, False),
         (1, 10.0, False, True, False),
         (1, 0.1, False, True, True),
-        (2, 10.0, False, True, True),
+        (2, 10.0, False, False, False),
         (1, 0.1, True, True, False),
         (2, 0.1, True, False, False),
     ],
 )
-def test_a_run_goes_on_to_t_end_while_its_chaos_may_be_transient(irregular_runs, noise, has_cycled, perturbed, both):
+def test_a_run_goes_on_to_t_end_while_its_chaos_may_be_transient(irregular_runs, noise, has_ended, perturbed, both):
     point = Point()
     point.run["may_foresee"] = True
     point.previous["irregular"], point.previous["noise"] = irregular_runs > 0, noise * TOLERANCE
-    point.progress["agreements"], point.progress["has_cycled"] = irregular_runs, has_cycled
+    point.progress["agreements"], point.progress["has_ended"] = irregular_runs, has_ended
     _allow(point.settings, point.observers, point.progress)
     assert (point.run["may_end_perturbed"], point.run["may_end_chaotic"]) == (perturbed, both)

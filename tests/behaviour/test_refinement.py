@@ -19,10 +19,11 @@ def refined(law, point=None):
     """Make runs until one is accepted or the point is given up. Returns that decision, the point, and all `parts`.
 
     `law(parts)` gives fields of the verdict, and the errors of the `measures` and of the states at the windows' `ends`.
-    The states, their sizes and their peaks are 1.
+    The states, their sizes and their peaks are 1, and they have come from 0.
     """
     point, tried = point or Point(), []
     point.stats[statistics.PEAK] = 1.0
+    point.observers.envelope.lows[:], point.observers.envelope.highs[:] = 0.0, 1.0
     while len(tried) < 50:
         parts = int(point.run["parts"])
         tried.append(parts)
@@ -147,16 +148,25 @@ def test_a_negative_value_that_shrinks_with_the_step_is_an_error(depth, is_negat
     assert refined(lambda parts: {"deepest": depth(parts)})[1].verdict["negative"] == is_negative
 
 
-@pytest.mark.parametrize(("third", "tried"), [(0.0, [1, 2, 3]), (0.3, [1, 2, 3, 5])])
-def test_a_cycle_is_confirmed_across_a_run_that_was_out_of_time(third, tried):
+def test_two_passes_by_a_cycle_with_a_run_between_that_found_none_are_no_cycle():
+    """Weak chaos comes close to its unstable cycles now and then."""
+
     def law(parts):
-        if parts == 2:
-            return {"label": Behaviour.UNDECIDED, "remark": Remark.OUT_OF_TIME}
-        return {"label": Behaviour.PERIODIC, "period": 1.0, "measures": third * (parts > 2)}
+        if parts in (1, 3):
+            return {"label": Behaviour.PERIODIC, "period": 1.0}
+        return {"label": Behaviour.UNDECIDED, "remark": Remark.OUT_OF_TIME}
 
     point = Point()
     point.run["may_foresee"] = True
-    assert refined(law, point)[::2] == (Decision.ACCEPT, tried)
+    refined(law, point)
+    assert point.verdict["label"] == Behaviour.UNDECIDED
+
+
+@pytest.mark.parametrize("label", [Behaviour.PERIODIC, Behaviour.DIVERGED, Behaviour.UNDECIDED])
+def test_a_run_that_found_an_end_to_the_chaos_is_not_forgotten(label):
+    point = Point()
+    refined(lambda parts: {"label": label if parts == 1 else Behaviour.UNDECIDED, "irregular": parts > 1}, point)
+    assert point.progress["has_ended"] == (label != Behaviour.UNDECIDED)
 
 
 def test_runs_that_separate_only_on_the_way_are_sampled_too():

@@ -167,7 +167,7 @@ def test_chaos_past_any_tolerance_is_said():
         ({"times": [-1, 1]}, "times"),
         ({"times": []}, "times"),
         ({"times": [np.nan]}, "times.*not a finite"),
-        ({"times": [1e15]}, "more steps than the limit"),
+        ({"times": [1e15], "method": "rk4"}, "more steps than the limit"),
         ({"times": [1], "step": 0}, "step"),
         ({"times": [1], "parameters": {"tau": -1}}, r"parameters\.tau.*not negative"),
         ({"times": [1], "parameters": {"tua": 1}}, "did you mean 'tau'"),

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
 
-from ddesweep import InputError, Model, sweep
+from ddesweep import InputError, Model, sweep, trace
+from ddesweep._results.reporting.summary import summary
 from helpers import corpus, gamma_of, logistic, names
 from stiff_models import ANY_STIFFNESS, HIV
 
@@ -123,3 +124,37 @@ def test_a_given_step_means_rk4():
         sweep(HIV, {}, simulation=STIFF | {"step": 0.02})
     with pytest.raises(InputError, match="does not take distributed delays"):
         sweep(logistic(gamma_of("x(t - s)")), {}, simulation=STIFF)
+
+
+def test_the_summary_counts_the_points_that_the_stiff_method_gave_back():
+    assert "1 point run by RK4" in summary(sweep("mackey_glass", {"tau": [2, 17]}, simulation=STIFF))
+    assert "RK4" not in summary(sweep("mackey_glass", {"tau": [2, 17]}))
+
+
+@pytest.mark.slow
+def test_thousands_of_doses_beside_a_fast_clearance():
+    """HIV under a drug that is taken twice a day, after Dixit and Perelson. The peak is from RK4 in C."""
+    equations = {
+        "T": "1e4 - 0.01*T - 2.4e-8*T*V",
+        "I": "2.4e-8*exp(-0.01)*T(t - 1)*V(t - 1) - I",
+        "V": "250000*I/(1 + C) - 2300*V",
+        "D": "-14.64*D",
+        "C": "14.64*D - 6.86*C",
+    }
+    history, doses = {"T": 4e5, "I": 6e3, "V": 6e5, "D": 0, "C": 0}, [{"at": 0, "every": 0.5, "set": {"D": "D + 1"}}]
+    result = sweep(Model(equations, {}, history, events=doses), {}, stability=False)
+    assert (names(result.behaviour), names(result.method_used)) == ("periodic", "stiff")
+    assert result.cycle_period.item() == pytest.approx(0.5)
+    assert result.V_max.item() == pytest.approx(522416, rel=2e-5)
+
+
+@pytest.mark.slow
+def test_a_trace_starts_from_the_cycles_of_stiff_points():
+    """r' = r (1 - r^2) at the frequency w, and z follows x a million times faster."""
+    equations = {"x": "x*(1 - x^2 - y^2) - w*y", "y": "y*(1 - x^2 - y^2) + w*x", "z": "1e6*(x - z)"}
+    result = sweep(Model(equations, {"w": 1}, {"x": 0.5, "y": 0, "z": 0}), {"w": [1, 1.5, 2]})
+    assert set(names(result.method_used)) == {"stiff"}
+    curves = trace(result)
+    cycles = curves.cycle_period.notnull().values
+    assert cycles.sum() >= 3
+    assert (curves.cycle_period * curves.w).values[cycles] == pytest.approx(2 * np.pi, rel=1e-5)

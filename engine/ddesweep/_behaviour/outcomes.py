@@ -40,7 +40,7 @@ VERDICT = np.dtype(
     ],
     align=True,
 )
-CURRENT, PREVIOUS, LAST_CYCLE, KEPT = range(4)  # the runs of a point
+CURRENT, PREVIOUS, KEPT = range(3)  # the runs of a point
 FINAL, LEAST, GREATEST, MEAN, SIZE, MEASURES = range(6)  # rows of the measures
 TOP, TOP_TIME, TOTAL, GROSS, TRACK = range(5)  # columns of the tracks; the fourth is the integral of the magnitude
 
@@ -76,11 +76,11 @@ def new_outcomes(states: int, tracked: int) -> Outcomes:
 
 
 @kernel
-def remember(outcomes: Outcomes, lane: int, source: int, target: int) -> None:
-    """Put one of the kept runs in the place of another."""
+def remember(outcomes: Outcomes, lane: int) -> None:
+    """The current run becomes the previous one."""
     verdicts, tracks, measures = outcomes.verdicts[lane], outcomes.tracks[lane], outcomes.measures[lane]
     snapshots = outcomes.snapshots[lane]
-    verdicts[target] = verdicts[source]
-    copy(tracks[source].flat, tracks[target].flat, tracks[source].size)
-    copy(measures[source].flat, measures[target].flat, measures[source].size)
-    copy(snapshots[source].flat, snapshots[target].flat, verdicts[source].windows * snapshots.shape[2])
+    verdicts[PREVIOUS] = verdicts[CURRENT]
+    copy(tracks[CURRENT].flat, tracks[PREVIOUS].flat, tracks[CURRENT].size)
+    copy(measures[CURRENT].flat, measures[PREVIOUS].flat, measures[CURRENT].size)
+    copy(snapshots[CURRENT].flat, snapshots[PREVIOUS].flat, verdicts[CURRENT].windows * snapshots.shape[2])

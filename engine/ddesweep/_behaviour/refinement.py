@@ -21,7 +21,7 @@ from . import differences
 from .exchange import Settings
 from .observers.bundle import Observers
 from .observers.zero_crossings import PLAINLY_BEYOND_ZERO
-from .outcomes import CURRENT, LAST_CYCLE, LEAST, PREVIOUS, SIZE, UNRESOLVED, remember
+from .outcomes import CURRENT, LEAST, PREVIOUS, SIZE, UNRESOLVED, remember
 from .windows import MAX_STEPS
 
 # Factors.
@@ -62,7 +62,7 @@ PROGRESS = np.dtype(
         ("extra_runs", np.int64),  # for the observables
         ("observables_error", np.float64),
         ("erratic", np.bool_),  # a run has been irregular, or two have separated
-        ("has_cycled", np.bool_),  # there is a LAST_CYCLE
+        ("has_ended", np.bool_),  # a run has found a cycle, a rest or a blow-up
     ],
     align=True,
 )
@@ -77,20 +77,20 @@ class Decision(IntEnum):
 @inlined
 def start(progress: Record) -> None:
     progress.agreements = progress.failures = progress.separations = progress.extra_runs = 0
-    progress.observables_error, progress.erratic, progress.has_cycled = np.nan, False, False
+    progress.observables_error, progress.erratic, progress.has_ended = np.nan, False, False
 
 
 @kernel
 def allow_early_end(settings: Settings, observers: Observers, progress: Record, lane: int) -> None:
     """Before a run: what may end once `lasting_chaos` is shown. A t_end that was given is always reached.
 
-    Only a run to t_end can tell chaos from a long transient. It is spared if that has been done by an accurate run, or
-    by two, and no run has found a cycle. If only the perturbed run ends, the statistics at t_end must vouch for it.
+    Only a run to t_end can tell chaos from a long transient. It is spared if an accurate run has done that,
+    and no run has found another end. If only the perturbed run ends, the statistics at t_end must vouch for it.
     """
     run, before = observers.runs[lane], observers.outcomes.verdicts[lane, PREVIOUS]
     is_open = run.may_foresee and settings.early_stop and np.isnan(settings.t_end) and before.irregular
     is_last_needed = progress.agreements + 1 >= PERSISTENT
-    run.may_end_chaotic = is_open and not progress.has_cycled and (is_last_needed or before.noise <= settings.tolerance)
+    run.may_end_chaotic = is_open and not progress.has_ended and before.noise <= settings.tolerance
     run.may_end_perturbed = run.may_end_chaotic or (is_open and not is_last_needed)
 
 
@@ -117,10 +117,8 @@ def decide(
     if progress.failures > most_failures or factor > affordable:
         return Decision.GIVE_UP
     if now.label != UNRESOLVED:
-        remember(observers.outcomes, lane, CURRENT, PREVIOUS)
-    if run.may_foresee and now.label == Behaviour.PERIODIC.value and now.noise < np.inf:
-        remember(observers.outcomes, lane, CURRENT, LAST_CYCLE)
-        progress.has_cycled = True
+        remember(observers.outcomes, lane)
+        progress.has_ended |= now.label != Behaviour.UNDECIDED.value and now.noise < np.inf
     run.parts = int(np.ceil(run.parts * min(factor, GREATEST_REFINEMENT)))
     return Decision.REPEAT
 
@@ -140,10 +138,6 @@ def _for_states(
     now.error, now.negative = np.nan, now.deepest < -SURELY_BELOW_ZERO
     if now.label == UNRESOLVED:
         return HALVED if run.coarse_trial and run.parts == 1 else AFTER_BREAKDOWN
-    if progress.has_cycled and now.label == Behaviour.PERIODIC.value and before.remark == Remark.OUT_OF_TIME.value:
-        # A transient that outlasted t_end says nothing against a cycle that is found both before and after it.
-        remember(observers.outcomes, lane, LAST_CYCLE, PREVIOUS)
-        progress.agreements = 1
     agree = before.label == now.label and before.irregular == now.irregular
     progress.agreements, progress.erratic = progress.agreements + 1 if agree else 1, progress.erratic | now.irregular
     if now.remark == Remark.UNDERFLOW.value or before.remark == Remark.UNDERFLOW.value:

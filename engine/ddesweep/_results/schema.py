@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -119,12 +120,17 @@ def name_for(plan: Plan, name: str) -> str:
     return own_name(name, (*plan.axes, *plan.columns, plan.solve_for))
 
 
-def variables(plan: Plan) -> list[Variable]:
-    own = functools.partial(name_for, plan)
-    return [
-        v if v.source == "solved" else replace(v, name=own(v.name), extra=tuple(map(own, v.extra)))
-        for v in _standard(plan)
-    ]
+_OF_PLAN: WeakKeyDictionary[Plan, tuple[Variable, ...]] = WeakKeyDictionary()  # a plan may hold a large sample
+
+
+def variables(plan: Plan) -> tuple[Variable, ...]:
+    if plan not in _OF_PLAN:
+        own = functools.partial(name_for, plan)
+        _OF_PLAN[plan] = tuple(
+            v if v.source == "solved" else replace(v, name=own(v.name), extra=tuple(map(own, v.extra)))
+            for v in _standard(plan)
+        )
+    return _OF_PLAN[plan]
 
 
 @functools.lru_cache(maxsize=2)
@@ -179,7 +185,7 @@ def _standard(plan: Plan) -> list[Variable]:
             *per_state("max", "long-run maximum of {}"),
             *per_state("mean", "long-run mean of {}"),
             *per_state("final", "{} at the end of the run"),
-            plain("t_stop", time_attributes(model, "time at the end of the run")),
+            plain("t_stop", time_attributes(model, "time at the end of the run, or of its foreseen arrival at rest")),
             plain("cycle_period", duration(model, "least period")),
             plain("lyapunov", rate(model, "largest Lyapunov exponent")),
             plain("method_used", flags("method of integration", MethodUsed), dtype="i1"),

@@ -13,7 +13,7 @@ from .control import SAME
 from .stepper import END, FLOOR, MAX_ORDER, RESOLUTION, Stepper, has_reached, time_of
 
 TIGHTEST = 1e-13  # local tolerance
-MOST_STEPS = 2**20  # in one run, counted as `work`
+MOST_STEPS = 2**22  # in one run, counted as `work`
 MOST_FORCED = 4096
 UNRESOLVABLE = 0.01  # the shortest step times a root that grows: the solution is blowing up
 # The binary exponent below which functions see no change of a state. It differs from run to run, so that two runs

@@ -19,6 +19,10 @@ UNDERFLOW = (
     "a state fell below 1e-250, or came within rounding of a value such as 1, so the time of its return is lost. "
     "Write the model in the logarithm of that distance."
 )
+LEFT_TO_RK4 = (
+    "run by RK4, though the stiff method was asked for. It hands over a run that never repeats, diverges, breaks down "
+    "or passes its limit of work: see `method_used`."
+)
 ELSEWHERE = (
     "where the run does not reach the stable equilibrium that `region` names: it keeps moving or diverges, since "
     "its history is outside that equilibrium's basin. A history close to X_eq shows the equilibrium."

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..._labels import Behaviour, BoundaryKind, Region, RegionRemark, Remark
+from ..._labels import MISSING, Behaviour, BoundaryKind, MethodUsed, Region, RegionRemark, Remark
 from ..._model.analysis.steady import is_periodic_epidemic
 from ..._model.model import Model
 from ..._sweep.plan import SAMPLE
@@ -76,6 +76,8 @@ def _notes(dataset: xr.Dataset, model: Model, counts: Counter[object]) -> Iterat
     if counts["negative"]:
         yield counts["negative"], advice.on_negative(model)
     yield counts["elsewhere"], advice.ELSEWHERE
+    if (table["simulation"] or {}).get("method") == "stiff":
+        yield counts["by RK4"], advice.LEFT_TO_RK4
     infeasible = max(counts["region", Region.INFEASIBLE], counts["behaviour", Behaviour.INFEASIBLE])
     yield infeasible, advice.on_infeasible(metadata.solved_name(table))
     for cause in RegionRemark:
@@ -95,7 +97,7 @@ def _count(dataset: xr.Dataset, is_periodic: bool) -> Counter[object]:
         present = codes[codes >= 0].astype(np.int8)
         counts.update({(name, code): int(count) for code, count in enumerate(np.bincount(present))})
 
-    for slab in slabs(dataset, [*_LABELS, "went_negative", "reproduction_number"]):
+    for slab in slabs(dataset, [*_LABELS, "went_negative", "method_used", "reproduction_number"]):
         size = len(next(iter(slab.values())))
         for name in slab.keys() & _LABELS.keys():
             tally(name, checked(name, slab[name], len(_LABELS[name])))
@@ -108,6 +110,7 @@ def _count(dataset: xr.Dataset, is_periodic: bool) -> Counter[object]:
             "negative": (slab.get("went_negative", 0) == 1) & (remark != Remark.START_DOES_NOT_FIT),
             "restless": (remark == Remark.OUT_OF_TIME) & (cause == RegionRemark.NO_EQUILIBRIUM),
             "elsewhere": (region <= Region.MULTISTABLE) & np.isin(behaviour, _AWAY) & ("region" in slab),
+            "by RK4": np.equal(slab.get("method_used", MISSING), MethodUsed.RK4),
             "no R0": np.isnan(slab.get("reproduction_number", 0.0)) & ~explained,
         }
         counts.update({name: int(mask.sum()) for name, mask in masks.items()})
