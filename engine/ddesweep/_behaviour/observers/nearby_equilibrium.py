@@ -34,6 +34,7 @@ class NearbyEquilibrium(Workspace, constant=True):
     constants: Array
     begins: Array
     state: Array  # the equilibrium that was last sought, in any lane
+    approached: Array  # (lane, state): the last one that a run of this point has been near, or NaN
     analysed: Array  # (lane, state): the last one whose root was found
     roots: Array  # (lane): that ROOT
     solver: Solver
@@ -47,6 +48,7 @@ def new_nearby_equilibrium(system: System, stats: Array, constants: Array, begin
         constants=constants,
         begins=begins,
         state=np.zeros(n),
+        approached=np.full((LANES, n), np.nan),
         analysed=np.full((LANES, n), np.nan),
         roots=np.zeros(LANES, ROOT),
         solver=new_solver(n),
@@ -58,17 +60,31 @@ def new_nearby_equilibrium(system: System, stats: Array, constants: Array, begin
 def expect(nearby: NearbyEquilibrium, lane: int, state: Array, root: complex) -> None:
     """For a new point: a stable equilibrium whose root is known already, or NaN."""
     copy(state, nearby.analysed[lane], len(nearby.state))
+    fill(nearby.approached[lane], np.nan)
     nearby.roots[lane].value, nearby.roots[lane].is_certain = root, True
+
+
+@inlined
+def _free_those_present(system: System, nearby: NearbyEquilibrium, lane: int) -> None:
+    for i in range(system.n_states):
+        peak = nearby.statistics[PEAK, i, lane]
+        nearby.solver.free[i] = nearby.linear.active[i] = peak > 0.0
+        nearby.solver.typical[i] = peak if peak > 0.0 and not system.states.counter[i] else 1.0
+
+
+@kernel
+def recall(system: System, nearby: NearbyEquilibrium, lane: int) -> bool:
+    """As `find`, with the one that was `approached`. False if there is none, or totals that drift may have moved it."""
+    _free_those_present(system, nearby, lane)
+    copy(nearby.approached[lane], nearby.state, system.n_states)
+    return not (system.invariants.n_constraints or np.isnan(nearby.state[0]))
 
 
 @kernel
 def find(system: System, nearby: NearbyEquilibrium, lane: int, guess: Array, held: Held) -> bool:
     """Set `nearby.state`, if Newton's method converges. States that have been zero all along stay zero."""
     c, invariants = nearby.constants[lane], system.invariants
-    for i in range(system.n_states):
-        peak = nearby.statistics[PEAK, i, lane]
-        nearby.solver.free[i] = nearby.linear.active[i] = peak > 0.0
-        nearby.solver.typical[i] = peak if peak > 0.0 and not system.states.counter[i] else 1.0
+    _free_those_present(system, nearby, lane)
     for k in range(invariants.count):
         is_summed = invariants.is_class[k] and system.states.infected[invariants.dependent[k]]
         has_moved = not totals.is_exact(system, c, k) or (held == Held.AS_DRIFTED and invariants.is_delayed[k])

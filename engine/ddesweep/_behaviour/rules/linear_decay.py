@@ -13,7 +13,7 @@ from ..._system.system import System
 from ..observers import envelope, nearby_equilibrium
 from ..observers.bundle import Observers
 from ..observers.nearby_equilibrium import Held
-from ..observers.statistics import JUDGED, PEAK, old_swing_of, swing_of
+from ..observers.statistics import JUDGED, OLD_HIGH, OLD_LOW, PEAK, old_swing_of, size_of, swing_of
 from ..outcomes import CURRENT, MEAN
 from ..windows import is_autonomous
 from .rest import ARRIVED, DECAY, NEAR, scale_of
@@ -28,10 +28,10 @@ LEFT_ON_ARRIVAL = 0.01  # of the tolerance, if the decay goes on as it has been
 @kernel
 def arrival(system: System, observers: Observers, lane: int, tolerance: float) -> float:
     """The time by which the run will be at the equilibrium, which is left in `nearby.state`; or infinity."""
-    run, nearby, mean = observers.runs[lane], observers.equilibrium, observers.outcomes.measures[lane, CURRENT, MEAN]
+    run, nearby = observers.runs[lane], observers.equilibrium
     if not (is_autonomous(system, run) and _is_settling(observers.statistics, lane) and _can_be_foreseen(system)):
         return np.inf
-    if not (nearby_equilibrium.find(system, nearby, lane, mean, Held.AS_DRIFTED) and _is_in_reach(observers, lane)):
+    if not _find_in_reach(system, observers, lane):
         return np.inf
     nearby_equilibrium.find_root(system, nearby, lane)
     root = nearby.roots[lane]
@@ -41,6 +41,17 @@ def arrival(system: System, observers: Observers, lane: int, tolerance: float) -
     if time < np.inf and _is_nearly_linear(system, observers, lane) and _has_outputs(system, observers, lane):
         return run.window_end * run.h + time
     return np.inf
+
+
+@kernel
+def _find_in_reach(system: System, observers: Observers, lane: int) -> bool:
+    """Set `nearby.state`. That of an earlier window serves again while the run stays close to it."""
+    nearby, mean = observers.equilibrium, observers.outcomes.measures[lane, CURRENT, MEAN]
+    if not (nearby_equilibrium.recall(system, nearby, lane) and _furthest(observers, lane) <= INWARDS * REACH):
+        if not nearby_equilibrium.find(system, nearby, lane, mean, Held.AS_DRIFTED):
+            return False
+        copy(nearby.state, nearby.approached[lane], system.n_states)
+    return _furthest(observers, lane) <= REACH
 
 
 @kernel
@@ -69,10 +80,17 @@ def _has_outputs(system: System, observers: Observers, lane: int) -> bool:
 
 @kernel
 def _is_settling(stats: Array, lane: int) -> bool:
-    """What must hold wherever the equilibrium is. It spares most windows Newton's method."""
+    """What must hold wherever the equilibrium is. It spares most windows Newton's method.
+
+    A state is in reach of its value at rest, or else of zero, which it can be bound for only if it has not grown.
+    """
     for i in range(stats.shape[1]):
         swing, peak = swing_of(stats, i, lane), stats[PEAK, i, lane]
-        if not swing <= min(2.0 * REACH * peak, max(2.0 * NEAR * peak, INWARDS * old_swing_of(stats, i, lane))):
+        size, old_size = size_of(stats, i, lane), max(abs(stats[OLD_LOW, i, lane]), abs(stats[OLD_HIGH, i, lane]))
+        may_vanish = size <= REACH * peak and size <= max(old_size, NEAR * peak)
+        if not (may_vanish or swing <= 2.0 * REACH * size):
+            return False
+        if not swing <= max(2.0 * NEAR * peak, INWARDS * old_swing_of(stats, i, lane)):
             return False
     return True
 
@@ -87,12 +105,12 @@ def _distance(observers: Observers, lane: int, i: int, first: int, stop: int) ->
 
 
 @kernel
-def _is_in_reach(observers: Observers, lane: int) -> bool:
-    window = observers.runs[lane].window
+def _furthest(observers: Observers, lane: int) -> float:
+    """Of any state in this window."""
+    window, furthest = observers.runs[lane].window, 0.0
     for i in range(observers.statistics.shape[1]):
-        if not _distance(observers, lane, i, window, window + 1) <= REACH:
-            return False
-    return True
+        furthest = max(furthest, _distance(observers, lane, i, window, window + 1))
+    return furthest
 
 
 @kernel
@@ -119,9 +137,8 @@ def _time_left(observers: Observers, lane: int, rate: float, left: float) -> flo
 @kernel
 def _is_nearly_linear(system: System, observers: Observers, lane: int) -> bool:
     """From the run's last state in to NEAR the equilibrium."""
-    nearby, window, share, furthest = observers.equilibrium, observers.runs[lane].window, 1.0, 0.0
-    for i in range(system.n_states):
-        furthest = max(furthest, _distance(observers, lane, i, window, window + 1))
+    nearby, window = observers.equilibrium, observers.runs[lane].window
+    share, furthest = 1.0, _furthest(observers, lane)
     nearby_equilibrium.linearise(system, nearby, lane)
     while share * furthest > NEAR:
         misses = nearby_equilibrium.nonlinear_part(system, nearby, lane, observers.state, share)
