@@ -6,6 +6,7 @@ runs, and leaves it in the cache.
 
 import contextlib
 import functools
+import gc
 import os
 import subprocess
 import sys
@@ -67,6 +68,9 @@ def _end_with_parent() -> None:
 
 
 def _help(*, with_integrals: bool) -> None:
+    """The sweep waits for this process, so it spends no time on tidying up after the compiler."""
+    gc.disable()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     rate = "-integral(x(t - s), s, 0, 1)" if with_integrals else "-x"
     behaviour.warm(compiled(Model({"x": rate}, {}, {"x": 1})._symbolic, stepping=False))
+    os._exit(0)
