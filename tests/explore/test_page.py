@@ -216,7 +216,8 @@ def test_a_models_text_stays_text(visit):
 
 @pytest.mark.slow
 def test_an_infeasible_point_and_a_bad_length_are_explained(visit):
-    model = Model({"x": "1 - x(t - a + b)"}, {"a": 1, "b": 0}, {"x": 0})
+    """The wave in y keeps the steps of either method short."""
+    model = Model({"y": "cos(t) - y", "x": "1 - x(t - a + b)"}, {"a": 1, "b": 0}, {"y": 0, "x": 0})
     page = visit(sweep(model, {"a": [0.2, 1], "b": [0, 0.5]}))
     page.click(0.25, 0.45)
     page.wait_for("remarks", "infeasible")
