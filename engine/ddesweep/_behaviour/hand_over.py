@@ -57,12 +57,13 @@ def turns(system: System, choice: Choice, verdicts: Array, *, has_end: bool) -> 
 
 
 @kernel
-def is_worth_trying(stats: Array, lane: int, run: Record) -> bool:
+def is_worth_trying(stats: Array, lane: int, run: Record, progress: Record) -> bool:
     """At the end of a window: whether the run is long, and its steps were far shorter than its motion needs.
 
+    Once a run has had a verdict, later steps are short for the sake of accuracy, which the stiff method needs too.
     The defect of a step is h^3 y'''/12, which is the swing times the cube of the step times the rate, over 12.
     """
-    if not (run.may_hand_over and run.window_end >= PATIENCE):
+    if not (run.may_hand_over and progress.agreements == 0 and run.window_end >= PATIENCE):
         return False
     for i in range(stats.shape[1]):
         swing = max(swing_of(stats, i, lane), SMALL_STATE * stats[PEAK, i, lane])

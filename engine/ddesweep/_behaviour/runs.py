@@ -131,7 +131,7 @@ def attend(system: System, settings: Settings, block: Block, observers: Observer
         is_spent = run.may_end_perturbed and may_stop and _end_perturbed(system, block, observers, lane)
         if is_spent and run.may_end_chaotic:
             return True
-        if hand_over.is_worth_trying(observers.statistics, lane, run):
+        if hand_over.is_worth_trying(observers.statistics, lane, run, progress):
             verdict.on_hand_over(observers, lane)
             return True
         open_window(observers, progress, lane, may_stop)

@@ -161,7 +161,6 @@ def conclude(system: System, settings: Settings, block: Block, ensemble: Ensembl
         rounding.mark(system, block.rate_estimator, observers, lane)
     decision = refinement.decide(system, block.method, settings, observers, progress, lane)
     if decision == Decision.REPEAT:
-        observers.runs[lane].may_hand_over &= progress.agreements == 0
         ensemble.waiting |= 1 << lane
         return
     if decision == Decision.GIVE_UP:

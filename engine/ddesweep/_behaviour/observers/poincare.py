@@ -299,8 +299,7 @@ def choose(section: Section, lane: int, watching: Watching) -> None:
             if was_watched and reference == returns.reference and had < PLENTY and is_central:
                 return
             # Never quite the same level, in case one grazes a minor peak.
-            turns = GOLDEN * section.runs[lane].window
-            level = low + swing * (LOWEST_LEVEL + LEVEL_RANGE * (turns - np.floor(turns)))
+            level = low + swing * (LOWEST_LEVEL + LEVEL_RANGE * (GOLDEN * section.runs[lane].window % 1.0))
             returns.level = section.levels[lane] = level
             returns.reference, returns.rearmed = reference, level - REARMED * swing if section.has_events else np.inf
             for i in range(stats.shape[1]):
