@@ -150,8 +150,8 @@ def test_thousands_of_doses_beside_a_fast_clearance():
 
 @pytest.mark.slow
 def test_a_trace_starts_from_the_cycles_of_stiff_points():
-    """r' = r (1 - r^2) at the frequency w, and z follows x a million times faster."""
-    equations = {"x": "x*(1 - x^2 - y^2) - w*y", "y": "y*(1 - x^2 - y^2) + w*x", "z": "1e6*(x - z)"}
+    """r' = r (1 - r^2) at the frequency w, and z follows x far too fast for RK4."""
+    equations = {"x": "x*(1 - x^2 - y^2) - w*y", "y": "y*(1 - x^2 - y^2) + w*x", "z": "1e9*(x - z)"}
     result = sweep(Model(equations, {"w": 1}, {"x": 0.5, "y": 0, "z": 0}), {"w": [1, 1.5, 2]})
     assert set(names(result.method_used)) == {"stiff"}
     curves = trace(result)
